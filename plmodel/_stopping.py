@@ -1,0 +1,23 @@
+"""Lets long work in any layer be stopped, without handing it a clock."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_check: ContextVar[Callable[[], None] | None] = ContextVar("check", default=None)
+
+
+def checkpoint() -> None:
+    """Let the caller end the work here, by an exception. It changes nothing else."""
+    if check := _check.get():
+        check()
+
+
+@contextmanager
+def stopped_by(check: Callable[[], None]) -> Iterator[None]:
+    """Call `check` at every checkpoint within."""
+    token = _check.set(check)
+    try:
+        yield
+    finally:
+        _check.reset(token)
