@@ -10,10 +10,10 @@ from plmodel.knots.approximate import approximate
 from plmodel.knots.piecewise import Piecewise
 from plmodel.problem import Problem
 from plmodel.reporting.output import write_result
-from plmodel.solving.build import build_model
+from plmodel.solving.build_model import build_model
 from plmodel.solving.compare import compare
-from plmodel.solving.result import Result
-from plmodel.solving.scenarios import Prepared
+from plmodel.solving.driver.result import Result
+from plmodel.solving.prepared import Prepared
 from plmodel.solving.solve import solve
 from plmodel.solving.sweep import sweep
 from plmodel.tables.read import read_problem

@@ -182,7 +182,7 @@ def test_the_paper_example(tmp_path, run, monkeypatch):
 INTERRUPTED = """
 import os, signal, sys, threading
 from plmodel.cli import main
-from plmodel.solving import highs, pyomo_route
+from plmodel.solving.solvers import highs, pyomo_route
 
 def arm(solver, *rest, watch=highs.stop_on_interrupt):
     watch(solver, *rest)

@@ -27,6 +27,10 @@ LAYERS = [
     "reporting",
     "cli",
 ]
+SOLVING_LAYERS = [
+    *("standard", "solvers", "proof", "fixed_knots", "refinement", "pricing", "driver"),
+    *("solve", "compare", "build_model", "prepared", "sweep"),
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -86,11 +90,16 @@ def test_the_manuals_family_formulas_are_the_families():
         assert written(0.7) == pytest.approx(family(**values)(0.7))
 
 
-def test_a_package_imports_only_from_those_above_it():
-    for place, layer in enumerate(LAYERS):
-        source = ROOT / "plmodel"
+@pytest.mark.parametrize(
+    ("package", "layers"), [("plmodel", LAYERS), ("plmodel.solving", SOLVING_LAYERS)]
+)
+def test_a_package_imports_only_from_those_above_it(package, layers):
+    source = ROOT.joinpath(*package.split("."))
+    assert {p.stem for p in source.glob("[a-z]*") if p.name != "py.typed"} == set(layers)
+    for place, layer in enumerate(layers):
         for path in [*source.glob(f"{layer}.py"), *source.glob(f"{layer}/**/*.py")]:
             nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-            used = {module.split(".")[1] for module in modules if module.startswith("plmodel.")}
-            assert not used & set(LAYERS[place + 1 :]), path
+            imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+            used = [f"{node.module}.{name.name}." for node in imports for name in node.names]
+            later = tuple(f"{package}.{name}." for name in layers[place + 1 :])
+            assert not [name for name in used if name.startswith(later)], path

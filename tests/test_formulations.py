@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from support import assert_feasible
 
 import plmodel as plm
-from plmodel.solving import backends, highs
+from plmodel.solving.solvers import backends, highs
 
 FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
 

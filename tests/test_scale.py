@@ -6,7 +6,7 @@ from scipy import sparse
 from support import assert_feasible, assert_proves, regional, regional_budget
 
 import plmodel as plm
-from plmodel.solving import job
+from plmodel.solving.driver import job
 
 
 def test_water_filling_in_closed_form():

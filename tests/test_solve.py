@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support import assert_feasible, assert_proves, hard_network
 
 import plmodel as plm
-from plmodel.solving import highs
-from plmodel.solving.model import Model
+from plmodel.solving.solvers import highs
+from plmodel.solving.solvers.model import Model
 
 # Walters and Sheble's three units with valve-point loading; the optimum at 850 MW is 8234.0717.
 UNITS = [

@@ -9,7 +9,7 @@ from scipy import sparse
 from plmodel._arrays import Array, quiet
 from plmodel._errors import InputError
 from plmodel.problem import Problem
-from plmodel.solving.result import Result
+from plmodel.solving.driver.result import Result
 
 
 def with_budget(

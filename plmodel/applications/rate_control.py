@@ -12,7 +12,7 @@ from plmodel._errors import InputError, named, refuse, suggestion
 from plmodel.applications.routing import check_routes, shortest_routes
 from plmodel.curves.definitions import Definitions
 from plmodel.problem import Problem
-from plmodel.solving.result import Result
+from plmodel.solving.driver.result import Result
 from plmodel.tables.source import read_tables
 
 CLASSES = {

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.text import Text
 
 from plmodel.reporting.text import number, printable
-from plmodel.solving.record import Progress
+from plmodel.solving.proof.record import Progress
 
 
 def show(*views: Any) -> None:

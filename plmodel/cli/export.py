@@ -9,7 +9,7 @@ import typer
 from plmodel._errors import InputError
 from plmodel.cli import options
 from plmodel.cli.console import tell, tell_written, working
-from plmodel.solving.build import build_model, knots_table
+from plmodel.solving.build_model import build_model, knots_table
 from plmodel.tables.files import check_targets, table_writers, write_all
 
 

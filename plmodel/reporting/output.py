@@ -7,7 +7,7 @@ import pandas as pd
 
 from plmodel.reporting.page import report
 from plmodel.reporting.summary import plan_and_lift
-from plmodel.solving.result import Result
+from plmodel.solving.driver.result import Result
 from plmodel.tables.files import Writers, beside, table_paths, table_writers, write_all
 
 # None has the name of a problem's table, so a result can sit in its problem's folder.

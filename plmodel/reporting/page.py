@@ -12,7 +12,7 @@ from plmodel.reporting.canvas import save
 from plmodel.reporting.plots import draw_terms
 from plmodel.reporting.summary import largest, result_facts
 from plmodel.reporting.text import cell, printable
-from plmodel.solving.result import Result
+from plmodel.solving.driver.result import Result
 
 _MOST_ROWS = 500
 _MOST_CURVES = 12

@@ -11,7 +11,7 @@ from plmodel.curves.curve import Curve
 from plmodel.knots.piecewise import Piecewise
 from plmodel.reporting.canvas import BLUE, GREEN, GREY, ORANGE
 from plmodel.reporting.text import shortened
-from plmodel.solving.result import Result
+from plmodel.solving.driver.result import Result
 
 _METHOD_COLOURS = {"equal": ORANGE, "optimized": BLUE, "spg": GREEN, "sqp": GREY}
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from plmodel.applications.budget import before_and_after
 from plmodel.reporting.text import number
-from plmodel.solving.result import Result
+from plmodel.solving.driver.result import Result
 
 
 def result_facts(result: Result) -> dict[str, str]:

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from plmodel.reporting.summary import largest, plan_and_lift, result_facts
 from plmodel.reporting.text import cell, number, printable
-from plmodel.solving.result import Result
+from plmodel.solving.driver.result import Result
 
 MOST_ROWS = 40
 _ROWS_OF_A_SUMMARY = 15

@@ -11,14 +11,12 @@ import pandas as pd
 from plmodel._errors import InputError
 from plmodel.knots.placement import check_method, knot_counts
 from plmodel.problem import Problem
-from plmodel.solving import fixed
-from plmodel.solving.backends import checked_formulation
-from plmodel.solving.clock import Clock, OutOfTime
-from plmodel.solving.given_knots import Knots
-from plmodel.solving.job import Job
-from plmodel.solving.record import Record
-from plmodel.solving.result import Result
-from plmodel.solving.sizes import DEFAULT_GAP
+from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.result import Result
+from plmodel.solving.fixed_knots import one_model
+from plmodel.solving.fixed_knots.given_knots import Knots
+from plmodel.solving.proof.gap import DEFAULT_GAP
+from plmodel.solving.proof.record import Record
 from plmodel.solving.solve import (
     DEFAULT_TIME_LIMIT,
     check_problem,
@@ -26,6 +24,8 @@ from plmodel.solving.solve import (
     load_pyomo,
     solve,
 )
+from plmodel.solving.solvers.backends import checked_formulation
+from plmodel.solving.solvers.clock import Clock, OutOfTime
 
 _COLUMNS = (
     *("knots", "method", "status", "objective", "model_objective", "loss", "area_error"),
@@ -112,7 +112,7 @@ def _row(job: Job, count: int, method: str, measure: str) -> dict[str, Any]:
     if job.work.lines is not None:
         row.update(job.work.size)
         with suppress(OutOfTime):
-            parts = fixed.deviations(job.form, job.work.lines, Clock(job.clock.limit))
+            parts = one_model.deviations(job.form, job.work.lines, Clock(job.clock.limit))
             row["area_error"] = sum(part.area_error().sum() for part in parts)
             row["max_error"] = max((part.max_error().max() for part in parts), default=0.0)
     return row

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from plmodel._errors import InputError
 from plmodel.knots.placement import check_method
 from plmodel.problem import Problem
-from plmodel.solving.backends import checked_formulation
-from plmodel.solving.clock import Clock
-from plmodel.solving.given_knots import Knots
-from plmodel.solving.job import Job
-from plmodel.solving.record import Callback
-from plmodel.solving.result import Result
-from plmodel.solving.sizes import DEFAULT_GAP
+from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.result import Result
+from plmodel.solving.fixed_knots.given_knots import Knots
+from plmodel.solving.proof.gap import DEFAULT_GAP
+from plmodel.solving.proof.record import Callback
+from plmodel.solving.solvers.backends import checked_formulation
+from plmodel.solving.solvers.clock import Clock
 
 DEFAULT_TIME_LIMIT = 60.0
 
@@ -92,7 +92,7 @@ def solve(
 
 def load_pyomo() -> None:
     """Import Pyomo now, so that the time it takes is not charged to a solve."""
-    importlib.import_module("plmodel.solving.pyomo_route")
+    importlib.import_module("plmodel.solving.solvers.pyomo_route")
 
 
 def check_problem(problem: object) -> None:

@@ -11,9 +11,9 @@ from plmodel._arrays import as_floats
 from plmodel._errors import InputError
 from plmodel._parallel import result_of
 from plmodel.problem import Problem
-from plmodel.solving.clock import Clock
-from plmodel.solving.scenarios import Prepared
+from plmodel.solving.prepared import Prepared
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT
+from plmodel.solving.solvers.clock import Clock
 
 _NUMBERS = ("objective", "bound", "gap", "price", "seconds")
 _OUTCOME = ("status", *_NUMBERS[:-1], "certified", "seconds", "message", "x")

@@ -1,0 +1,99 @@
+"""The fixed-knot model as a Pyomo model of the user's own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from plmodel._arrays import Array
+from plmodel._errors import check_choice, named, refuse
+from plmodel.formulations import CHOICES
+from plmodel.formulations.polylines import Polylines
+from plmodel.problem import Problem
+from plmodel.solving.driver import ranges
+from plmodel.solving.fixed_knots.given_knots import Knots, as_table
+from plmodel.solving.proof.feasibility import Infeasible
+from plmodel.solving.solve import check_problem
+from plmodel.solving.solvers.backends import checked_formulation
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.solvers.model import assemble
+from plmodel.solving.standard.form import Form, standard_form
+
+
+def build_model(
+    problem: Problem,
+    *,
+    knots: ArrayLike | Mapping[str, int],
+    method: str = "optimized",
+    measure: str = "area",
+    formulation: str = "auto",
+    solver: str | None = None,
+) -> Any:
+    """Build the piecewise model, to inspect, extend or solve.
+
+    Parameters
+    ----------
+    problem : Problem
+    knots, method, measure, formulation
+        As for `solve`.
+    solver : str, optional
+        The solver that the model is for. It matters only to ``sos2``, which has real
+        ``SOSConstraint`` components unless this solver cannot take them.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        With ``x[name]`` and the expression ``total`` in the user's units, ``rows[name]``,
+        ``objective``, which is ``total / objective_scale``, and the text ``formulation``.
+        The scale is 1 unless the costs are too large or too small for a solver.
+    """
+    import pyomo.environ as pyo
+
+    from plmodel.solving.solvers.pyomo_route import to_pyomo
+
+    check_problem(problem)
+    check_choice("formulation", formulation, CHOICES)
+    if solver is not None:
+        formulation = checked_formulation(formulation, solver)
+    form, reach, lines = _knotted(problem, Knots.read(problem, knots, method, measure))
+    with named(problem.names):
+        model = assemble(form, lines, formulation, reach)
+    concrete, columns, cost = to_pyomo(model, problem.names, problem.row_names)
+    origin, width = model.scaling.origin.tolist(), model.scaling.width.tolist()
+    concrete.x = pyo.Var(problem.names)
+    concrete.x_in_user_units = pyo.Constraint(problem.names)
+    for term, name in enumerate(problem.names):
+        # The two coefficients share the scale, so that neither is one that a solver drops.
+        root = max(width[term] ** 0.5, 1e-8) if width[term] else 1.0
+        body = concrete.x[name] / root - width[term] / root * columns[term]
+        concrete.x_in_user_units[name] = body == origin[term] / root
+    sign = 1 if problem.sense == "minimize" else -1
+    concrete.total = pyo.Expression(expr=sign * (model.offset + model.unit * cost))
+    concrete.objective_scale = (
+        1.0 if 1e-4 <= model.unit <= 1e7 else float(10 ** np.round(np.log10(model.unit)))
+    )
+    concrete.objective = pyo.Objective(
+        expr=concrete.total / concrete.objective_scale, sense=getattr(pyo, problem.sense)
+    )
+    concrete.formulation = model.describe()
+    return concrete
+
+
+def knots_table(problem: Problem, knots: Any, method: str, measure: str) -> pd.DataFrame:
+    """Return the knots that the model would have, without building it."""
+    return as_table(problem, _knotted(problem, Knots.read(problem, knots, method, measure))[2])
+
+
+def _knotted(problem: Problem, knots: Knots) -> tuple[Form, tuple[Array, Array], Polylines]:
+    clock = Clock(np.inf)
+    with named(problem.names):
+        form = standard_form(problem)
+        refuse(form.lower > form.upper, "there is no whole number within its bounds")
+        try:
+            reach = ranges.implied_by_rows(form, clock)
+        except Infeasible:  # the user may be about to change the rows
+            reach = form.lower, form.upper
+        ranges.refuse_open(ranges.is_open(form, *reach))
+        return form, reach, knots.on(form, reach, clock)

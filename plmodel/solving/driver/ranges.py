@@ -1,0 +1,103 @@
+"""Finite ranges for the curved terms, on which their curves are finite."""
+
+import numpy as np
+
+from plmodel._arrays import Array
+from plmodel._errors import TermError, refuse
+from plmodel.solving.pricing.stage import Pricing, pays
+from plmodel.solving.proof.analysis import Analysis
+from plmodel.solving.proof.ends import off_infinite_ends, rises_beyond
+from plmodel.solving.proof.feasibility import Infeasible, feasible_point
+from plmodel.solving.proof.lagrangian import Priced, price, pruned, with_best_responses
+from plmodel.solving.proof.record import Record
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.solvers.segments import over_hulls, without_objective
+from plmodel.solving.standard.form import Form, tightened, whole_bounds
+
+_OPEN_RANGE = "a nonlinear term needs finite bounds, given or implied, and this one has none {}"
+_MOST_SIDES_BY_LP = 2000
+
+
+def is_open(form: Form, lower: Array, upper: Array) -> Array:
+    """Mark the curved terms' missing lower bounds (first row) and upper bounds (second)."""
+    return form.curved & np.isinf([lower, upper])
+
+
+def refuse_open(sides: Array) -> None:
+    """Name the first term that has no finite range."""
+    refuse(sides[0] | sides[1], _OPEN_RANGE, np.where(sides[0], "below", "above"))
+
+
+def implied_by_rows(form: Form, clock: Clock) -> tuple[Array, Array]:
+    """Return the bounds that the rows imply: one row at a time, then all of them together."""
+    if (form.lower > form.upper).any():
+        raise Infeasible
+    bounds = np.array(tightened(form, form.lower, form.upper))
+    if (bounds[0] > bounds[1]).any():
+        raise Infeasible
+    side, term = np.nonzero(is_open(form, *bounds) & (np.diff(form.rows.matrix.indptr) > 0))
+    if 0 < len(term) <= _MOST_SIDES_BY_LP:
+        program = without_objective(form.with_bounds(*bounds))
+        failures = 0
+        for upper, own in zip(side.tolist(), term.tolist(), strict=True):
+            bounds[upper, own] = program.extreme(own, 1.0 if upper else -1.0, clock)
+            failures += np.isinf(bounds[upper, own])
+            if failures > 20:  # the objective will have to close these ranges anyway
+                break
+        bounds = np.array(whole_bounds(form.integer, *np.clip(bounds, form.lower, form.upper)))
+    return bounds[0], bounds[1]
+
+
+def implied_by_objective(
+    form: Form, lower: Array, upper: Array, clock: Clock
+) -> tuple[Array, Array]:
+    """Close open ranges: grow a box until no point outside it can beat the best one inside."""
+    sides = is_open(form, lower, upper)
+    if not sides.any():
+        return lower, upper
+    centre = form.snapped(feasible_point(form, clock))
+    radius, unproven = np.maximum(np.abs(centre), 1.0), sides
+    for attempt in range(14):
+        clock.check()
+        record = Record(form, clock, 1e-3)  # its bound holds only in the box
+        box = np.where(sides, centre + np.outer([-1, 1], radius), [lower, upper])
+        try:
+            priced = _price_box(form, *whole_bounds(form.integer, *box), record)
+        except TermError:
+            if attempt == 0:
+                raise
+            break
+        if priced is not None:
+            unproven = sides & ~rises_beyond(priced, box, record.value + record.noise)
+            if not unproven.any():
+                kept = pruned(priced, record.value + record.noise, holes=False)
+                box = (
+                    box
+                    if kept.is_empty
+                    else np.where(sides, [kept.form.lower, kept.form.upper], box)
+                )
+                return whole_bounds(form.integer, *box)
+            if len(priced.region.cells) > 2000 + 100 * len(centre):
+                break
+        radius = np.where(unproven.any(axis=0), 16 * radius, radius)
+    refuse_open(unproven)
+    return lower, upper
+
+
+def _price_box(form: Form, lower: Array, upper: Array, record: Record) -> Priced | None:
+    region = Analysis(len(lower)).region(form, *off_infinite_ends(form, lower, upper), record.clock)
+    record.width = region.width
+    if pays(form):
+        stage = Pricing(region, record)
+        stage.round(rounds=2)
+        return price(with_best_responses(stage.region, stage.dual.prices), stage.dual.prices)
+    region, priced = region.with_cells(region.cells), None
+    for _ in range(8):
+        step = over_hulls(region.form, region.polylines().hull(), region.width).solve(record.clock)
+        if step.x is None or step.prices is None:
+            break
+        if not record.offer(step.x) and record.x is None:
+            record.offer(feasible_point(region.form, record.clock))
+        region = with_best_responses(region, step.prices).split_at(step.x)
+        priced = price(region, step.prices)
+    return priced

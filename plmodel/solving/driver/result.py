@@ -1,0 +1,146 @@
+"""The answer, in the user's names and units."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from plmodel._arrays import Array, quiet
+from plmodel.formulations.polylines import Polylines
+from plmodel.problem import Problem
+from plmodel.solving.fixed_knots.given_knots import as_table
+from plmodel.solving.proof.record import Progress
+
+_SUMMARY = (
+    *("status", "message", "sense", "objective", "bound", "gap", "certified"),
+    *("model_objective", "formulation", "seconds"),
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """What `solve` found. A number that is not known is None.
+
+    Attributes
+    ----------
+    status : {'optimal', 'feasible', 'infeasible', 'unbounded', 'no_solution'}
+        ``optimal`` means that the gap asked for is proven for the nonlinear problem, and
+        ``feasible`` that there is a checked point without that proof.
+    message : str
+        The same in a sentence, with the reason.
+    sense : {'minimize', 'maximize'}
+    x : numpy.ndarray or None
+        The point, in the order of the terms.
+    objective : float or None
+        The sum of the true curves at x.
+    bound : float or None
+        No feasible point is better than this.
+    gap : float or None
+        ``|bound - objective| / |objective|``; near zero, relative to the terms' own size.
+    certified : bool
+        Whether the bound rests on enclosures, not on samples of a callable.
+    model_objective : float or None
+        The value at x of the last piecewise model.
+    formulation : str or None
+        What that model was built with.
+    seconds : float
+    conflict : tuple of str
+        For an infeasible problem, rows and bounds that cannot all hold.
+    problem : Problem
+    terms, rows, knots, history : pandas.DataFrame
+        The plan; the rows' activity, slack and price; the last model's knots; and the objective,
+        bound and gap over time.
+    """
+
+    problem: Problem
+    status: str
+    message: str
+    seconds: float
+    x: Array | None = None
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    certified: bool = False
+    model_objective: float | None = None
+    formulation: str | None = None
+    conflict: tuple[str, ...] = ()
+    _values: Array | None = None
+    _prices: Array | None = None
+    _lines: Polylines | None = None
+    _history: list[Progress] = field(default_factory=list)
+
+    @property
+    def sense(self) -> str:
+        return self.problem.sense
+
+    def __repr__(self) -> str:
+        numbers = {"objective": self.objective, "bound": self.bound, "gap": self.gap}
+        shown = "".join(f", {name}={v:.8g}" for name, v in numbers.items() if v is not None)
+        return f"Result({self.status}{shown})"
+
+    def _repr_html_(self) -> str:
+        summary = pd.Series(self._summary()).dropna().to_frame().to_html(header=False)
+        if self.x is None:
+            return summary
+        tables = (
+            table.to_html(max_rows=20, na_rep="") for table in (self.terms, self.rows) if len(table)
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{summary}{"".join(tables)}</div>'
+
+    def _summary(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _SUMMARY}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``plmodel solve --json`` prints.
+
+        Returns
+        -------
+        dict
+        """
+        x = None if self.x is None else dict(zip(self.problem.names, self.x.tolist(), strict=True))
+        return {**self._summary(), "x": x}
+
+    @cached_property
+    def terms(self) -> pd.DataFrame:
+        problem = self.problem
+        missing = np.full(len(problem.names), np.nan)
+        columns = {
+            "x": missing if self.x is None else self.x,
+            "value": missing if self._values is None else self._values,
+            "lower": problem.lower,
+            "upper": problem.upper,
+        }
+        return pd.DataFrame(columns, index=pd.Index(problem.names, name="name"))
+
+    @cached_property
+    @quiet
+    def rows(self) -> pd.DataFrame:
+        problem = self.problem
+        x = np.full(len(problem.names), np.nan) if self.x is None else self.x
+        activity, size = problem.A @ x, abs(problem.A) @ np.abs(x)
+        slack = np.minimum(activity - problem.row_lower, problem.row_upper - activity)
+        binding = slack <= 1e-7 * size
+        prices = np.full(len(slack), np.nan) if self._prices is None else self._prices
+        # Integer terms are held still, so a row with no others has no price to give.
+        movable = abs(problem.A) @ (~problem.integer & (problem.lower < problem.upper)) > 0
+        prices = np.where(movable | (prices != 0), prices, np.nan)
+        columns = {
+            "activity": activity,
+            "lower": problem.row_lower,
+            "upper": problem.row_upper,
+            "slack": np.where(slack <= 1e-12 * size, 0.0, slack),
+            "binding": binding,
+            "price": np.where(binding | np.isnan(activity), prices, 0.0) + 0.0,
+        }
+        return pd.DataFrame(columns, index=pd.Index(problem.row_names, name="name", dtype=str))
+
+    @cached_property
+    def knots(self) -> pd.DataFrame:
+        return as_table(self.problem, self._lines)
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        columns = ["seconds", "objective", "bound", "gap"]
+        return pd.DataFrame(map(vars, self._history), columns=columns, dtype=float)

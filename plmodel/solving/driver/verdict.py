@@ -1,0 +1,98 @@
+"""From what a solve found to the result, and the words that go with it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from plmodel._arrays import Array
+from plmodel.formulations.polylines import Polylines
+from plmodel.problem import Problem
+from plmodel.solving.driver.result import Result
+from plmodel.solving.fixed_knots.one_model import model_value
+from plmodel.solving.proof.conflict import Conflict
+from plmodel.solving.proof.record import Record
+from plmodel.solving.solvers.clock import Clock
+
+
+@dataclass
+class Work:
+    """How far the method got, and its last model."""
+
+    lines: Polylines | None = None
+    formulation: str | None = None
+    size: dict[str, int] = field(default_factory=dict)
+    is_complete: bool = False  # it came to its own end
+    ending: str = "Refinement can do no more"  # what to say of that end, if a gap is left
+
+
+def infeasible(problem: Problem, conflict: Conflict, clock: Clock) -> Result:
+    """Report that there is no point."""
+    parts = conflict.parts(problem)
+    return Result(problem, "infeasible", conflict.message(parts), clock.elapsed, conflict=parts)
+
+
+def unbounded(problem: Problem, terms: Array, clock: Clock) -> Result:
+    """Report that the objective has no limit as these terms move."""
+    names = ", ".join(f"'{problem.names[term]}'" for term in terms[:8])
+    message = (
+        f"The objective can {'fall' if problem.sense == 'minimize' else 'rise'} without end; "
+        f"look for a missing bound or row on {names}{' and others' * (len(terms) > 8)}."
+    )
+    return Result(problem, "unbounded", message, clock.elapsed)
+
+
+def outcome(problem: Problem, record: Record, work: Work) -> Result:
+    """Report the best point and bound, such as they are."""
+    form, sign, state = record.form, record.sign, record.progress()
+    certified = state.bound is not None and bool(form.function.certified()[form.curved].all())
+    result = Result(
+        problem,
+        "no_solution",
+        _message(record, work, certified),
+        state.seconds,
+        bound=state.bound,
+        certified=certified,
+        formulation=work.formulation,
+        _lines=work.lines,
+        _history=record.history,
+    )
+    if record.x is None:
+        return result
+    return replace(
+        result,
+        status="optimal" if record.is_closed else "feasible",
+        x=record.x,
+        objective=state.objective,
+        gap=state.gap,
+        model_objective=None
+        if work.lines is None
+        else sign * model_value(form, work.lines, record.x) + 0.0,
+        _values=sign * form.values(record.x) + 0.0,
+        _prices=None if record.prices is None else sign * record.prices,
+    )
+
+
+def _message(record: Record, work: Work, certified: bool) -> str:
+    clock = record.clock
+    if work.is_complete:
+        why = work.ending
+    elif clock.interrupted:
+        why = "Interrupted"
+    elif clock.expired:
+        why = f"Stopped at the time limit of {clock.limit:g} s"
+    else:
+        why = "The solver ran into numerical trouble"
+    if record.x is None:
+        return f"{why}, with no feasible point found."
+    if record.crossed:
+        return (
+            "A bound crossed the value of a feasible point, so no bound is reported. "
+            "The point is feasible, and may not be the best."
+        )
+    if not np.isfinite(record.gap):
+        return f"{why}; the point is feasible, but there is no gap to report."
+    if record.is_closed:
+        text = f"Proven to a relative gap of {record.target:g}."
+    else:
+        text = f"{why}; the gap to the nonlinear optimum is at most {100 * record.gap:.3g}%."
+    return text if certified else f"{text} The bound rests on samples: it is not certified."

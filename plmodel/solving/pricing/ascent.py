@@ -1,0 +1,161 @@
+"""Newton's method on the prices.
+
+A term that could go either way makes the dual a staircase, so each term is spread over its
+options by a temperature, which falls as the prices settle.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from plmodel._arrays import Array, quiet
+from plmodel.solving.pricing.market import Market, Responses
+from plmodel.solving.proof.feasibility import Infeasible
+from plmodel.solving.proof.lagrangian import allowed_prices, refutes, value_of_limits
+from plmodel.solving.solvers.clock import Clock, OutOfTime
+from plmodel.solving.standard.form import FEASIBILITY, Form
+
+_EVALUATIONS = 150
+
+
+@dataclass(frozen=True)
+class Dual:
+    """The dual at some prices and a temperature."""
+
+    prices: Array
+    temperature: float
+    responses: Responses
+    value: float
+    blur: float  # what spreading the terms costs
+    x: Array  # by term, averaged over its options
+    give: Array  # by term: dx / dprice
+
+
+@quiet
+def dual_at(market: Market, prices: Array, temperature: float, responses: Responses) -> Dual:
+    """Sum the responses up."""
+    x, cost, give, blur = responses.x, responses.cost, responses.give, 0.0
+    if len(cost) > len(market.first):
+        term, size = market.options.term, len(market.first)
+        cheapest = np.minimum.reduceat(cost, market.first)
+        regret = cost - cheapest[term]
+        weight = np.exp(np.maximum(-regret / temperature, -60))
+        total = np.bincount(term, weight, size)
+        weight /= total[term]
+        mean = np.bincount(term, weight * x, size)
+        give = np.bincount(term, weight * (give + (x - mean[term]) ** 2 / temperature), size)
+        x, cost, blur = mean, cheapest - temperature * np.log(total), float((weight * regret).sum())
+    value = cost.sum() + value_of_limits(market.form, prices).sum()
+    return Dual(prices, temperature, responses, float(value), blur, x, give)
+
+
+@quiet
+def drawn(market: Market, dual: Dual) -> Array:
+    """Draw an option for each term by its weight, so that like terms split as the dual has them."""
+    term, cost = market.options.term, dual.responses.cost
+    noise = np.random.default_rng(0).gumbel(size=len(term))
+    return market.best(cost - dual.temperature * noise)
+
+
+def curvature(form: Form, give: Array) -> Array:
+    """Return how the rows' activities move with their prices."""
+    rows = form.rows
+    moving = np.flatnonzero(give > 1e-20 * give.max(initial=0))
+    part = rows.matrix if len(moving) == len(give) else rows.matrix[:, moving]
+    weighted = part.data * np.repeat(give[moving], np.diff(part.indptr))
+    return (sparse.csc_array((weighted, part.indices, part.indptr), part.shape) @ part.T).toarray()
+
+
+def shortfall(form: Form, prices: Array, x: Array) -> Array:
+    """Return the dual's slope: how far each row is from the limit that its price is for."""
+    activity = form.rows.matrix @ x
+    nearest = np.clip(activity, form.row_lower, form.row_upper)
+    return (
+        np.where(prices > 0, form.row_lower, np.where(prices < 0, form.row_upper, nearest))
+        - activity
+    )
+
+
+@quiet
+def natural_scales(market: Market) -> tuple[float, Array]:
+    """Return a typical term's span of values, and each row's curvature if all terms bent evenly."""
+    values, form = market.options.values, market.form
+    span = np.maximum.reduceat(values.max(axis=0), market.first)
+    span -= np.minimum.reduceat(values.min(axis=0), market.first)
+    typical = float(np.median(span[span > 0])) if (span > 0).any() else 1.0
+    give = market.width**2 / np.maximum(span, typical)
+    rows = form.rows.total(form.rows.value**2 * give[form.rows.term])
+    return typical, np.where(rows > 0, rows, 1.0)
+
+
+def _step(form: Form, dual: Dual, slope: Array, hessian: Array) -> Array:
+    """Take a Newton step, holding at zero the prices that it would carry across."""
+    side = np.where(dual.prices != 0, np.sign(dual.prices), np.sign(slope))
+    either = form.row_lower == form.row_upper
+    free, step = (side != 0) | either, -dual.prices.copy()
+    unit = np.sqrt(np.diag(hessian))
+    for _ in range(8):
+        rest = (slope[free] - hessian[np.ix_(free, ~free)] @ step[~free]) / unit[free]
+        block = hessian[np.ix_(free, free)] / np.outer(unit[free], unit[free])
+        step[free] = np.linalg.solve(block + 1e-12 * np.eye(len(block)), rest) / unit[free]
+        crossing = free & ~either & (side * (dual.prices + step) < 0)
+        step[crossing] = -dual.prices[crossing]
+        free &= ~crossing
+        if not crossing.any():
+            break
+    return step
+
+
+@quiet
+def ascend(
+    market: Market, start: Dual, natural: Array, clock: Clock, precision: float, damping: float
+) -> Dual:
+    """Raise the dual to within a share `precision` of its top; for 0, until the rows are met."""
+    form, dual, hessian = market.form, start, None
+    for _ in range(_EVALUATIONS if precision else 25):
+        slope = shortfall(form, dual.prices, dual.x)
+        if (
+            not precision
+            and (np.abs(slope) <= 0.3 * FEASIBILITY * (form.rows.sizes @ np.abs(dual.x))).all()
+        ):
+            break
+        if clock.expired:
+            break
+        if hessian is None:
+            hessian = curvature(form, dual.give)
+        if precision and refutes(form, dual.prices):
+            raise Infeasible(dual.prices)
+        if not np.isfinite(hessian).all() or not np.isfinite(dual.value):
+            break
+        step = _step(form, dual, slope, hessian + np.diag(damping * natural))
+        promise = slope @ step - step @ hessian @ step / 2
+        enough = precision * max(abs(dual.value), 1e-3 * np.abs(dual.responses.cost).sum())
+        unrest = np.abs(slope) @ (np.abs(dual.prices) + np.abs(step))
+        if precision and dual.blur <= enough and promise <= enough / 10 and unrest <= 1000 * enough:
+            break
+        if precision and dual.blur > enough and 0 <= promise <= dual.blur / 10:
+            dual, hessian = dual_at(market, dual.prices, dual.temperature / 4, dual.responses), None
+            continue
+        prices = allowed_prices(form, dual.prices + step)
+        try:
+            responses = market.respond(prices, clock, dual.responses.x)
+        except OutOfTime:
+            break
+        trial = dual_at(market, prices, dual.temperature, responses)
+        noise = 1e-13 * np.abs(responses.cost).sum()
+        gain = trial.value - dual.value + noise
+        if promise > -noise and gain > 0.05 * promise:
+            dual, hessian = trial, None
+            damping /= 8 if gain > 0.6 * promise else 1.5
+        else:
+            # A damping far below the curvature would have to grow for many rounds to matter.
+            damping = max(
+                6 * damping, 0.1 * (step @ hessian @ step) / (step**2 @ natural + 1e-300), 1e-12
+            )
+    return dual
+
+
+def inverse_root(hessian: Array) -> Array:
+    """Return W with W' W the inverse of a positive definite matrix."""
+    return linalg.solve_triangular(np.linalg.cholesky(hessian), np.eye(len(hessian)), lower=True)

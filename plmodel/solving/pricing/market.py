@@ -1,0 +1,156 @@
+"""How every term responds to prices on the rows."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from plmodel._arrays import Array, blocks, greatest, is_first, quiet
+from plmodel.curves.calculus import rising_root
+from plmodel.curves.cells import CONVEX, Cells
+from plmodel.solving.proof.region import Region
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.standard.form import Form
+
+
+@dataclass(frozen=True)
+class Options:
+    """Where a term's priced cost can be least: on a convex run, or at a single point.
+
+    They are sorted by term, and every term has one. `ends`, `values` and `slopes` have a row for
+    each end.
+    """
+
+    term: Array
+    ends: Array
+    values: Array
+    slopes: Array
+
+    def __getitem__(self, index: Array) -> "Options":
+        return Options(*(getattr(self, f.name).take(index, axis=-1) for f in fields(self)))
+
+
+@dataclass(frozen=True)
+class Responses:
+    """For each option: the best x, its priced cost, a floor under that, and dx / dprice."""
+
+    x: Array
+    cost: Array
+    floor: Array
+    give: Array
+
+
+@dataclass(frozen=True)
+class Market:
+    """A region's terms as independent buyers of the rows."""
+
+    form: Form
+    options: Options
+    width: Array
+    slack: Array  # by term
+
+    @cached_property
+    def first(self) -> Array:
+        """Each term's first option."""
+        return np.flatnonzero(is_first(self.options.term))
+
+    def only(self, chosen: Array) -> "Market":
+        """Hold each term to one option, which makes the problem convex."""
+        return replace(self, options=self.options[chosen])
+
+    def best(self, cost: Array) -> Array:
+        """Return each term's cheapest option."""
+        term = self.options.term
+        hits = np.flatnonzero(~(cost > np.minimum.reduceat(cost, self.first)[term]))
+        return hits[is_first(term[hits])]
+
+    @quiet
+    def respond(self, prices: Array, clock: Clock, guess: Array | None = None) -> Responses:
+        """Find every option's best response, starting from a guess at its x."""
+        options = self.options
+        worth = (self.form.rows.transposed @ prices)[options.term]
+        high = options.slopes[1] <= worth
+        x, cost = (
+            np.where(high, options.ends[1], options.ends[0]),
+            np.where(high, options.values[1], options.values[0]),
+        )
+        inner = np.flatnonzero(~high & ~(options.slopes[0] >= worth))
+        give, doubt = np.zeros(len(x)), np.zeros(len(x))
+        for block in blocks(len(inner), 1 << 14):
+            clock.check()
+            own = inner[block]
+            start = None if guess is None else guess[own]
+            x[own], cost[own], give[own], doubt[own] = self._inside(own, worth[own], start)
+        cost -= worth * x
+        return Responses(x, cost, cost - doubt, give)
+
+    def _inside(self, option: Array, worth: Array, guess: Array | None) -> tuple[Array, ...]:
+        term, (lo, hi) = self.options.term[option], self.options.ends.take(option, axis=1)
+        function = self.form.function.take(term)
+
+        def residual(index: Array, at: Array) -> tuple[Array, Array]:
+            part = function if len(index) == len(term) else function.take(index)
+            _, slope, bend = part.jet(at, 2)
+            return slope - worth[index], bend
+
+        start = (
+            None if guess is None else np.where((guess > lo) & (guess < hi), guess, (lo + hi) / 2)
+        )
+        x = rising_root(residual, lo, hi, start, precision=1e-5)
+        value, slope, bend = function.jet(x, 2)
+        # The curve is above its tangent, so the priced cost can fall only this much further.
+        doubt = np.maximum((slope - worth) * (x - lo), (slope - worth) * (x - hi))
+        doubt = np.where(np.isnan(doubt), np.inf, doubt)
+        if len(loose := np.flatnonzero(doubt > 1e-9 * (np.abs(value) + np.abs(worth * x)))):
+            # Beside an infinite slope: if the slope has turned a little way on, so has the cost.
+            excess = (slope - worth)[loose]
+            step = -np.sign(excess) * 1e-9 * (hi - lo)[loose]
+            beyond = function.take(loose).jet(np.clip(x[loose] + step, lo[loose], hi[loose]), 1)[1]
+            turned = (beyond - worth[loose]) * excess <= 0
+            doubt[loose[turned]] = np.fmin(doubt[loose], np.abs(excess * step))[turned]
+        give = np.where(bend > 0, 1 / bend, 0.0)
+        if (whole := self.form.integer[term]).any():
+            around = np.array([np.floor(x), np.ceil(x)])
+            values = function(around)
+            up = values[1] - worth * around[1] < values[0] - worth * around[0]
+            x, value = (
+                np.where(whole, np.where(up, *around[::-1]), x),
+                np.where(whole, np.where(up, *values[::-1]), value),
+            )
+        return x, value, give, doubt
+
+
+@quiet
+def market_of(region: Region) -> Market:
+    """List the options of every term."""
+    form, size = region.form, len(region.form.lower)
+    cells = region.cells
+    slack = np.maximum(greatest(cells.slack, cells.term, size), 0.0)
+    tabled, corner = form.function.corners()
+    if len(tabled):
+        wanted = form.curved[tabled]
+        cells = cells.split_terms(tabled[wanted], corner[wanted])
+        cells = replace(cells, sign=cells.sign * ~np.isin(cells.term, tabled))
+    bent = (cells.sign == CONVEX) & (cells.lo < cells.hi)
+    # An end that a neighbour already offers is not listed again.
+    joined = ~is_first(cells.term) & (cells.lo == np.roll(cells.hi, 1))
+    left = ~bent & ~joined
+    right = ~bent & (cells.lo < cells.hi) & ~np.roll(joined & bent, -1)
+    # Prices only estimate, so a linear term's open side is given a far end.
+    linear, reach = np.flatnonzero(~form.curved), 10 * region.width
+    centre = np.clip(0.0, form.lower, form.upper)
+    near = np.where(np.isfinite(form.lower), form.lower, centre - reach)
+    far = np.where(np.isfinite(form.upper), form.upper, centre + reach)
+    moving = linear[near[linear] < far[linear]]
+    term = np.concatenate([cells.term[left], cells.term[right], linear, moving])
+    at = np.concatenate([cells.lo[left], cells.hi[right], near[linear], far[moving]])
+    listed = Cells.gather([cells[bent], Cells.straight(term, at, at)])
+    ends = np.array([listed.lo, listed.hi])
+    values, slopes = np.empty((2, *ends.shape))
+    for block in blocks(len(listed), 1 << 15):
+        own = slice(block[0], block[-1] + 1)
+        values[:, own], slopes[:, own] = form.function.take(listed.term[own]).end_jets(ends[:, own])
+    straight = form.slope[listed.term] * ends + form.level[listed.term]
+    values = np.where(form.curved[listed.term], values, straight)
+    slopes[:, listed.lo == listed.hi] = np.inf
+    return Market(form, Options(listed.term, ends, values, slopes), region.width, slack)

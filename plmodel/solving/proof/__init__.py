@@ -1,0 +1,1 @@
+"""What may be believed: checked points, bounds, infeasibility and the gap."""

@@ -1,0 +1,37 @@
+"""The curves' runs, kept so that later solves of the same curves need not find them again."""
+
+import numpy as np
+
+from plmodel._arrays import Array, paced
+from plmodel._errors import renumbered
+from plmodel.curves.cells import Cells
+from plmodel.solving.proof.region import Region
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.standard.form import Form
+
+
+class Analysis:
+    """Runs for each term on the last range that was not inside the one before."""
+
+    def __init__(self, size: int) -> None:
+        self.cells = Cells.straight(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
+        self.lower, self.upper = np.full(size, np.inf), np.full(size, -np.inf)
+
+    def region(self, form: Form, lower: Array, upper: Array, clock: Clock) -> Region:
+        """Return the runs of every curved term on finite ranges."""
+        stale = form.curved & ((lower < self.lower) | (upper > self.upper))
+        if stale.any():
+            terms, parts = np.flatnonzero(stale), [self.cells[~stale[self.cells.term]]]
+            for term in paced(terms, 16_384) if len(terms) > 64 else [terms]:
+                if len(parts) > 1:
+                    clock.check()
+                with renumbered(term):
+                    cells = form.function.take(term).cells(lower[term], upper[term])
+                parts.append(cells.renumber(term))
+            self.cells = Cells.gather(parts)
+            self.lower, self.upper = (
+                np.where(stale, lower, self.lower),
+                np.where(stale, upper, self.upper),
+            )
+        cells = self.cells[form.curved[self.cells.term]].within(lower, upper)
+        return Region(form.with_bounds(lower, upper), cells)

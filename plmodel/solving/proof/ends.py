@@ -1,0 +1,46 @@
+"""What may be cut off the ends of a range: an infinite cost, or a tail that only gets worse."""
+
+import numpy as np
+
+from plmodel._arrays import Array, quiet
+from plmodel.solving.proof.lagrangian import Priced
+from plmodel.solving.standard.form import Form
+
+
+@quiet
+def off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Step in from an end where the cost is infinite, as log(x) is at 0 when maximizing."""
+    bounds, span = np.array([lower, upper]), upper - lower
+    for side, inward in enumerate((1.0, -1.0)):
+        term = np.flatnonzero(form.curved & (form.function(bounds[side]) == np.inf) & (span > 0))
+        if not len(term):
+            continue
+        function, end = form.function.take(term), bounds[side, term]
+        step = np.maximum(1e-12 * span[term], 16 * np.abs(np.spacing(end)))
+        for _ in range(40):
+            step = np.where(function(end + inward * step) > 1e100, 2 * step, step)
+        moved = end + inward * np.where(form.integer[term], np.ceil(step), step)
+        # What is cut off must be no better than the new end.
+        value, rest = function(moved), function.enclose(*np.sort([end, moved], axis=0))[0]
+        worse = (rest.lo >= value - 1e-3 * np.abs(value)) | ~function.certified()
+        worse = (worse | (form.integer[term] & (step <= 1))) & (step < span[term])
+        bounds[side, term[worse]] = moved[worse]
+    return bounds[0], bounds[1]
+
+
+@quiet
+def rises_beyond(priced: Priced, box: Array, ceiling: float) -> Array:
+    """Mark the box's sides beyond which the priced cost is too high, all the way out."""
+    form = priced.region.form
+    worth = form.rows.transposed @ priced.prices
+    result = []
+    for edge, outward in zip(box, (-1.0, 1.0), strict=True):
+        tail = np.sort([edge, np.full(len(edge), outward * np.inf)], axis=0)
+        value, slope, bend = form.function.enclose(*tail)
+        start, tangent = form.function.jet(edge, 1)
+        least_slope = slope.lo if outward > 0 else -slope.hi
+        least_slope = np.where(bend.lo >= 0, np.fmax(least_slope, outward * tangent), least_slope)
+        lowest = np.where(outward * worth <= 0, value.lo, -np.inf)
+        lowest = np.where(least_slope >= outward * worth, start, lowest)
+        result.append(lowest - worth * edge - priced.minimum > ceiling - priced.bound)
+    return np.array(result)

@@ -1,0 +1,1 @@
+"""Rounds of relaxation and new knots, until the gap is closed."""

@@ -1,0 +1,1 @@
+"""Models in, raw claims out. Nothing that comes from here is believed as it stands."""

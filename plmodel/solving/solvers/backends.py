@@ -1,0 +1,68 @@
+"""Which solver gets a model, and by which route."""
+
+from plmodel._arrays import Array
+from plmodel._errors import check_choice
+from plmodel.formulations import CHOICES, SOS2_WITH_BINARIES
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.solvers.highs import Outcome
+from plmodel.solving.solvers.model import Model
+
+_MOST_COLUMNS_THROUGH_PYOMO = 30_000
+
+# Refinement brings its own good points, so the solver's time is better spent on the bound.
+_PROVING = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
+
+
+def checked_formulation(formulation: str, solver: str) -> str:
+    """Check both choices, and return the formulation as this solver can take it."""
+    check_choice("formulation", formulation, CHOICES)
+    if solver == "highs":
+        return SOS2_WITH_BINARIES if formulation == "sos2" else formulation
+    from plmodel.solving.solvers import pyomo_route
+
+    pyomo_route.find_solver(solver)
+    encoded = formulation == "sos2" and not pyomo_route.takes_ordered_sets(solver)
+    return SOS2_WITH_BINARIES if encoded else formulation
+
+
+def solve_fixed(
+    model: Model, solver: str, clock: Clock, gap: float, start: Array | None
+) -> Outcome:
+    """Solve a fixed-knot model through Pyomo, unless its size makes that slow."""
+    if solver == "highs" and is_large(model):
+        return solve_directly(model, clock, gap, start)
+    from plmodel.solving.solvers import pyomo_route
+
+    return pyomo_route.run(model, solver, clock, gap)
+
+
+def is_large(model: Model) -> bool:
+    """Say whether building the model in Pyomo would take more than a second or so."""
+    return len(model.cost) > _MOST_COLUMNS_THROUGH_PYOMO
+
+
+def solve_round(
+    solver: str, model: Model, clock: Clock, gap: float, start: Array | None
+) -> Outcome:
+    """Solve one round of refinement."""
+    if solver != "highs":
+        return solve_fixed(model, solver, clock, gap, start)
+    return solve_directly(model, clock, gap, start, **_PROVING)
+
+
+def solve_directly(
+    model: Model, clock: Clock, gap: float, start: Array | None = None, **options: object
+) -> Outcome:
+    """Hand the blocks straight to HiGHS."""
+    if clock.expired:
+        return Outcome("limit")
+    highs = model.to_highs(start)
+    highs.set(mip_rel_gap=0.0, mip_abs_gap=gap, **options)
+    return highs.run(clock)

@@ -1,0 +1,1 @@
+"""The problem as the solver sees it, its units, and every tolerance."""
