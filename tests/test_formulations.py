@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from support import assert_feasible
 
 import plmodel as plm
-from plmodel.solving.solvers import backends, highs
+from plmodel.solving.standard.routes import Route, forcing
 
 FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
 
@@ -55,17 +55,16 @@ def by_enumeration(problem, xs, ys):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_every_formulation_and_route_equals_enumeration(seed, monkeypatch):
+def test_every_formulation_and_route_equals_enumeration(seed):
     problem, xs, ys, knots = zigzags(seed)
     truth = by_enumeration(problem, xs, ys)
     results = [plm.solve(problem, knots=knots, formulation="sos2", solver="scip")]
-    for through_pyomo in (10**9, 0):
-        monkeypatch.setattr(backends, "_MOST_COLUMNS_THROUGH_PYOMO", through_pyomo)
-        results += [plm.solve(problem, knots=knots, formulation=name) for name in FORMULATIONS]
+    for routes in ([], [Route.WITHOUT_PYOMO]):
+        with forcing(*routes):
+            results += [plm.solve(problem, knots=knots, formulation=name) for name in FORMULATIONS]
     if seed < 2:
-        monkeypatch.setattr(highs, "_MOST_COLUMNS_IN_PROCESS", 0)
-        results.append(plm.solve(problem, knots=knots, formulation="incremental"))
-    monkeypatch.undo()
+        with forcing(Route.WITHOUT_PYOMO, Route.OWN_PROCESS):
+            results.append(plm.solve(problem, knots=knots, formulation="incremental"))
     results += [plm.solve(problem, gap=1e-7, formulation=name) for name in FORMULATIONS]
     for result in results:
         assert_feasible(problem, result.x)

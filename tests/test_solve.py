@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support import assert_feasible, assert_proves, hard_network
 
 import plmodel as plm
-from plmodel.solving.solvers import highs
 from plmodel.solving.solvers.model import Model
+from plmodel.solving.standard.routes import Route, forcing
 
 # Walters and Sheble's three units with valve-point loading; the optimum at 850 MW is 8234.0717.
 UNITS = [
@@ -247,11 +247,11 @@ def test_a_bound_that_crosses_a_feasible_value_is_reported(monkeypatch):
     assert "crossed" in result.message
 
 
-@pytest.mark.parametrize("columns_in_process", [10**9, 0])
+@pytest.mark.parametrize("routes", [[], [Route.WITHOUT_PYOMO, Route.OWN_PROCESS]])
 @pytest.mark.parametrize("knots", [None, 6])
-def test_the_time_limit_returns_the_best_so_far(knots, columns_in_process, monkeypatch):
-    monkeypatch.setattr(highs, "_MOST_COLUMNS_IN_PROCESS", columns_in_process)
-    result = plm.solve(hard_network(), knots=knots, time_limit=2)
+def test_the_time_limit_returns_the_best_so_far(knots, routes):
+    with forcing(*routes):
+        result = plm.solve(hard_network(), knots=knots, time_limit=2)
     assert result.status == "feasible" and "time limit" in result.message
     assert result.objective < result.bound
     assert_feasible(result.problem, result.x)

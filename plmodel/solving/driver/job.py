@@ -38,6 +38,7 @@ from plmodel.solving.solvers.backends import solve_round
 from plmodel.solving.solvers.clock import Clock, OutOfTime
 from plmodel.solving.solvers.model import assemble
 from plmodel.solving.standard.form import standard_form
+from plmodel.solving.standard.routes import Route
 from plmodel.solving.standard.scaling import widths
 
 _MOST_REFINED = 30_000  # beyond this many curves, one model of them all is of no use
@@ -126,7 +127,7 @@ class Job:
         form, record, work = self.form, self.record, self.work
         self._offer_current()
         reach, is_large = self._reach(), pays(form)
-        fits_one_model = not is_large or form.curved.sum() <= _MOST_REFINED
+        fits_one_model = not (is_large and Route.CORES_ONLY.is_taken(form.curved.sum()))
         for x in even_splits(form, *reach) if form.curved.sum() > 100 else ():
             record.offer(x)
         region, backend = self._region(reach, self.clock), partial(solve_round, self.solver)

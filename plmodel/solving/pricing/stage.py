@@ -18,10 +18,10 @@ from plmodel.solving.proof.region import Region
 from plmodel.solving.refinement.rounds import Backend, Refinement
 from plmodel.solving.solvers.clock import OutOfTime
 from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.routes import Route
 
 logger = logging.getLogger(__name__)
 
-_FEWEST_TERMS = 300
 _TERMS_PER_ROW = 3
 _MOST_ROWS = 1500  # Newton's step solves a dense system with a row for each
 _FIRST_PRECISION = 3e-6
@@ -40,7 +40,9 @@ class Estimate:
 def pays(form: Form) -> bool:
     """Say whether there are enough terms for each row."""
     terms, rows = form.curved.sum(), form.rows.count
-    return terms >= max(_FEWEST_TERMS, _TERMS_PER_ROW * rows) and rows <= _MOST_ROWS
+    return (
+        Route.PRICES.is_taken(terms if _TERMS_PER_ROW * rows <= terms else 0) and rows <= _MOST_ROWS
+    )
 
 
 class Pricing:
@@ -53,9 +55,10 @@ class Pricing:
         self.market = market_of(self.region)
         scales = natural_scales(self.market)
         self.natural = scales[1]
-        if estimate is None and len(region.form.lower) > 3 * _SAMPLE:
+        size = len(region.form.lower)
+        if estimate is None and Route.SAMPLED_PRICES.is_taken(size):
             with suppress(Infeasible):  # a sample may be, when the whole is not
-                sample = market_of(sample_of(self.region, _SAMPLE))
+                sample = market_of(sample_of(self.region, min(_SAMPLE, -(-size // 3))))
                 rough = self._ascend(sample, *natural_scales(sample), None)
                 estimate = Estimate(rough.prices, rough.temperature)
         self._adopt(self._ascend(self.market, *scales, estimate))

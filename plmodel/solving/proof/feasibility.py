@@ -8,6 +8,7 @@ from plmodel._arrays import Array, quiet
 from plmodel.solving.solvers.clock import Clock, OutOfTime
 from plmodel.solving.solvers.segments import SegmentProgram, Segments, Step, without_objective
 from plmodel.solving.standard.form import Form, tightened
+from plmodel.solving.standard.routes import Route
 from plmodel.solving.standard.scaling import widths
 
 _MOST_MOVED = 20_000
@@ -101,7 +102,7 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
         reach = form.rows.sizes @ (width * ~form.integer)
         share = (form.excess(x) / np.where(reach > 0, reach, np.inf)).max()
         term = np.flatnonzero(~form.integer & (form.lower < form.upper) & (width > 0))
-        if len(term) > _MOST_MOVED:
+        if Route.PARTIAL_REPAIR.is_taken(len(term)):
             room = np.minimum(x - form.lower, form.upper - x) * ~form.integer
             term = np.intersect1d(
                 term, form.rows.best_of_each(room, _MOST_MOVED // form.rows.count + 2)

@@ -6,8 +6,7 @@ from plmodel.formulations import CHOICES, SOS2_WITH_BINARIES
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.highs import Outcome
 from plmodel.solving.solvers.model import Model
-
-_MOST_COLUMNS_THROUGH_PYOMO = 30_000
+from plmodel.solving.standard.routes import Route
 
 # Refinement brings its own good points, so the solver's time is better spent on the bound.
 _PROVING = {
@@ -45,7 +44,7 @@ def solve_fixed(
 
 def is_large(model: Model) -> bool:
     """Say whether building the model in Pyomo would take more than a second or so."""
-    return len(model.cost) > _MOST_COLUMNS_THROUGH_PYOMO
+    return Route.WITHOUT_PYOMO.is_taken(len(model.cost))
 
 
 def solve_round(

@@ -10,6 +10,7 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel.solving.solvers import own_process
 from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.standard.routes import Route
 
 Ending = Literal["optimal", "infeasible", "limit", "failed"]
 
@@ -24,7 +25,6 @@ _ENDINGS: dict[Any, Ending] = {
     _Status.kInterrupt: "limit",
     _Status.kSolutionLimit: "limit",
 }
-_MOST_COLUMNS_IN_PROCESS = 30_000
 
 
 if hasattr(os, "register_at_fork"):
@@ -96,7 +96,7 @@ class Highs:
         if clock.expired:
             return Outcome("limit")
         self.set(time_limit=solver.getRunTime() + clock.remaining)
-        if self.is_mixed and solver.getNumCol() > _MOST_COLUMNS_IN_PROCESS:
+        if self.is_mixed and Route.OWN_PROCESS.is_taken(solver.getNumCol()):
             return self._run_isolated(clock)
         if self.is_mixed or solver.getNumNz() > 20_000:
             stop_on_interrupt(solver, clock, self.enough)

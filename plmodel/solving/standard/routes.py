@@ -1,0 +1,42 @@
+"""The routes that size chooses. Each can be forced on a small problem, for tests to compare."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import Enum, auto
+
+
+class Route(Enum):
+    """A way of working that pays only on large problems."""
+
+    PRICES = auto()  # prices before any model
+    SAMPLED_PRICES = auto()  # first prices from a sample of the terms
+    CORES_ONLY = auto()  # no model of the whole problem after the prices
+    WITHOUT_PYOMO = auto()  # a fixed-knot model goes straight to HiGHS
+    OWN_PROCESS = auto()  # HiGHS runs where it can be ended on time
+    PARTIAL_REPAIR = auto()  # only some of the terms move to mend a point
+
+    def is_taken(self, size: float) -> bool:
+        """Say whether something of this size goes this way."""
+        return size > _LARGEST_WITHOUT[self] or self in _forced.get()
+
+
+_LARGEST_WITHOUT = {
+    Route.PRICES: 299,  # curves; with fewer, one model of them all is as quick
+    Route.SAMPLED_PRICES: 60_000,  # terms; the sample must be a small part of them
+    Route.CORES_ONLY: 30_000,  # curves; a model of more is not solved in any useful time
+    Route.WITHOUT_PYOMO: 30_000,  # columns; Pyomo takes about a second to build so many
+    Route.OWN_PROCESS: 30_000,  # columns; with more, HiGHS may not read its clock for minutes
+    Route.PARTIAL_REPAIR: 20_000,  # terms; a programme of more takes seconds
+}
+_forced: ContextVar[tuple[Route, ...]] = ContextVar("forced", default=())
+
+
+@contextmanager
+def forcing(*routes: Route) -> Iterator[None]:
+    """Take these routes whatever the size."""
+    token = _forced.set(routes)
+    try:
+        yield
+    finally:
+        _forced.reset(token)
