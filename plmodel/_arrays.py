@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -103,6 +103,14 @@ def locate(edges: Array, first: Array, last: Array, x: Array) -> Array:
         low, high = np.where(reached, middle, low), np.where(reached, high, middle - 1)
         high = np.maximum(high, low)
     return low
+
+
+def labels_of_rows(columns: Sequence[Array]) -> Array:
+    """Number the distinct rows of a table from 0, and return each row's number."""
+    order = np.lexsort(columns)
+    labels = np.empty(len(order), dtype=int)
+    labels[order] = np.cumsum(np.any([is_first(c[order]) for c in columns], axis=0)) - 1
+    return labels
 
 
 def members_by_label(labels: Array) -> Iterator[tuple[int, Array]]:

@@ -6,7 +6,7 @@ from scipy import sparse
 from support import assert_feasible, assert_proves, regional, regional_budget
 
 import plmodel as plm
-from plmodel.solving.driver import job
+from plmodel.solving.driver import closing
 
 
 def test_water_filling_in_closed_form():
@@ -91,7 +91,7 @@ def variant(kind, size):
 def test_prices_agree_with_refinement_alone(kind, monkeypatch):
     problem = variant(kind, 600)
     priced = plm.solve(problem, gap=5e-4)
-    monkeypatch.setattr(job, "pays", lambda form: False)
+    monkeypatch.setattr(closing, "pays", lambda form: False)
     refined = plm.solve(problem, gap=5e-4)
     for one, other in ((priced, refined), (refined, priced)):
         assert one.status == "optimal" and one.certified

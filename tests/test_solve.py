@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import assert_feasible, assert_proves, hard_network
 
 import plmodel as plm
-from plmodel.solving.solvers.model import Model
+from plmodel.solving.proof import claims, lagrangian
 from plmodel.solving.standard.routes import Route, forcing
 
 # Walters and Sheble's three units with valve-point loading; the optimum at 850 MW is 8234.0717.
@@ -235,16 +235,18 @@ def test_a_feasible_current_plan_does_not_hide_that_the_problem_is_unbounded():
     assert plm.solve(plm.Problem("x", 0, None, sense="maximize", current=1)).status == "unbounded"
 
 
-def test_a_bound_that_crosses_a_feasible_value_is_reported(monkeypatch):
-    monkeypatch.setattr(Model, "proven", lambda self, bound: self.offset + self.unit * bound + 500)
+def test_a_solvers_false_bound_is_thrown_out(monkeypatch):
+    monkeypatch.setattr(claims, "margin", lambda model: -500 / model.unit)
     result = plm.solve(under_total(*zip(*UNITS, strict=True), 850, "minimize"))
-    assert (result.status, result.bound, result.gap, result.certified) == (
-        "feasible",
-        None,
-        None,
-        False,
-    )
-    assert "crossed" in result.message
+    assert result.bound <= 8234.07173 <= result.objective + 1e-5
+    assert result.status == "optimal" or "crossed" in result.message
+
+
+def test_no_bound_is_reported_if_one_from_prices_crosses_a_feasible_value(monkeypatch):
+    monkeypatch.setattr(lagrangian, "_sum_down", lambda parts, *_: parts.sum() + 500)
+    result = plm.solve(under_total(*zip(*UNITS, strict=True), 850, "minimize"))
+    assert (result.status, result.bound, result.gap) == ("feasible", None, None)
+    assert "crossed" in result.message and not result.certified
 
 
 @pytest.mark.parametrize("routes", [[], [Route.WITHOUT_PYOMO, Route.OWN_PROCESS]])

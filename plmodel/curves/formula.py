@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plmodel._arrays import Array, members_by_label, quiet
+from plmodel._arrays import Array, labels_of_rows, members_by_label, quiet
 from plmodel._errors import InputError, TermError, refuse, renumbered, suggestion
 from plmodel.curves.catalog import FAMILIES
 from plmodel.curves.cells import Cells
@@ -29,6 +29,10 @@ class Formula(Function):
             for key, value in self.program.constants.items()
         }
         return Formula(replace(self.program, constants=constants), len(index))
+
+    def labels(self) -> Array:
+        varying = [value for value in self.program.constants.values() if value.ndim]
+        return labels_of_rows([np.zeros(self.size), *varying])
 
     @quiet
     def jet(self, x: Array, order: int) -> list[Array]:

@@ -45,6 +45,10 @@ class Function(ABC):
         """Return the batch as it is to be used on these ranges."""
         return self
 
+    def labels(self) -> Array:
+        """Number the members, from 0 and below `size`, so that only equal curves share a number."""
+        return np.arange(self.size)
+
     def domain(self) -> tuple[Array, Array]:
         """Return the ranges on which the members are given."""
         return np.full(self.size, -np.inf), np.full(self.size, np.inf)
@@ -83,6 +87,9 @@ class Negated(Function):
 
     def over(self, lower: Array, upper: Array) -> Function:
         return Negated(self.original.over(lower, upper))
+
+    def labels(self) -> Array:
+        return self.original.labels()
 
     def corners(self) -> tuple[Array, Array]:
         return self.original.corners()

@@ -52,6 +52,12 @@ class Points(Function):
     def domain(self) -> tuple[Array, Array]:
         return self.x[self.first], self.x[self.last]
 
+    def labels(self) -> Array:
+        known: dict[bytes, int] = {}
+        spans = map(slice, self.first.tolist(), (self.last + 1).tolist())
+        tables = (self.x[span].tobytes() + self.y[span].tobytes() for span in spans)
+        return np.array([known.setdefault(table, len(known)) for table in tables], dtype=int)
+
     def corners(self) -> tuple[Array, Array]:
         term, rank = spread(self.last - self.first - 1)
         return term, self.x[self.first[term] + 1 + rank]

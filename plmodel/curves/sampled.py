@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from plmodel._arrays import EPSILON, Array, quiet
+from plmodel._arrays import EPSILON, Array, labels_of_rows, quiet
 from plmodel._errors import InputError
 from plmodel.curves.cells import Cells, polyline_cells
 from plmodel.curves.function import SHAPE_TOLERANCE, Function, require_finite
@@ -29,6 +29,9 @@ class Sampled(Function):
 
     def over(self, lower: Array, upper: Array) -> Function:
         return replace(self, lower=lower, upper=upper)
+
+    def labels(self) -> Array:
+        return labels_of_rows([self.lower, self.upper])
 
     def certified(self) -> Array:
         return np.zeros(self.size, dtype=bool)

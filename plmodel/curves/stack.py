@@ -58,6 +58,9 @@ class Stack(Function):
     def certified(self) -> Array:
         return self._collect(lambda function, _: [function.certified()])[0]
 
+    def labels(self) -> Array:
+        return self._collect(lambda function, members: [members[function.labels()]])[0]
+
     def domain(self) -> tuple[Array, Array]:
         lower, upper = self._collect(lambda function, _: function.domain())
         return lower, upper

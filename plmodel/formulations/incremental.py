@@ -3,7 +3,7 @@
 import numpy as np
 
 from plmodel._arrays import is_last
-from plmodel.formulations.blocks import Blocks, Graph
+from plmodel.formulations.blocks import Blocks, Graph, Switches
 from plmodel.formulations.polylines import Polylines
 
 
@@ -19,6 +19,7 @@ def incremental(model: Blocks, lines: Polylines) -> Graph:
     before = np.flatnonzero(~is_last(graph.term))
     term = graph.term[before]
     passed = model.columns("passed", term, integer=True)
+    model.switches.append(Switches(term, passed, lines.x[lines.pieces[before + 1]]))
     for name, more, less in (
         ("is_full", graph.columns[before], passed),
         ("may_begin", passed, graph.columns[before + 1]),

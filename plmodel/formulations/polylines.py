@@ -24,6 +24,11 @@ class Polylines:
         owner = np.repeat(term, keep.sum(axis=1))
         return cls(owner, x[keep], y[keep], np.zeros(len(owner), dtype=bool))
 
+    @classmethod
+    def none(cls) -> "Polylines":
+        """Make the polylines of a problem that has no curves."""
+        return cls(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
+
     def __getitem__(self, index: Array) -> "Polylines":
         return Polylines(self.term[index], self.x[index], self.y[index], self.after_hole[index])
 

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from plmodel._arrays import Array, is_first, members_by_label
+from plmodel._stopping import checkpoint
 from plmodel.formulations.blocks import Block, Blocks
 
 USER_ROWS = "rows"
@@ -31,6 +32,7 @@ def add_blocks(
         keys = _keys(block, names)
         variable = _add(target, block.name, pyo.Var, keys)
         for key, (lower, upper), integer in zip(keys, _limits(block), block.integer, strict=True):
+            checkpoint()
             columns.append(column := variable[key])
             if integer:
                 column.domain = pyo.Binary if (lower, upper) == (0, 1) else pyo.Integers
@@ -44,6 +46,7 @@ def add_blocks(
         for key, (lower, upper) in zip(keys, _limits(block), strict=True):
             span = slice(matrix.indptr[row], matrix.indptr[row + 1])
             row += 1
+            checkpoint()
             if lower is None and upper is None:
                 continue
             body = linear(matrix.data[span], variables[matrix.indices[span]])

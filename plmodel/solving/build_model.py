@@ -21,6 +21,9 @@ from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.model import assemble
 from plmodel.solving.standard.form import Form, standard_form
 
+_LEAST_ROOT = 1e-8  # its inverse is a coefficient, and solvers refuse much larger ones
+_LEAST_UNIT, _LARGEST_UNIT = 1e-4, 1e7  # costs in these units need no scale for a solver's defaults
+
 
 def build_model(
     problem: Problem,
@@ -59,20 +62,22 @@ def build_model(
         formulation = checked_formulation(formulation, solver)
     form, reach, lines = _knotted(problem, Knots.read(problem, knots, method, measure))
     with named(problem.names):
-        model = assemble(form, lines, formulation, reach)
+        model = assemble(form, lines, formulation, reach, widest_integer=np.inf)
     concrete, columns, cost = to_pyomo(model, problem.names, problem.row_names)
     origin, width = model.scaling.origin.tolist(), model.scaling.width.tolist()
     concrete.x = pyo.Var(problem.names)
     concrete.x_in_user_units = pyo.Constraint(problem.names)
     for term, name in enumerate(problem.names):
         # The two coefficients share the scale, so that neither is one that a solver drops.
-        root = max(width[term] ** 0.5, 1e-8) if width[term] else 1.0
+        root = max(width[term] ** 0.5, _LEAST_ROOT) if width[term] else 1.0
         body = concrete.x[name] / root - width[term] / root * columns[term]
         concrete.x_in_user_units[name] = body == origin[term] / root
     sign = 1 if problem.sense == "minimize" else -1
     concrete.total = pyo.Expression(expr=sign * (model.offset + model.unit * cost))
     concrete.objective_scale = (
-        1.0 if 1e-4 <= model.unit <= 1e7 else float(10 ** np.round(np.log10(model.unit)))
+        1.0
+        if _LEAST_UNIT <= model.unit <= _LARGEST_UNIT
+        else float(f"1e{np.log10(model.unit):.0f}")
     )
     concrete.objective = pyo.Objective(
         expr=concrete.total / concrete.objective_scale, sense=getattr(pyo, problem.sense)

@@ -13,9 +13,10 @@ from plmodel.knots.placement import check_method, knot_counts
 from plmodel.problem import Problem
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.result import Result
+from plmodel.solving.driver.stages import model_alone
 from plmodel.solving.fixed_knots import one_model
 from plmodel.solving.fixed_knots.given_knots import Knots
-from plmodel.solving.proof.gap import DEFAULT_GAP
+from plmodel.solving.proof.lagrangian import Proven
 from plmodel.solving.proof.record import Record
 from plmodel.solving.solve import (
     DEFAULT_TIME_LIMIT,
@@ -26,6 +27,7 @@ from plmodel.solving.solve import (
 )
 from plmodel.solving.solvers.backends import checked_formulation
 from plmodel.solving.solvers.clock import Clock, OutOfTime
+from plmodel.solving.standard.tolerances import DEFAULT_GAP
 
 _COLUMNS = (
     *("knots", "method", "status", "objective", "model_objective", "loss", "area_error"),
@@ -103,7 +105,7 @@ def compare(
 
 def _row(job: Job, count: int, method: str, measure: str) -> dict[str, Any]:
     knots = Knots.read(job.problem, count, method, measure)
-    result = job.run(partial(Job.solve_fixed, knots=knots, bare=True))
+    result = job.run(partial(model_alone, knots=knots))
     row = {
         name: getattr(result, name)
         for name in ("status", "objective", "model_objective", "seconds")
@@ -123,7 +125,7 @@ def _add_losses(table: pd.DataFrame, jobs: list[Job], reference: Result) -> None
         table[column] = table[column].astype(float)
     sign, best = jobs[0].record.sign, Record(jobs[0].form, Clock(np.inf), DEFAULT_GAP)
     if reference.bound is not None:
-        best.prove(sign * reference.bound)
+        best.prove(Proven(sign * reference.bound))  # it has been through a record already
     best.width = jobs[0].record.width
     for x in (reference.x, *(job.record.x for job in jobs)):
         if x is not None:
@@ -131,7 +133,9 @@ def _add_losses(table: pd.DataFrame, jobs: list[Job], reference: Result) -> None
     if reference.status == "optimal":
         best.settle()
     loss = (sign * table["objective"] - best.value).clip(lower=0)
-    table["loss"] = (loss / best.size).mask(loss == 0, 0.0)
+    table["loss"] = (loss / max(abs(best.value), best.resolution / DEFAULT_GAP)).mask(
+        loss == 0, 0.0
+    )
     table.loc[sign * table["objective"] - best.bound <= best.allowance, "status"] = "optimal"
     numbers = {"objective": sign * best.value, "bound": sign * best.bound, "gap": best.gap}
     table.attrs = {name: value if np.isfinite(value) else None for name, value in numbers.items()}

@@ -11,11 +11,14 @@ from plmodel._errors import InputError, suggestion
 from plmodel.problem import Problem
 from plmodel.solving.driver.job import Job, Memory
 from plmodel.solving.driver.result import Result
+from plmodel.solving.driver.stages import to_the_gap
 from plmodel.solving.proof.analysis import Analysis
 from plmodel.solving.proof.record import Callback
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT, check_problem, checked_gap, checked_time_limit
 from plmodel.solving.solvers.backends import checked_formulation
 from plmodel.solving.solvers.clock import Clock
+
+_MOST_SUGGESTED = 50_000  # names that a misspelt one is compared with, in about a second
 
 
 class Prepared:
@@ -95,7 +98,7 @@ class Prepared:
                 message = f"No value is in the range of {clash}."
                 return Result(self.problem, "infeasible", message, clock.elapsed, conflict=(clash,))
         problem = self.problem._changed(**arrays)
-        return Job(problem, clock, *self._options, callback, self._memory).run(Job.refine)
+        return Job(problem, clock, *self._options, callback, self._memory).run(to_the_gap)
 
     @cached_property
     def _places(self) -> dict[str, dict[str, int]]:
@@ -113,7 +116,7 @@ class Prepared:
             stem, side = name, ""
         found = [unit for unit in units if stem in self._places[unit]]
         if not found:
-            known = (*self.problem.row_names, *self.problem.names)[:50_000]
+            known = (*self.problem.row_names, *self.problem.names)[:_MOST_SUGGESTED]
             raise InputError(f"there is no row or term named '{stem}'{suggestion(stem, known)}")
         if side and len(found) > 1:
             raise InputError(f"'{stem}' is a row and a term; write 'row:{key}' or 'term:{key}'")

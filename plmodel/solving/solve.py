@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Mapping
+from functools import partial
 from numbers import Real
 
 from numpy.typing import ArrayLike
@@ -11,11 +12,12 @@ from plmodel.knots.placement import check_method
 from plmodel.problem import Problem
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.result import Result
+from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
 from plmodel.solving.fixed_knots.given_knots import Knots
-from plmodel.solving.proof.gap import DEFAULT_GAP
 from plmodel.solving.proof.record import Callback
 from plmodel.solving.solvers.backends import checked_formulation
 from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.standard.tolerances import DEFAULT_GAP
 
 DEFAULT_TIME_LIMIT = 60.0
 
@@ -86,8 +88,8 @@ def solve(
     with clock.catching_interrupt():
         job = Job(problem, clock, checked_gap(gap), formulation, solver, callback)
         if given is None:
-            return job.run(Job.refine)
-        return job.run(lambda job: job.solve_fixed(given))
+            return job.run(to_the_gap)
+        return job.run(partial(with_fixed_knots, knots=given))
 
 
 def load_pyomo() -> None:

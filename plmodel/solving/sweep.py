@@ -17,7 +17,8 @@ from plmodel.solving.solvers.clock import Clock
 
 _NUMBERS = ("objective", "bound", "gap", "price", "seconds")
 _OUTCOME = ("status", *_NUMBERS[:-1], "certified", "seconds", "message", "x")
-_MOST_WAITING = 64
+_MOST_WAITING = 64  # each holds a copy of the problem
+_POLL = 0.1  # seconds between looks for Ctrl-C
 
 Row = dict[str, Any]
 
@@ -129,7 +130,7 @@ def _outcomes(
             while queue and len(waiting) < _MOST_WAITING:
                 place, own = queue.pop()
                 waiting[_submit(executor, prepared._copy(), own, row)] = place
-            for future in wait(waiting, 0.1, FIRST_COMPLETED).done:
+            for future in wait(waiting, _POLL, FIRST_COMPLETED).done:
                 yield waiting.pop(future), _collect(future)
     finally:
         for future in waiting:

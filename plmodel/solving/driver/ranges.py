@@ -4,18 +4,36 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import TermError, refuse
+from plmodel.formulations.polylines import Polylines
 from plmodel.solving.pricing.stage import Pricing, pays
 from plmodel.solving.proof.analysis import Analysis
 from plmodel.solving.proof.ends import off_infinite_ends, rises_beyond
-from plmodel.solving.proof.feasibility import Infeasible, feasible_point
-from plmodel.solving.proof.lagrangian import Priced, price, pruned, with_best_responses
+from plmodel.solving.proof.feasibility import QUICK_SEARCH, Infeasible, any_point, refuse_rays
+from plmodel.solving.proof.lagrangian import Priced, furthest, price, pruned, with_best_responses
 from plmodel.solving.proof.record import Record
-from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.solvers.segments import over_hulls, without_objective
-from plmodel.solving.standard.form import Form, tightened, whole_bounds
+from plmodel.solving.solvers.clock import Clock, OutOfTime
+from plmodel.solving.solvers.segments import over_bounds, over_hulls
+from plmodel.solving.standard.form import Form, whole_bounds
+from plmodel.solving.standard.propagation import tightened
+from plmodel.solving.standard.scaling import widths
 
 _OPEN_RANGE = "a nonlinear term needs finite bounds, given or implied, and this one has none {}"
-_MOST_SIDES_BY_LP = 2000
+_MOST_SIDES_BY_LP = 2000  # each takes a programme
+_MOST_FAILURES = 20  # after so many, the objective will have to close the ranges anyway
+_LONG_RANGE = 1000  # steps of an integer, over which branching alone may never end
+_GROWTH, _MOST_BOXES = 16, 14  # a box may reach 1e15 times the first, where whole numbers end
+_BOX_GAP = 1e-3
+_PROGRAMMES_IN_A_BOX = 8
+_MOST_CELLS, _MOST_CELLS_PER_TERM = 2000, 100  # a curve with more is a wave that never rises
+
+
+def find_ranges(form: Form, clock: Clock) -> tuple[Array, Array]:
+    """Return bounds that hold an optimum, and are finite for every curved term."""
+    reach = implied_by_rows(form, clock)
+    refuse_rays(form, *reach, clock)
+    if (form.integer & ~(reach[1] - reach[0] < _LONG_RANGE)).any():
+        any_point(form, clock, QUICK_SEARCH).point()
+    return _implied_by_objective(form, *reach, clock)
 
 
 def is_open(form: Form, lower: Array, upper: Array) -> Array:
@@ -37,29 +55,34 @@ def implied_by_rows(form: Form, clock: Clock) -> tuple[Array, Array]:
         raise Infeasible
     side, term = np.nonzero(is_open(form, *bounds) & (np.diff(form.rows.matrix.indptr) > 0))
     if 0 < len(term) <= _MOST_SIDES_BY_LP:
-        program = without_objective(form.with_bounds(*bounds))
-        failures = 0
+        flat = form.without_objective().with_bounds(*bounds.copy())
+        program, width, failures = over_bounds(flat), widths(flat, *bounds), 0
         for upper, own in zip(side.tolist(), term.tolist(), strict=True):
-            bounds[upper, own] = program.extreme(own, 1.0 if upper else -1.0, clock)
+            toward = own, 1.0 if upper else -1.0
+            evidence = program.push(*toward, clock)
+            bounds[upper, own] = furthest(flat, width, Polylines.none(), 0.0, toward, evidence)
             failures += np.isinf(bounds[upper, own])
-            if failures > 20:  # the objective will have to close these ranges anyway
+            if failures > _MOST_FAILURES:
                 break
         bounds = np.array(whole_bounds(form.integer, *np.clip(bounds, form.lower, form.upper)))
     return bounds[0], bounds[1]
 
 
-def implied_by_objective(
+def _implied_by_objective(
     form: Form, lower: Array, upper: Array, clock: Clock
 ) -> tuple[Array, Array]:
     """Close open ranges: grow a box until no point outside it can beat the best one inside."""
     sides = is_open(form, lower, upper)
     if not sides.any():
         return lower, upper
-    centre = form.snapped(feasible_point(form, clock))
+    centre = any_point(form, clock).point()
+    if centre is None:
+        raise OutOfTime
     radius, unproven = np.maximum(np.abs(centre), 1.0), sides
-    for attempt in range(14):
+    for attempt in range(_MOST_BOXES):
         clock.check()
-        record = Record(form, clock, 1e-3)  # its bound holds only in the box
+        record = Record(form, clock, _BOX_GAP)  # its bound holds only in the box
+        record.offer(centre)
         box = np.where(sides, centre + np.outer([-1, 1], radius), [lower, upper])
         try:
             priced = _price_box(form, *whole_bounds(form.integer, *box), record)
@@ -77,9 +100,9 @@ def implied_by_objective(
                     else np.where(sides, [kept.form.lower, kept.form.upper], box)
                 )
                 return whole_bounds(form.integer, *box)
-            if len(priced.region.cells) > 2000 + 100 * len(centre):
+            if len(priced.region.cells) > _MOST_CELLS + _MOST_CELLS_PER_TERM * len(centre):
                 break
-        radius = np.where(unproven.any(axis=0), 16 * radius, radius)
+        radius = np.where(unproven.any(axis=0), _GROWTH * radius, radius)
     refuse_open(unproven)
     return lower, upper
 
@@ -92,12 +115,11 @@ def _price_box(form: Form, lower: Array, upper: Array, record: Record) -> Priced
         stage.round(rounds=2)
         return price(with_best_responses(stage.region, stage.dual.prices), stage.dual.prices)
     region, priced = region.with_cells(region.cells), None
-    for _ in range(8):
+    for _ in range(_PROGRAMMES_IN_A_BOX):
         step = over_hulls(region.form, region.polylines().hull(), region.width).solve(record.clock)
         if step.x is None or step.prices is None:
             break
-        if not record.offer(step.x) and record.x is None:
-            record.offer(feasible_point(region.form, record.clock))
+        record.offer(step.x)
         region = with_best_responses(region, step.prices).split_at(step.x)
         priced = price(region, step.prices)
     return priced

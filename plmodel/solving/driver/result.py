@@ -11,8 +11,11 @@ from plmodel._arrays import Array, quiet
 from plmodel.formulations.polylines import Polylines
 from plmodel.problem import Problem
 from plmodel.solving.fixed_knots.given_knots import as_table
+from plmodel.solving.proof.prices import Slopes
 from plmodel.solving.proof.record import Progress
+from plmodel.solving.standard.tolerances import BINDING, CANCELLED
 
+_ROWS_IN_A_NOTEBOOK = 20
 _SUMMARY = (
     *("status", "message", "sense", "objective", "bound", "gap", "certified"),
     *("model_objective", "formulation", "seconds"),
@@ -38,7 +41,7 @@ class Result:
     bound : float or None
         No feasible point is better than this.
     gap : float or None
-        ``|bound - objective| / |objective|``; near zero, relative to the terms' own size.
+        ``|bound - objective| / |objective|``, unless the message says that it is absolute.
     certified : bool
         Whether the bound rests on enclosures, not on samples of a callable.
     model_objective : float or None
@@ -67,7 +70,7 @@ class Result:
     formulation: str | None = None
     conflict: tuple[str, ...] = ()
     _values: Array | None = None
-    _prices: Array | None = None
+    _slopes: Slopes | None = None
     _lines: Polylines | None = None
     _history: list[Progress] = field(default_factory=list)
 
@@ -85,7 +88,9 @@ class Result:
         if self.x is None:
             return summary
         tables = (
-            table.to_html(max_rows=20, na_rep="") for table in (self.terms, self.rows) if len(table)
+            table.to_html(max_rows=_ROWS_IN_A_NOTEBOOK, na_rep="")
+            for table in (self.terms, self.rows)
+            if len(table)
         )
         return f'<div class="tex2jax_ignore mathjax_ignore">{summary}{"".join(tables)}</div>'
 
@@ -121,8 +126,10 @@ class Result:
         x = np.full(len(problem.names), np.nan) if self.x is None else self.x
         activity, size = problem.A @ x, abs(problem.A) @ np.abs(x)
         slack = np.minimum(activity - problem.row_lower, problem.row_upper - activity)
-        binding = slack <= 1e-7 * size
-        prices = np.full(len(slack), np.nan) if self._prices is None else self._prices
+        binding = slack <= BINDING * size
+        prices = np.full(len(slack), np.nan)
+        if self._slopes is not None:
+            prices = self._slopes.for_one_more_unit() * (1 if self.sense == "minimize" else -1)
         # Integer terms are held still, so a row with no others has no price to give.
         movable = abs(problem.A) @ (~problem.integer & (problem.lower < problem.upper)) > 0
         prices = np.where(movable | (prices != 0), prices, np.nan)
@@ -130,7 +137,7 @@ class Result:
             "activity": activity,
             "lower": problem.row_lower,
             "upper": problem.row_upper,
-            "slack": np.where(slack <= 1e-12 * size, 0.0, slack),
+            "slack": np.where(slack <= CANCELLED * size, 0.0, slack),
             "binding": binding,
             "price": np.where(binding | np.isnan(activity), prices, 0.0) + 0.0,
         }

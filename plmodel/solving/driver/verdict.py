@@ -10,8 +10,11 @@ from plmodel.problem import Problem
 from plmodel.solving.driver.result import Result
 from plmodel.solving.fixed_knots.one_model import model_value
 from plmodel.solving.proof.conflict import Conflict
+from plmodel.solving.proof.prices import Slopes
 from plmodel.solving.proof.record import Record
 from plmodel.solving.solvers.clock import Clock
+
+_MOST_NAMED = 8  # terms in a message
 
 
 @dataclass
@@ -21,6 +24,7 @@ class Work:
     lines: Polylines | None = None
     formulation: str | None = None
     size: dict[str, int] = field(default_factory=dict)
+    slopes: Slopes | None = None
     is_complete: bool = False  # it came to its own end
     ending: str = "Refinement can do no more"  # what to say of that end, if a gap is left
 
@@ -33,10 +37,10 @@ def infeasible(problem: Problem, conflict: Conflict, clock: Clock) -> Result:
 
 def unbounded(problem: Problem, terms: Array, clock: Clock) -> Result:
     """Report that the objective has no limit as these terms move."""
-    names = ", ".join(f"'{problem.names[term]}'" for term in terms[:8])
+    names = ", ".join(f"'{problem.names[term]}'" for term in terms[:_MOST_NAMED])
     message = (
         f"The objective can {'fall' if problem.sense == 'minimize' else 'rise'} without end; "
-        f"look for a missing bound or row on {names}{' and others' * (len(terms) > 8)}."
+        f"look for a missing bound or row on {names}{' and others' * (len(terms) > _MOST_NAMED)}."
     )
     return Result(problem, "unbounded", message, clock.elapsed)
 
@@ -68,31 +72,38 @@ def outcome(problem: Problem, record: Record, work: Work) -> Result:
         if work.lines is None
         else sign * model_value(form, work.lines, record.x) + 0.0,
         _values=sign * form.values(record.x) + 0.0,
-        _prices=None if record.prices is None else sign * record.prices,
+        _slopes=work.slopes,
     )
 
 
 def _message(record: Record, work: Work, certified: bool) -> str:
-    clock = record.clock
-    if work.is_complete:
-        why = work.ending
-    elif clock.interrupted:
-        why = "Interrupted"
-    elif clock.expired:
-        why = f"Stopped at the time limit of {clock.limit:g} s"
-    else:
-        why = "The solver ran into numerical trouble"
     if record.x is None:
-        return f"{why}, with no feasible point found."
+        return f"{_why(record, work)}, with no feasible point found."
     if record.crossed:
         return (
             "A bound crossed the value of a feasible point, so no bound is reported. "
             "The point is feasible, and may not be the best."
         )
-    if not np.isfinite(record.gap):
-        return f"{why}; the point is feasible, but there is no gap to report."
-    if record.is_closed:
+    if record.difference == np.inf:
+        return f"{_why(record, work)}; the point is feasible, but there is no gap to report."
+    if record.is_absolute:
+        text = f"Proven to an absolute gap of {record.difference:.2g}: the objective is near zero."
+    elif record.is_closed:
         text = f"Proven to a relative gap of {record.target:g}."
     else:
-        text = f"{why}; the gap to the nonlinear optimum is at most {100 * record.gap:.3g}%."
+        most = f"{record.gap * 100:.3g}%" if record.gap <= 1 else f"{record.difference:.3g}"
+        text = f"{_why(record, work)}; the gap to the nonlinear optimum is at most {most}."
     return text if certified else f"{text} The bound rests on samples: it is not certified."
+
+
+def _why(record: Record, work: Work) -> str:
+    """Say why the work ended with a gap."""
+    if work.is_complete:
+        why = work.ending
+    elif record.clock.interrupted:
+        why = "Interrupted"
+    elif record.clock.expired:
+        why = f"Stopped at the time limit of {record.clock.limit:g} s"
+    else:
+        why = "The solver ran into numerical trouble"
+    return f"{why} ({record.doubt})" if record.doubt else why

@@ -10,16 +10,17 @@ from plmodel.curves.points import Points
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.errors import Deviation, deviation
 from plmodel.knots.piecewise import block_size
-from plmodel.solving.proof.feasibility import Infeasible
-from plmodel.solving.proof.polish import local_step
+from plmodel.solving.proof.claims import doubt_about
 from plmodel.solving.proof.record import Record
-from plmodel.solving.solvers.backends import is_large, solve_fixed
+from plmodel.solving.proof.region import Region
+from plmodel.solving.solvers.backends import Goal, is_large, solve_fixed
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.model import Model
 from plmodel.solving.solvers.segments import over_hulls
 from plmodel.solving.standard.form import Form
 
 _MODEL_GAP = 1e-7  # as a share of the terms' spans, so that all formulations give one value
+_LARGEST_MODEL_GAP = 1e-2  # in the model's units, where one huge term would make that share large
 
 
 def as_function(lines: Polylines) -> Points:
@@ -37,33 +38,36 @@ def model_value(form: Form, lines: Polylines, x: Array) -> float:
     return float(curved + form.slope @ x + form.level.sum())
 
 
-def model_prices(lines: Polylines, x: Array, record: Record) -> Array | None:
-    """Return the rows' prices in the piecewise model, near x."""
-    form, function, term = record.form, as_function(lines), lines.term[lines.first]
-    if len(term):
-        member = np.minimum(np.searchsorted(term, np.arange(len(x))), len(term) - 1)
-        form = replace(form, function=function.take(member))
-    whole, width = Cells.straight(term, *function.domain()), record.width
-    return local_step(form, whole, x, 1e-4 * width, width, record.clock.with_grace()).prices
+def piecewise_region(form: Form, lines: Polylines) -> Region:
+    """Return the problem in which each curve is its polyline."""
+    function, term = as_function(lines), lines.term[lines.first]
+    if not len(term):
+        return Region(form, Cells.straight(term, np.zeros(0), np.zeros(0)))
+    lower, upper = form.lower.copy(), form.upper.copy()
+    lower[term], upper[term] = function.domain()
+    member = np.minimum(np.searchsorted(term, np.arange(len(lower))), len(term) - 1)
+    form = replace(form.with_bounds(lower, upper), function=function.take(member))
+    return Region(form, function.cells(lower[term], upper[term]).renumber(term))
 
 
-def solve_model(model: Model, lines: Polylines, solver: str, record: Record) -> tuple[float, bool]:
-    """Leave the model's point in the record, unpolished; return its bound, and if it is solved."""
-    clock = record.clock
+def solve_model(model: Model, lines: Polylines, solver: str, record: Record, excess: float) -> bool:
+    """Leave the model's point in the record, unpolished, and say whether it is the model's best.
+
+    The model's objective is at most `excess` above the true one.
+    """
     start = None
-    if is_large(model) and model.size()["integers"]:
+    if is_large(model) and model.integer.any():
         # Left to itself, HiGHS may find no point at all in a model of this size.
-        start = over_hulls(record.form, lines.hull(), record.width).solve(clock).x
+        start = over_hulls(record.form, lines.hull(), record.width).solve(record.clock).x
     vertices_per_term = max(len(lines.x), 1) / max(len(lines.first), 1)
-    gap = _MODEL_GAP * np.abs(model.cost).sum() / vertices_per_term
-    outcome = solve_fixed(model, solver, clock, min(gap, 1e-2), start)
-    if outcome.ending == "infeasible":
-        raise Infeasible
-    if outcome.values is not None:
-        record.offer(model.point(outcome.values))
-    if record.x is None and start is not None:
+    gap = min(_MODEL_GAP * np.abs(model.cost).sum() / vertices_per_term, _LARGEST_MODEL_GAP)
+    outcome = solve_fixed(model, solver, record.clock, Goal(gap, start))
+    is_found = outcome.values is not None and record.offer(model.point(outcome.values))
+    is_solved = is_found and outcome.ending == "optimal" and not doubt_about(model, outcome)
+    if not is_solved and start is not None and record.clock.expired:
         record.offer(start)
-    return model.proven(outcome.bound), outcome.ending == "optimal" and record.x is not None
+    record.hear(model, outcome, less=excess)
+    return is_solved
 
 
 def deviations(form: Form, lines: Polylines, clock: Clock) -> list[Deviation]:

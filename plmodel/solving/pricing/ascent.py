@@ -14,9 +14,25 @@ from plmodel.solving.pricing.market import Market, Responses
 from plmodel.solving.proof.feasibility import Infeasible
 from plmodel.solving.proof.lagrangian import allowed_prices, refutes, value_of_limits
 from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.standard.form import FEASIBILITY, Form
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.tolerances import RESIDUE
 
 _EVALUATIONS = 150
+_EVALUATIONS_TO_MEET_ROWS = 25  # that converges quadratically, or not at all
+_ROWS_MET = 0.15  # of their tolerance, so that rounding the point cannot break them
+_LEAST_EXPONENT = -60  # smaller weights are nothing, and denormal numbers are slow
+_STILL = 1e-20  # a term that gives this much less than the most is left out of the curvature
+_RIDGE = 1e-12  # keeps a scaled system solvable where rows repeat each other
+_MOST_HELD = 8  # passes in which prices that would change sign are held at zero
+_LEAST_SIZE = 1e-3  # of the terms' costs; what precision is relative to if the dual is near zero
+_SETTLED = 0.1  # of an error; a step that promises less is not worth taking before that is mended
+_MOST_UNREST = 1000  # in precisions: the priced violation at which rounding can still mend the rows
+_COOLING = 4
+
+# The damping follows the share of its promise that a step kept, as a trust region would.
+_ACCEPTABLE, _GOOD = 0.05, 0.6
+_EASING_IF_GOOD, _EASING, _STIFFENING = 8, 1.5, 6
+_LEAST_DAMPING = 0.1  # of the curvature, after a failure; less would take many rounds to matter
 
 
 @dataclass(frozen=True)
@@ -40,7 +56,7 @@ def dual_at(market: Market, prices: Array, temperature: float, responses: Respon
         term, size = market.options.term, len(market.first)
         cheapest = np.minimum.reduceat(cost, market.first)
         regret = cost - cheapest[term]
-        weight = np.exp(np.maximum(-regret / temperature, -60))
+        weight = np.exp(np.maximum(-regret / temperature, _LEAST_EXPONENT))
         total = np.bincount(term, weight, size)
         weight /= total[term]
         mean = np.bincount(term, weight * x, size)
@@ -61,7 +77,7 @@ def drawn(market: Market, dual: Dual) -> Array:
 def curvature(form: Form, give: Array) -> Array:
     """Return how the rows' activities move with their prices."""
     rows = form.rows
-    moving = np.flatnonzero(give > 1e-20 * give.max(initial=0))
+    moving = np.flatnonzero(give > _STILL * give.max(initial=0))
     part = rows.matrix if len(moving) == len(give) else rows.matrix[:, moving]
     weighted = part.data * np.repeat(give[moving], np.diff(part.indptr))
     return (sparse.csc_array((weighted, part.indices, part.indptr), part.shape) @ part.T).toarray()
@@ -95,10 +111,10 @@ def _step(form: Form, dual: Dual, slope: Array, hessian: Array) -> Array:
     either = form.row_lower == form.row_upper
     free, step = (side != 0) | either, -dual.prices.copy()
     unit = np.sqrt(np.diag(hessian))
-    for _ in range(8):
+    for _ in range(_MOST_HELD):
         rest = (slope[free] - hessian[np.ix_(free, ~free)] @ step[~free]) / unit[free]
         block = hessian[np.ix_(free, free)] / np.outer(unit[free], unit[free])
-        step[free] = np.linalg.solve(block + 1e-12 * np.eye(len(block)), rest) / unit[free]
+        step[free] = np.linalg.solve(block + _RIDGE * np.eye(len(block)), rest) / unit[free]
         crossing = free & ~either & (side * (dual.prices + step) < 0)
         step[crossing] = -dual.prices[crossing]
         free &= ~crossing
@@ -113,29 +129,34 @@ def ascend(
 ) -> Dual:
     """Raise the dual to within a share `precision` of its top; for 0, until the rows are met."""
     form, dual, hessian = market.form, start, None
-    for _ in range(_EVALUATIONS if precision else 25):
+    for _ in range(_EVALUATIONS if precision else _EVALUATIONS_TO_MEET_ROWS):
         slope = shortfall(form, dual.prices, dual.x)
-        if (
-            not precision
-            and (np.abs(slope) <= 0.3 * FEASIBILITY * (form.rows.sizes @ np.abs(dual.x))).all()
-        ):
+        if not precision and (np.abs(slope) <= _ROWS_MET * form.row_tolerance(dual.x)).all():
             break
         if clock.expired:
             break
         if hessian is None:
             hessian = curvature(form, dual.give)
-        if precision and refutes(form, dual.prices):
+        if precision and refutes(form, dual.prices, market.width):
             raise Infeasible(dual.prices)
         if not np.isfinite(hessian).all() or not np.isfinite(dual.value):
             break
         step = _step(form, dual, slope, hessian + np.diag(damping * natural))
         promise = slope @ step - step @ hessian @ step / 2
-        enough = precision * max(abs(dual.value), 1e-3 * np.abs(dual.responses.cost).sum())
+        enough = precision * max(abs(dual.value), _LEAST_SIZE * np.abs(dual.responses.cost).sum())
         unrest = np.abs(slope) @ (np.abs(dual.prices) + np.abs(step))
-        if precision and dual.blur <= enough and promise <= enough / 10 and unrest <= 1000 * enough:
+        if (
+            precision
+            and dual.blur <= enough
+            and promise <= _SETTLED * enough
+            and unrest <= _MOST_UNREST * enough
+        ):
             break
-        if precision and dual.blur > enough and 0 <= promise <= dual.blur / 10:
-            dual, hessian = dual_at(market, dual.prices, dual.temperature / 4, dual.responses), None
+        if precision and dual.blur > enough and 0 <= promise <= _SETTLED * dual.blur:
+            dual, hessian = (
+                dual_at(market, dual.prices, dual.temperature / _COOLING, dual.responses),
+                None,
+            )
             continue
         prices = allowed_prices(form, dual.prices + step)
         try:
@@ -143,16 +164,14 @@ def ascend(
         except OutOfTime:
             break
         trial = dual_at(market, prices, dual.temperature, responses)
-        noise = 1e-13 * np.abs(responses.cost).sum()
+        noise = RESIDUE * np.abs(responses.cost).sum()
         gain = trial.value - dual.value + noise
-        if promise > -noise and gain > 0.05 * promise:
+        if promise > -noise and gain > _ACCEPTABLE * promise:
             dual, hessian = trial, None
-            damping /= 8 if gain > 0.6 * promise else 1.5
+            damping /= _EASING_IF_GOOD if gain > _GOOD * promise else _EASING
         else:
-            # A damping far below the curvature would have to grow for many rounds to matter.
-            damping = max(
-                6 * damping, 0.1 * (step @ hessian @ step) / (step**2 @ natural + 1e-300), 1e-12
-            )
+            along = np.nan_to_num((step @ hessian @ step) / (step**2 @ natural))
+            damping = max(_STIFFENING * damping, _LEAST_DAMPING * along, _RIDGE)
     return dual
 
 

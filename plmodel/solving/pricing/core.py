@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plmodel._arrays import Array
+from plmodel._arrays import Array, quiet
 from plmodel.solving.proof.region import Region
 from plmodel.solving.standard.form import Form, Rows
 
@@ -36,6 +36,7 @@ def held(region: Region, terms: Array, x: Array) -> Region:
     return Region(part, region.cells.of(terms))
 
 
+@quiet
 def sample_of(region: Region, size: int) -> Region:
     """Return a problem in miniature, whose prices are close to the whole one's."""
     form, count = region.form, len(region.form.lower)
@@ -45,7 +46,7 @@ def sample_of(region: Region, size: int) -> Region:
     whole = form.rows.total(weight)
     share = form.rows.total(weight * inside) / np.where(whole > 0, whole, 1.0)
     limits = (
-        np.where(share > 0, np.maximum(share, 1e-300) * limit, open_side)
+        np.where(share > 0, share * limit, open_side)
         for limit, open_side in ((form.row_lower, -np.inf), (form.row_upper, np.inf))
     )
     return Region(part_of(form, terms, *limits), region.cells.of(terms))

@@ -10,7 +10,13 @@ from plmodel.curves.calculus import rising_root
 from plmodel.curves.cells import CONVEX, Cells
 from plmodel.solving.proof.region import Region
 from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.form import BLOCK, Form
+from plmodel.solving.standard.tolerances import ROUNDING
+
+_RESPONSE_PRECISION = 1e-5  # of Newton's last step; the error left is about its square
+_NOTABLE_DOUBT = 1e-9  # of a response's cost; more is worth a second look
+_A_LITTLE_WAY = 1e-9  # of a run
+_FAR_END = 10  # widths
 
 
 @dataclass(frozen=True)
@@ -76,12 +82,15 @@ class Market:
         )
         inner = np.flatnonzero(~high & ~(options.slopes[0] >= worth))
         give, doubt = np.zeros(len(x)), np.zeros(len(x))
-        for block in blocks(len(inner), 1 << 14):
+        for block in blocks(len(inner), BLOCK // 2):
             clock.check()
             own = inner[block]
             start = None if guess is None else guess[own]
             x[own], cost[own], give[own], doubt[own] = self._inside(own, worth[own], start)
         cost -= worth * x
+        doubt += (
+            ROUNDING * (self.form.rows.transposed_sizes @ np.abs(prices))[options.term] * np.abs(x)
+        )
         return Responses(x, cost, cost - doubt, give)
 
     def _inside(self, option: Array, worth: Array, guess: Array | None) -> tuple[Array, ...]:
@@ -96,15 +105,17 @@ class Market:
         start = (
             None if guess is None else np.where((guess > lo) & (guess < hi), guess, (lo + hi) / 2)
         )
-        x = rising_root(residual, lo, hi, start, precision=1e-5)
+        x = rising_root(residual, lo, hi, start, precision=_RESPONSE_PRECISION)
         value, slope, bend = function.jet(x, 2)
         # The curve is above its tangent, so the priced cost can fall only this much further.
         doubt = np.maximum((slope - worth) * (x - lo), (slope - worth) * (x - hi))
         doubt = np.where(np.isnan(doubt), np.inf, doubt)
-        if len(loose := np.flatnonzero(doubt > 1e-9 * (np.abs(value) + np.abs(worth * x)))):
+        if len(
+            loose := np.flatnonzero(doubt > _NOTABLE_DOUBT * (np.abs(value) + np.abs(worth * x)))
+        ):
             # Beside an infinite slope: if the slope has turned a little way on, so has the cost.
             excess = (slope - worth)[loose]
-            step = -np.sign(excess) * 1e-9 * (hi - lo)[loose]
+            step = -np.sign(excess) * _A_LITTLE_WAY * (hi - lo)[loose]
             beyond = function.take(loose).jet(np.clip(x[loose] + step, lo[loose], hi[loose]), 1)[1]
             turned = (beyond - worth[loose]) * excess <= 0
             doubt[loose[turned]] = np.fmin(doubt[loose], np.abs(excess * step))[turned]
@@ -137,17 +148,16 @@ def market_of(region: Region) -> Market:
     left = ~bent & ~joined
     right = ~bent & (cells.lo < cells.hi) & ~np.roll(joined & bent, -1)
     # Prices only estimate, so a linear term's open side is given a far end.
-    linear, reach = np.flatnonzero(~form.curved), 10 * region.width
-    centre = np.clip(0.0, form.lower, form.upper)
-    near = np.where(np.isfinite(form.lower), form.lower, centre - reach)
-    far = np.where(np.isfinite(form.upper), form.upper, centre + reach)
+    linear, reach = np.flatnonzero(~form.curved), _FAR_END * region.width
+    near = np.where(np.isfinite(form.lower), form.lower, form.centre - reach)
+    far = np.where(np.isfinite(form.upper), form.upper, form.centre + reach)
     moving = linear[near[linear] < far[linear]]
     term = np.concatenate([cells.term[left], cells.term[right], linear, moving])
     at = np.concatenate([cells.lo[left], cells.hi[right], near[linear], far[moving]])
     listed = Cells.gather([cells[bent], Cells.straight(term, at, at)])
     ends = np.array([listed.lo, listed.hi])
     values, slopes = np.empty((2, *ends.shape))
-    for block in blocks(len(listed), 1 << 15):
+    for block in blocks(len(listed), BLOCK):
         own = slice(block[0], block[-1] + 1)
         values[:, own], slopes[:, own] = form.function.take(listed.term[own]).end_jets(ends[:, own])
     straight = form.slope[listed.term] * ends + form.level[listed.term]

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,22 +11,39 @@ from plmodel.solving.pricing.ascent import Dual, ascend, drawn, dual_at, natural
 from plmodel.solving.pricing.core import held, sample_of
 from plmodel.solving.pricing.market import Market, Responses, market_of
 from plmodel.solving.pricing.rounding import rounded, runners_up
-from plmodel.solving.proof.feasibility import Infeasible, feasible_point, scaled_back
+from plmodel.solving.proof.feasibility import Infeasible, any_point
 from plmodel.solving.proof.lagrangian import allowed_prices, lagrangian
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
-from plmodel.solving.refinement.rounds import Backend, Refinement
+from plmodel.solving.proof.repair import scaled_back
+from plmodel.solving.refinement.rounds import Method, Refinement
 from plmodel.solving.solvers.clock import OutOfTime
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.routes import Route
+from plmodel.solving.standard.tolerances import RESIDUE
 
 logger = logging.getLogger(__name__)
 
-_TERMS_PER_ROW = 3
+_TERMS_PER_ROW = 3  # with fewer, too many are left undecided
 _MOST_ROWS = 1500  # Newton's step solves a dense system with a row for each
-_FIRST_PRECISION = 3e-6
-_SAMPLE = 20_000
+_SAMPLE = 20_000  # terms whose prices start the whole problem's
+
+_FIRST_PRECISION = 3e-6  # of the dual: well within the default gap
+_PRECISION_IN_TARGET, _PRECISION_IN_GAP = 0.03, 0.003  # the second time; the looser counts
+_FIRST_TEMPERATURE = 0.1  # of a typical term's span of values
+_COLD_DAMPING, _WARM_DAMPING, _LAST_DAMPING = 1.0, 1e-3, 1e-6  # as the start is nearer the top
+# Shares of the time left at which an ascent stops: rough prices and a point beat exact ones alone.
+_FIRST_ASCENT, _SECOND_ASCENT = 0.7, 0.3
+
+_ROUNDINGS, _ROUNDINGS_AGAIN = 40, 8
+_FIRST_STEPS, _STEPS = 5, 20  # of the search, for each row; few at first, for an early point
+_MOST_ROWS_COUNTED = 200
+_IDLE_ROUNDINGS = 4
+_GAIN = 0.003  # the share of the gap that a rounding must close to have gained
+
+_FIRST_CORE, _CORE_PER_ROW = 20, 4  # terms
 _LARGEST_CORE = 20_000
+_CORE_ROUNDS, _CORE_NODES = 4, 100  # a core is for a better point; its proof is of no use
 
 
 @dataclass(frozen=True)
@@ -38,11 +55,9 @@ class Estimate:
 
 
 def pays(form: Form) -> bool:
-    """Say whether there are enough terms for each row."""
+    """Say whether there are enough terms, and enough for each row."""
     terms, rows = form.curved.sum(), form.rows.count
-    return (
-        Route.PRICES.is_taken(terms if _TERMS_PER_ROW * rows <= terms else 0) and rows <= _MOST_ROWS
-    )
+    return rows <= _MOST_ROWS and Route.PRICES.is_taken(terms * (terms >= _TERMS_PER_ROW * rows))
 
 
 class Pricing:
@@ -53,6 +68,7 @@ class Pricing:
         if self.region.is_empty:
             raise Infeasible
         self.market = market_of(self.region)
+        self.has_best = False  # `x` has been the record's best point
         scales = natural_scales(self.market)
         self.natural = scales[1]
         size = len(region.form.lower)
@@ -66,42 +82,52 @@ class Pricing:
     def _adopt(self, dual: Dual) -> None:
         self.dual, self.estimate = dual, Estimate(dual.prices, dual.temperature)
         self.prove(dual.prices, dual.responses)
-        if self.record.prices is None:
+        if not self.has_best:
             self.x = dual.responses.x[self.market.best(dual.responses.cost)]
 
     def _ascend(
         self, market: Market, typical: float, natural: Array, estimate: Estimate | None
     ) -> Dual:
-        start = estimate or Estimate(np.zeros(market.form.rows.count), typical / 10)
+        start = estimate or Estimate(np.zeros(market.form.rows.count), _FIRST_TEMPERATURE * typical)
         prices = allowed_prices(market.form, start.prices)
         dual = dual_at(market, prices, start.temperature, market.respond(prices, self.clock))
-        # Some time is kept back, since rough prices and a good point beat exact prices alone.
+        damping = _WARM_DAMPING if estimate else _COLD_DAMPING
         return ascend(
-            market, dual, natural, self.clock.part(0.7), _FIRST_PRECISION, 1e-3 if estimate else 1.0
+            market, dual, natural, self.clock.part(_FIRST_ASCENT), _FIRST_PRECISION, damping
         )
 
     def settle_prices(self) -> None:
         """Make the prices more exact, if what is left of the gap may be theirs."""
-        precision = max(0.03 * self.record.target, 0.003 * self.record.gap, 1e-13)
+        precision = max(
+            _PRECISION_IN_TARGET * self.record.target, _PRECISION_IN_GAP * self.record.gap, RESIDUE
+        )
         if precision < _FIRST_PRECISION and not self.record.is_done:
             self._adopt(
-                ascend(self.market, self.dual, self.natural, self.clock.part(0.3), precision, 1e-6)
+                ascend(
+                    self.market,
+                    self.dual,
+                    self.natural,
+                    self.clock.part(_SECOND_ASCENT),
+                    precision,
+                    _LAST_DAMPING,
+                )
             )
-            self.round(rounds=8)
+            self.round(_ROUNDINGS_AGAIN)
 
     def prove(self, prices: Array, responses: Responses) -> None:
         """Record the bound that the prices give."""
         minimum = np.minimum.reduceat(responses.floor, self.market.first) - self.market.slack
         self.record.prove(lagrangian(self.region, prices, minimum)[0])
 
-    def round(self, rounds: int) -> None:
+    def round(self, rounds: int = _ROUNDINGS) -> None:
         """Choose an option for each term, and meet the rows in the convex problem left."""
         market, record, clock = self.market, self.record, self.clock
         prices, responses = self.dual.prices, self.dual.responses
         chosen, random, idle = drawn(market, self.dual), np.random.default_rng(0), 0
         for attempt in range(rounds):
-            # The first pass is short, so that a good point comes early.
-            steps = (20 if attempt else 5) * (1 + min(market.form.rows.count, 200))
+            steps = (_STEPS if attempt else _FIRST_STEPS) * (
+                1 + min(market.form.rows.count, _MOST_ROWS_COUNTED)
+            )
             trial = (
                 chosen
                 if clock.expired
@@ -109,56 +135,58 @@ class Pricing:
             )
             convex = market.only(trial)
             own = Responses(*(part[trial] for part in vars(responses).values()))
-            dual = ascend(convex, dual_at(convex, prices, 1.0, own), self.natural, clock, 0.0, 1e-6)
+            dual = ascend(
+                convex, dual_at(convex, prices, 1.0, own), self.natural, clock, 0.0, _LAST_DAMPING
+            )
             x, before = record.form.snapped(dual.x), record.value
             is_feasible = record.form.is_feasible(x)
             if is_feasible and (self._keep(x, dual.prices) or attempt == 0):
                 chosen, prices = trial, dual.prices
-            if attempt == 0 and record.prices is None:
+            if attempt == 0 and not self.has_best:
                 self.x = x
                 for point in scaled_back(record.form, x):  # something, should time run out
                     record.offer(point)
             idle += 2 * (not is_feasible)
-            idle = 0 if before - record.value > 0.003 * (record.value - record.bound) else idle + 1
-            if record.is_done or idle >= 4:
+            idle = 0 if before - record.value > _GAIN * record.difference else idle + 1
+            if record.is_done or idle >= _IDLE_ROUNDINGS:
                 break
             responses = market.respond(prices, clock, responses.x)
 
-    def _keep(self, x: Array, prices: Array) -> bool:
+    def _keep(self, x: Array, prices: Array | None) -> bool:
         is_best = self.record.form.is_feasible(x) and self.record.offer(x)
         if is_best:
-            self.x, self.record.prices = x, prices
-
+            self.x, self.record.prices, self.has_best = x, prices, True
         return is_best
 
-    def search_cores(self, backend: Backend, formulation: str, rounds: int) -> None:
+    def search_cores(self, method: Method, rounds: int) -> None:
         """Refine ever larger parts of the problem, with the rest held still."""
         record, form = self.record, self.region.form
-        size = 20 + 4 * form.rows.count
+        size = _FIRST_CORE + _CORE_PER_ROW * form.rows.count
+        method = replace(method, rounds=_CORE_ROUNDS, nodes=_CORE_NODES)
         for _ in range(rounds):
             if record.is_done or size > min(_LARGEST_CORE, len(form.lower) / 4):
                 break
             x = self.x
             terms = self._core(x, size)
             region = held(self.region, terms, x)
-            own = Record(region.form, self.clock.part(0.15, 1 + size / 200), record.target / 4)
+            own = Record(region.form, self.clock, record.target / 4)
             own.width = record.width[terms]
             if region.form.is_feasible(x[terms]):
                 own.offer(x[terms])
-            refinement = Refinement(region, own, backend, formulation)
+            refinement = Refinement(region, own, method)
             with suppress(Infeasible, OutOfTime):
                 refinement.run()
             if own.x is not None:
                 point = x.copy()
                 point[terms] = own.x
-                self._keep(point, refinement.prices)
+                self._keep(point, None)
                 if not record.is_done:
                     prices, guess = allowed_prices(form, refinement.prices), self.dual.responses.x
                     self.prove(prices, self.market.respond(prices, self.clock, guess))
             logger.debug("core of %d terms: %s", len(terms), own.history[-1:])
             size *= 3
-        if record.x is None and not self.clock.expired:
-            record.offer(feasible_point(record.form, self.clock))
+        if record.x is None and (found := any_point(record.form, self.clock).point()) is not None:
+            record.offer(found)
 
     def _core(self, x: Array, size: int) -> Array:
         """Pick the undecided terms, and for each row some that can give way cheaply."""
@@ -169,7 +197,7 @@ class Pricing:
         regret[np.isinf(form.upper - form.lower)] = -np.inf
         undecided = np.argsort(regret, kind="stable")[: size // 2]
         give = np.where(form.integer, 0.0, responses.give[chosen])
-        ease = np.where(give > 0, give, -np.minimum(np.abs(regret), 1e300) - 1e-300)
+        ease = np.where(give > 0, give, np.nan_to_num(-np.abs(regret)))
         ease[form.lower == form.upper] = -np.inf
         return np.union1d(
             undecided, form.rows.best_of_each(ease, size // (2 * max(form.rows.count, 1)) + 1)

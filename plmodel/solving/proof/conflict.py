@@ -7,13 +7,15 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel.problem import Problem
-from plmodel.solving.proof.feasibility import any_point
-from plmodel.solving.proof.lagrangian import refutes
+from plmodel.solving.proof.feasibility import QUICK_SEARCH, any_point
+from plmodel.solving.proof.lagrangian import allowed_prices, refutes
 from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.standard.form import FEASIBILITY, Form
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.scaling import widths
+from plmodel.solving.standard.tolerances import CANCELLED, FEASIBILITY
 
-_MOST_BOUNDS_TRIED = 400
-_MOST_LISTED = 12
+_MOST_BOUNDS_TRIED = 400  # each costs a solve, and so many would not be read anyway
+_MOST_LISTED = 12  # in the message; `Result.conflict` has them all
 
 
 @dataclass(frozen=True)
@@ -54,17 +56,20 @@ def _limits(name: str, lower: float, upper: float) -> str:
     return f"row '{name}' >= {lower:.10g}" if upper == np.inf else f"row '{name}' <= {upper:.10g}"
 
 
-def find_conflict(form: Form, weights: Array | None, clock: Clock) -> Conflict | None:
-    """Return a conflict, or None if none is proven. `weights` on the rows may prove one already."""
+def find_conflict(form: Form, weights: Array | None, clock: Clock) -> Conflict | Array | None:
+    """Return a conflict, or else a feasible point, or None. `weights` on the rows may prove one."""
     size = len(form.lower)
     if len(empty := np.flatnonzero(form.lower > form.upper)):
         return Conflict(empty[:0], empty[0] + np.array([0, size]), by_wholeness=True)
+    width = widths(form, form.lower, form.upper)
     for proof in (_one_row(form), weights):
-        if proof is not None and refutes(form, proof):
+        if proof is not None and refutes(form, proof, width):
+            proof = allowed_prices(form, proof)
             worth = form.rows.transposed @ proof
-            used = np.abs(worth) > 1e-9 * np.abs(worth).max()
+            used = np.abs(worth) > CANCELLED * (form.rows.transposed_sizes @ np.abs(proof))
             return Conflict(np.flatnonzero(proof), np.flatnonzero(used) + size * (worth[used] > 0))
-    return _by_deletion(form, clock) if any_point(form, clock).ending == "infeasible" else None
+    found = any_point(form, clock)
+    return _by_deletion(form, clock) if found.is_refuted else found.x
 
 
 @quiet
@@ -102,7 +107,7 @@ def _by_deletion(form: Form, clock: Clock) -> Conflict:
     if len(bounds) <= _MOST_BOUNDS_TRIED:
         bounds = _essential(bounds, keeping_bounds, clock)
     relaxed = replace(keeping_bounds(bounds), integer=np.zeros(size, dtype=bool))
-    by_wholeness = form.integer[terms].any() and any_point(relaxed, clock).ending != "infeasible"
+    by_wholeness = form.integer[terms].any() and not any_point(relaxed, clock).is_refuted
     return Conflict(rows, bounds, bool(by_wholeness))
 
 
@@ -113,7 +118,7 @@ def _essential(items: Array, keeping: Callable[[Array], Form], clock: Clock) -> 
         step, start = (step + 1) // 2, 0
         while start < len(items) and not clock.expired:
             rest = np.delete(items, slice(start, start + step))
-            if any_point(keeping(rest), clock.part(0.02)).ending == "infeasible":
+            if any_point(keeping(rest), clock, QUICK_SEARCH).is_refuted:
                 items = rest
             else:
                 start += step

@@ -1,24 +1,40 @@
-"""Finding any feasible point, and mending one that is almost feasible."""
+"""Whether there is a point at all, and whether the objective has a limit."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.solvers.segments import SegmentProgram, Segments, Step, without_objective
-from plmodel.solving.standard.form import Form, tightened
-from plmodel.solving.standard.routes import Route
+from plmodel.formulations.polylines import Polylines
+from plmodel.solving.proof.claims import claimed_bound
+from plmodel.solving.proof.lagrangian import refutes
+from plmodel.solving.proof.repair import repaired
+from plmodel.solving.solvers.backends import Goal, solve_directly
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.solvers.model import assemble
+from plmodel.solving.solvers.segments import over_bounds
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.propagation import has_no_multiple, tightened
 from plmodel.solving.standard.scaling import widths
+from plmodel.solving.standard.tolerances import (
+    CANCELLED,
+    LEAST_PRESOLVED_ENTRY,
+    TIGHT_TOLERANCE,
+    WIDEST_INTEGER,
+)
 
-_MOST_MOVED = 20_000
+QUICK_SEARCH = 200  # nodes; for when an answer is welcome but not needed
+_MOST_PARTS = 300  # of the integers' ranges that are tried before the question is left open
+_MOST_WITHOUT_PRESOLVE = 2000  # terms; presolve merges like columns, which the simplex is slow on
+_WINDOW = 1000  # steps on each side that a wide integer's middle part gets
 
 
 class Infeasible(Exception):
-    """A relaxation of the problem has no point. Weights on the rows may come as the proof."""
+    """Some part of the work found no point. Weights on the rows may come as the proof."""
 
-    def __init__(self, weights: Array | None = None) -> None:
+    def __init__(self, weights: Array | None = None, is_claimed: bool = False) -> None:
         self.weights = weights
+        self.is_claimed = is_claimed  # it is a solver's word, not our own arithmetic
 
 
 class Unbounded(Exception):
@@ -28,90 +44,121 @@ class Unbounded(Exception):
         self.terms = terms
 
 
+@dataclass(frozen=True)
+class Existence:
+    """A checked point, or proof that there is none, or neither."""
+
+    x: Array | None = None
+    is_refuted: bool = False
+
+    def point(self) -> Array | None:
+        """Return the point if one was found, or raise `Infeasible` if there is none to find."""
+        if self.is_refuted:
+            raise Infeasible
+        return self.x
+
+
 def refuse_rays(form: Form, lower: Array, upper: Array, clock: Clock) -> None:
     """Look for a direction that no bound or row limits, and along which the objective falls."""
     open_below, open_above = ~form.curved & np.isinf([lower, upper])
     if not ((open_below & (form.slope > 0)) | (open_above & (form.slope < 0))).any():
         return
-    width, zero = widths(form, lower, upper), np.zeros(len(lower))
+    width = widths(form, lower, upper)
     below, above = (np.where(np.isinf(v), v, 0.0) for v in (form.row_lower, form.row_upper))
     cone = replace(
-        form.with_bounds(-width * open_below, width * open_above), row_lower=below, row_upper=above
+        form.without_objective().with_bounds(-width * open_below, width * open_above),
+        integer=np.zeros_like(form.integer),
+        slope=form.slope,
+        row_lower=below,
+        row_upper=above,
     )
-    ray = (
-        SegmentProgram(cone, zero, Segments.linear(cone, ~form.curved, zero), width).solve(clock).x
-    )
-    if ray is not None and form.slope @ ray < -1e-9 * np.abs(form.slope) @ np.abs(ray):
-        raise Unbounded(np.flatnonzero(np.abs(ray) > 1e-9 * width))
+    ray = over_bounds(cone).solve(clock).x
+    if ray is None:
+        return
+    ray = np.where(np.abs(ray) > TIGHT_TOLERANCE * width, cone.snapped(ray), 0.0)
+    # A row's usual tolerance would not do: along a ray, what it is off by grows without end.
+    activity = form.rows.matrix @ ray
+    off = np.abs(activity - np.clip(activity, below, above))
+    falls = form.slope @ ray < -CANCELLED * np.abs(form.slope) @ np.abs(ray)
+    if falls and (off <= CANCELLED * (form.rows.sizes @ np.abs(ray))).all():
+        raise Unbounded(np.flatnonzero(ray))
 
 
-def any_point(form: Form, clock: Clock) -> Step:
-    """Solve the rows, the bounds and wholeness, with no objective."""
-    if (form.lower > form.upper).any():
-        return Step("infeasible")
-    lower, upper = tightened(form, form.lower, form.upper)
-    if (lower > upper).any():
-        return Step("infeasible")
-    return without_objective(form.with_bounds(lower, upper), whole=True).solve(clock)
+def any_point(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
+    """Decide the rows, the bounds and wholeness, with no objective."""
+    form, is_refuted = form.without_objective(), True
+    parts = [(form.lower, form.upper)]
+    for _ in range(_MOST_PARTS):
+        if not parts or clock.expired:
+            break
+        lower, upper = parts.pop()
+        if (lower <= upper).all():
+            lower, upper = tightened(form, lower, upper)
+        part = form.with_bounds(lower, upper)
+        if (lower > upper).any() or has_no_multiple(part):
+            continue
+        width = widths(form, lower, upper)
+        guess, is_empty = _ask_solver(part, width, clock, nodes)
+        if guess is not None and (x := repaired(form, guess, width, clock)) is not None:
+            return Existence(x)
+        smaller = [] if guess is None else integer_parts(part, guess)
+        is_refuted &= is_empty or bool(smaller)
+        parts += smaller[::-1]
+    return Existence(is_refuted=is_refuted and not parts)
 
 
-def feasible_point(form: Form, clock: Clock) -> Array:
-    """Return a point, or raise the reason why there is none."""
-    step = any_point(form, clock)
-    if step.x is None:
-        raise Infeasible if step.ending == "infeasible" else OutOfTime
-    return step.x
+def _ask_solver(
+    form: Form, width: Array, clock: Clock, nodes: int | None
+) -> tuple[Array | None, bool]:
+    """Return the solver's point, and whether it is proven that there is none."""
+    program = over_bounds(form)
+    if len(width) > _MOST_WITHOUT_PRESOLVE:
+        program.highs.set(presolve="on")
+    step = program.solve(clock)
+    if refutes(form, step.ray, width):
+        return None, True
+    if not form.integer.any() or (step.x is not None and form.is_feasible(form.snapped(step.x))):
+        return step.x, False
+    model = assemble(form, Polylines.none(), "auto", (form.lower, form.upper), 0.0, step.x)
+    outcome = solve_directly(model, clock, Goal(nodes=QUICK_SEARCH))
+    if outcome.values is None and outcome.ending == "limit":
+        # Presolve sees a clash of parity over long ranges, on which branching would never end.
+        is_safe = (np.abs(model.matrix.data) > LEAST_PRESOLVED_ENTRY).all()
+        outcome = solve_directly(
+            model, clock, Goal(nodes=nodes), presolve="on" if is_safe else "off"
+        )
+    if outcome.values is not None:
+        return model.point(outcome.values), False
+    is_empty = claimed_bound(model, outcome) == np.inf
+    return None if is_empty or outcome.ending == "limit" else step.x, is_empty
 
 
 @quiet
-def _feasible_ends(form: Form, start: Array, end: Array) -> list[Array]:
-    """Return the last and the first feasible point on the way from start to end, if any."""
-    base, rise = form.rows.matrix @ start, form.rows.matrix @ (end - start)
-    limits = np.array([form.row_lower, form.row_upper])
-    first, last = np.sort((limits - base) / rise, axis=0)[:, rise != 0]
-    steps = (share * (end - start) for share in (last.min(initial=1), first.max(initial=0)))
-    points = (form.snapped(start + np.where(form.integer, np.trunc(step), step)) for step in steps)
-    return [x for x in points if form.is_feasible(x)]
+def integer_parts(form: Form, x: Array) -> list[tuple[Array, Array]]:
+    """Split the range of the integer that is most to blame if x, made whole, breaks a row.
+
+    Return the bounds of the parts, beginning with the one around x; none if no integer is to blame.
+    """
+    rows, whole = form.rows, form.snapped(x)
+    broken = (form.excess(whole) > 0)[rows.row]
+    entry = np.flatnonzero(broken & (form.integer & (form.lower < form.upper))[rows.term])
+    if not len(entry):
+        return []
+    # Even a term that is whole already can be why a row holds only within the solver's tolerance.
+    size = np.abs(rows.value[entry])
+    share = size / (rows.sizes @ np.maximum(np.abs(whole), 1.0))[rows.row[entry]]
+    term = rows.term[entry[(share * (np.abs(x - whole)[rows.term[entry]] + CANCELLED)).argmax()]]
+    return parts_around(form, term, whole[term])
 
 
-def even_splits(form: Form, lower: Array, upper: Array) -> list[Array]:
-    """Return the feasible points, if any, with every term the same share of the way up."""
-    centre = np.clip(0.0, lower, upper)
-    return _feasible_ends(form, *(np.where(np.isfinite(v), v, centre) for v in (lower, upper)))
-
-
-def scaled_back(form: Form, x: Array) -> list[Array]:
-    """Return x drawn toward the lower bounds until it is feasible, if that makes it so."""
-    return _feasible_ends(form, np.where(np.isfinite(form.lower), form.lower, x), x)[:1]
-
-
-def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
-    """Return a feasible point at or near x with the same integers, if one is found."""
-    x = form.snapped(x)
-    if not np.isfinite(x).all():
-        return None
-    if form.is_feasible(x):
-        return x
-    # A solver's noise around a bound at zero would break a row that has nothing else in it.
-    for bound in (form.lower, form.upper, np.clip(0.0, form.lower, form.upper)):
-        x = np.where(np.abs(x - bound) <= 1e-11 * width, bound, x)
-    for _ in range(3):
-        if form.is_feasible(x):
-            return x
-        # In units of the violation, the solver's tolerance is a tiny part of it.
-        reach = form.rows.sizes @ (width * ~form.integer)
-        share = (form.excess(x) / np.where(reach > 0, reach, np.inf)).max()
-        term = np.flatnonzero(~form.integer & (form.lower < form.upper) & (width > 0))
-        if Route.PARTIAL_REPAIR.is_taken(len(term)):
-            room = np.minimum(x - form.lower, form.upper - x) * ~form.integer
-            term = np.intersect1d(
-                term, form.rows.best_of_each(room, _MOST_MOVED // form.rows.count + 2)
-            )
-        zero, cost = np.zeros(len(term)), 1 / width[term]
-        moves = Segments(term, zero, (form.upper - x)[term], cost)
-        moves += Segments(term, (form.lower - x)[term], zero, -cost)
-        step = SegmentProgram(form, x, moves, width * np.clip(100 * share, 1e-6, 1)).solve(clock)
-        if step.x is None:
-            return None
-        x = form.snapped(step.x)
-    return x if form.is_feasible(x) else None
+def parts_around(form: Form, term: int, value: float) -> list[tuple[Array, Array]]:
+    """Split an integer's range into the value or a window around it, and what is left each side."""
+    window = _WINDOW if form.upper[term] - form.lower[term] > WIDEST_INTEGER else 0
+    first, last = value - window, value + window
+    parts = []
+    for lo, hi in ((first, last), (-np.inf, first - 1), (last + 1, np.inf)):
+        lower, upper = form.lower.copy(), form.upper.copy()
+        lower[term], upper[term] = max(lo, lower[term]), min(hi, upper[term])
+        if lower[term] <= upper[term]:
+            parts.append((lower, upper))
+    return parts

@@ -1,50 +1,71 @@
-"""What a gap is relative to.
+"""When an objective is too near zero for a relative gap, and the absolute one that applies then.
 
-It is the objective, unless that is near zero. Nothing here grows with a term's range: generous
-bounds would otherwise make a poor point look near enough to the optimum.
+Nothing here grows with a term's range or its steepness: generous bounds, or one steep term, would
+otherwise make a poor point look near enough to the optimum.
 """
 
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.form import BLOCK, Form
+from plmodel.solving.standard.tolerances import (
+    FEASIBILITY,
+    MOST_NOISE,
+    MOST_ROUNDING,
+    NEGLIGIBLE,
+    NEGLIGIBLE_SWING,
+    ROUNDING,
+    SAMPLING,
+    VANISHING_SWING,
+)
 
-DEFAULT_GAP = 1e-4
+_SHORT_STEP = 1e-3  # of a whole one; it sees a flat bottom, where the whole step sees a steep wall
+_ROUNDINGS = 10  # the objective and the bound each gather rounding in several places
+_PLAINLY_NOT_ZERO = 1e-3  # with this share of its terms' values left, the rest need not be measured
 
 
 @quiet
-def size_and_noise(form: Form, x: Array, values: Array) -> tuple[float, float]:
-    """Return the size while work goes on, and how much too low the objective at x may be."""
+def resolution(form: Form, x: Array, values: Array) -> tuple[float, float]:
+    """Return the absolute gap at which work may stop, and how much too low the objective may be."""
     total, parts = abs(values.sum()), np.abs(values).sum()
-    if len(x) > 10_000 and total > 1e-3 * parts:  # plainly not near zero, and the rest is dear
-        return float(total), float(1e-7 * parts)
-    enclosure = form.function.enclose(x, x)[0]
-    rounding = np.nan_to_num((enclosure.hi - enclosure.lo) * form.curved, posinf=0.0).sum()
-    resolution = 10 * rounding + _change(form, x, values, 1e-12)
-    size = max(total, 1e-6 * parts, resolution / DEFAULT_GAP if total <= resolution else 0.0)
-    sampled = np.abs(values[~form.function.certified()]).sum()
-    noise = (
-        1e-9 * parts
-        + 1e-6 * sampled
-        + resolution
-        + min(_change(form, x, values, 1e-8), 1e-6 * size)
-    )
-    return float(size), float(noise)
+    sampled = SAMPLING * np.abs(values[~form.function.certified()]).sum()
+    noise = FEASIBILITY * parts + MOST_NOISE * total + sampled
+    step = np.minimum(form.upper - form.lower, 1.0)
+    change, swing = _changes(form, x, values, step) if not _is_plain(values) else np.zeros((2, 1))
+    least = swing[swing > 0].min() if swing.any() else 0.0
+    negligible = np.clip(NEGLIGIBLE * parts, VANISHING_SWING * least, NEGLIGIBLE_SWING * least)
+    rounding = ROUNDING * parts
+    if change.any():
+        value = form.function.enclose(x, x)[0]
+        spread = np.nan_to_num((value.hi - value.lo) * form.curved, posinf=0.0)
+        rounding += np.minimum(spread, MOST_ROUNDING * change).sum()
+    absolute = float(_ROUNDINGS * rounding + negligible)
+    return absolute, float(noise + absolute)
 
 
 @quiet
-def size_near_zero(form: Form, x: Array) -> float:
-    """Return the size for an objective that is negligible beside its terms, and otherwise zero."""
-    values = form.values(x)
-    negligible = 1e-8 * np.abs(values).sum()
-    negligible += 1e-4 * _change(form, x, values, 1e-3) or 1e-8 * _change(form, x, values, np.inf)
-    return float(negligible / DEFAULT_GAP) if abs(values.sum()) <= 100 * negligible else 0.0
+def last_resolution(form: Form, x: Array) -> float:
+    """Return the absolute gap that is accepted when no more can be done."""
+    span = form.upper - form.lower
+    step = np.minimum(np.maximum(np.abs(x), 1.0), span)
+    swing = _changes(form, x, form.values(x), step)[1]
+    if not swing.any():  # every term is level around x
+        swing = _changes(form, x, form.values(x), span)[0]
+    swing = np.sort(swing[swing > 0])
+    # No term counts for more than the middle one.
+    return float(NEGLIGIBLE_SWING * np.minimum(swing, swing[(len(swing) - 1) // 2 :][:1]).sum())
 
 
-def _change(form: Form, x: Array, values: Array, share: float) -> float:
-    """Sum how much the terms move over a step, on the side where each moves less but does move."""
-    step = share * np.maximum(np.abs(x), np.minimum(form.upper - form.lower, 1.0))
-    moved = (np.clip(x + side * step, form.lower, form.upper) for side in (-1, 1))
-    change = np.array([np.abs(form.values(point) - values) for point in moved])
-    change = np.where(change > 0, change, np.inf).min(axis=0)
-    return float(change[np.isfinite(change)].sum())
+def _is_plain(values: Array) -> bool:
+    return bool(
+        len(values) > BLOCK and abs(values.sum()) > _PLAINLY_NOT_ZERO * np.abs(values).sum()
+    )
+
+
+def _changes(form: Form, x: Array, values: Array, step: Array) -> tuple[Array, Array]:
+    """Return what each term changes by over a step, and its swing: no more than its rate at x."""
+    steps = np.outer([1, _SHORT_STEP], [-1, 1])[..., None] * step
+    changes = np.abs(form.values(np.clip(x + steps, form.lower, form.upper)) - values)
+    # Of the two sides, the one on which it moves less but does move.
+    whole, short = np.nan_to_num(np.where(changes > 0, changes, np.inf).min(axis=1), posinf=0.0)
+    return whole, np.minimum(whole, short / _SHORT_STEP)

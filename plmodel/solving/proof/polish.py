@@ -4,65 +4,99 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel.curves.cells import Cells
+from plmodel.solving.proof.prices import Slopes, kink_distance, local_size
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.segments import SegmentProgram, Segments, Step
 from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.tolerances import RESIDUE
 
-_LADDER = 3.0 ** np.arange(-4, 1)[:, None]
+_LADDER = 3.0 ** np.arange(-4, 1)[:, None]  # the stops on each side, as shares of the radius
+_LEAST_RUNG = 1e-3 * _LADDER[0]  # over a shorter step the difference is mostly rounding
+_SHRINK = 9  # the radius keeps two rungs of the ladder below the last step's resolution
+_MOST_STEPS = 30
+_UNIT_IN_RADII = 10  # a term's unit in the programme
+_FIRST_RADIUS = 1e-2  # of a term's size, for a point that is nearly optimal already
 
 
 @quiet
-def local_step(
+def _local_step(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock
 ) -> Step:
     """Minimize a convex model that lies above the curves near x. Integers stay as they are."""
     term = np.flatnonzero(form.curved & ~form.integer & (radius > 0))
-    function, centre = form.function.take(term), x[term]
+    function, centre, own = form.function.take(term), x[term], radius[term]
     value, tangent = function.jet(centre, 1)
     run = runs.find(term, centre)
     segments = Segments.linear(form, ~form.curved & ~form.integer, x)
     for side, bound, edge in ((1, form.upper, runs.hi), (-1, form.lower, runs.lo)):
         # The run's end is one of the stops, so that a step can land exactly on a kink.
         to_edge = side * (edge[run] - centre)
-        to_edge = np.where(to_edge > 1e-3 * _LADDER[0] * radius[term], to_edge, np.inf)
-        reach = np.minimum(radius[term], side * (bound[term] - centre))
-        stops = np.sort(np.minimum(np.vstack([_LADDER * radius[term], to_edge]), reach), axis=0)
+        to_edge = np.where(to_edge > _LEAST_RUNG * own, to_edge, np.inf)
+        reach = np.minimum(own, side * (bound[term] - centre))
+        stops = np.sort(np.minimum(np.vstack([_LADDER * own, to_edge]), reach), axis=0)
         length = np.diff(stops, axis=0, prepend=0.0)
-        at = np.clip(centre + side * stops, form.lower[term], form.upper[term])
-        slope = np.diff(function(at), axis=0, prepend=value[None]) / length
-        # Over a very short step the difference is mostly rounding.
-        slope = np.where(length > 1e-3 * _LADDER[0] * radius[term], slope, -np.inf)
+        at = np.clip(
+            centre + side * np.stack([stops, stops - length / 2]),
+            form.lower[term],
+            form.upper[term],
+        )
+        (values, _), (_, halfway) = function.jet(at, 1)
+        slope = np.diff(values, axis=0, prepend=value[None]) / length
+        # The derivative stands in for a difference that rounding has blurred.
+        blur = RESIDUE * (np.abs(values) + np.abs(halfway * centre)) / length
+        slope = np.where(np.abs(slope - side * halfway) <= blur, side * halfway, slope)
+        slope = np.where(length > 0, slope, -np.inf)
         slope[0] = np.fmax(slope[0], np.where(np.isfinite(tangent), side * tangent, -np.inf))
         slope = np.maximum.accumulate(slope)
         used = (length > 0) & np.isfinite(slope)
         step = side * length[used]
         owner = np.broadcast_to(term, used.shape)[used]
         segments += Segments(owner, np.minimum(step, 0), np.maximum(step, 0), side * slope[used])
-    unit = np.where(form.curved, np.minimum(width, 10 * radius), width)
+    # Linear terms only answer the curved ones' moves, so their units shrink in step.
+    shares = (_UNIT_IN_RADII * own / width[term])[width[term] > 0]
+    share = min(shares.max(), 1.0) if len(shares) else 1.0
+    unit = np.where(
+        form.curved, np.minimum(_UNIT_IN_RADII * radius, np.maximum(width, radius)), share * width
+    )
     return SegmentProgram(form, x, segments, unit).solve(clock)
 
 
-def polished(
+def improved(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
-) -> tuple[Array, Array | None]:
-    """Step until the gain is less than `enough`; return the point and the rows' prices at it."""
-    value, prices, idle = form.values(x).sum(), None, 0
-    for _ in range(30):
-        step = local_step(form, runs, x, radius, width, clock)
+) -> Array:
+    """Step until the gain is no more than `enough`."""
+    value = form.values(x).sum() if form.is_feasible(x) else np.inf
+    for _ in range(_MOST_STEPS):
+        step = _local_step(form, runs, x, radius, width, clock)
         if step.x is None or step.ending != "optimal":
             break
-        moved, prices = form.snapped(step.x), step.prices
-        gain = value - form.values(moved).sum()
-        distance = np.abs(moved - x)
-        if gain >= 0 and np.isfinite(gain) and (form.is_feasible(moved) or not form.is_feasible(x)):
-            x, value = moved, value - gain
-            radius = np.maximum(radius / 9, 2 * distance)
-        elif not form.is_feasible(x):
-            x, value = moved, value - gain
-        else:
-            radius = radius / 9
-        idle = idle + 1 if not gain > enough else 0
-        radius = np.maximum(radius, 1e-5 * width)
-        if idle >= 2 or (idle and enough > 0):
+        moved = form.snapped(step.x)
+        gain = value - (new_value := form.values(moved).sum())
+        if not gain > 0 or not np.isfinite(new_value):
             break
-    return x, prices
+        x, value, radius = moved, new_value, np.maximum(radius / _SHRINK, 2 * np.abs(moved - x))
+        if gain <= enough:
+            break
+    return x
+
+
+def stationary(form: Form, runs: Cells, x: Array, clock: Clock) -> tuple[Array, Slopes | None]:
+    """Step until the rows' prices match the terms' slopes; return the point, and both."""
+    term, corner = form.function.corners()
+    runs = runs.split_terms(term[form.curved[term]], corner[form.curved[term]])
+    slopes, size = None, local_size(form, x)
+    radius = _FIRST_RADIUS * size
+    for _ in range(_MOST_STEPS):
+        step = _local_step(form, runs, x, radius, size, clock)
+        if step.x is None or step.prices is None or step.ending != "optimal":
+            break
+        moved = form.snapped(step.x)
+        if not np.isfinite(form.values(moved).sum()):
+            moved = x
+        x, distance = moved, np.abs(moved - x)
+        slopes, size = Slopes.at(form, x, step.prices), local_size(form, x)
+        finest = kink_distance(size, x)
+        if slopes.agree() or (radius <= finest * _SHRINK).all():
+            break
+        radius = np.maximum(np.maximum(radius / _SHRINK, 2 * distance), finest)
+    return x, slopes

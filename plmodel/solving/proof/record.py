@@ -1,16 +1,23 @@
 """The best point and the best bound so far."""
 
+import copy
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel.solving.proof.feasibility import repaired
-from plmodel.solving.proof.gap import size_and_noise, size_near_zero
+from plmodel.solving.proof.claims import claimed_bound, doubt_about
+from plmodel.solving.proof.feasibility import Infeasible
+from plmodel.solving.proof.gap import last_resolution, resolution
+from plmodel.solving.proof.lagrangian import Proven
+from plmodel.solving.proof.repair import repaired
 from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.solvers.highs import Outcome
+from plmodel.solving.solvers.model import Model
 from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.tolerances import DEFAULT_GAP
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +43,12 @@ Callback = Callable[[Progress], object]
 
 
 class Record:
-    """Keeps only checked points, and bounds that no such point contradicts. It minimizes."""
+    """The one door to a result. It minimizes.
+
+    A point gets in if it passes the check in the user's units. A bound gets in if it was computed
+    from prices, or if a solver claims it for a model on which solvers are reliable. A point that
+    is better than a bound throws that bound out again.
+    """
 
     def __init__(
         self,
@@ -50,34 +62,47 @@ class Record:
         self.sign, self.callback = sign, callback
         self.width = np.where(np.isfinite(form.upper - form.lower), form.upper - form.lower, 1.0)
         self.x: Array | None = None
-        self.prices: Array | None = None
+        self.prices: Array | None = None  # at x, if they came with it
         self.value = np.inf
-        self.size = 0.0  # what the gap is relative to
+        self.resolution = 0.0  # the absolute gap that stands in for the default relative one
         self.noise = 0.0  # how far rounding and the rows' tolerance can put a point too low
-        self.claim = -np.inf
-        self.crossed = False  # a bound was contradicted, so none is reported
+        self.checked = self.claimed = -np.inf
+        self.trusts_solver = True
+        self.crossed = False  # a checked bound was contradicted, so none is reported
+        self.doubt: str | None = None  # why the solver's last word was not taken
+        self.is_part = False  # its bounds are for a part of the problem, and may pass the value
         self.history: list[Progress] = []
 
     @property
     def bound(self) -> float:
-        return -np.inf if self.crossed else min(self.claim, self.value)
+        return -np.inf if self.crossed else min(max(self.checked, self.claimed), self.value)
 
     @property
-    def gap(self) -> float:
-        difference = self.value - self.bound
-        if difference == 0 or self.size == 0:
-            return 0.0 if difference == 0 else np.inf
-        return difference / self.size
+    def difference(self) -> float:
+        """How much better than the best point the optimum may be."""
+        return np.inf if self.x is None else self.value - self.bound
 
     @property
     def allowance(self) -> float:
-        """The difference between objective and bound that the target gap allows."""
-        size = self.size if self.x is not None else abs(self.bound)
-        return self.target * size if np.isfinite(size) else np.inf
+        """The difference that the target gap allows."""
+        size = abs(self.bound if self.x is None else self.value)
+        return max(self.target * size, self.resolution * min(self.target / DEFAULT_GAP, 1.0))
 
     @property
     def is_closed(self) -> bool:
-        return self.gap <= self.target
+        return self.x is not None and self.difference <= self.allowance
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether it is closed only by the absolute gap."""
+        return self.is_closed and self.difference > self.target * abs(self.value)
+
+    @property
+    def gap(self) -> float:
+        if self.is_absolute or self.difference == 0:
+            # Where the terms are huge, the difference alone could exceed the target that it meets.
+            return self.difference / max(self.resolution / DEFAULT_GAP, 1.0)
+        return self.difference / abs(self.value) if 0 < abs(self.value) < np.inf else np.inf
 
     @property
     def is_done(self) -> bool:
@@ -93,26 +118,72 @@ class Record:
         if not -np.inf < values.sum() < self.value:
             return False
         self.x, self.value, self.prices = point, float(values.sum()), None
-        self.size, self.noise = size_and_noise(self.form, point, values)
+        self.resolution, self.noise = resolution(self.form, point, values)
         self._report()
         return True
 
-    def prove(self, bound: float) -> None:
-        """Take a lower bound on the optimum."""
-        if bound > self.claim:
-            self.claim = float(bound)
-            self._report()
+    def prove(self, bound: Proven) -> None:
+        """Take a bound from prices."""
+        self._raise(bound, -np.inf)
+
+    def hear(self, model: Model, outcome: Outcome, less: float = 0.0) -> None:
+        """Take a solver's bound on a model that is at most `less` above the problem, if it may be.
+
+        If that shows that there is no point, raise `Infeasible`.
+        """
+        if not self.trusts_solver:
+            return
+        self.doubt, bound = doubt_about(model, outcome), claimed_bound(model, outcome)
+        if bound == np.inf and self.x is None:
+            raise Infeasible(is_claimed=True)
+        self._raise(-np.inf, bound if bound == np.inf else bound - less)
+
+    def take_bounds(self, other: "Record") -> None:
+        """Take the bounds that another record of the same problem holds."""
+        if not other.crossed:
+            self._raise(min(other.checked, other.value), min(other.claimed, other.value))
+
+    def part(self, within: "Record | None" = None) -> "Record":
+        """Return a record for a part of the problem, which starts with the bounds around it."""
+        part = copy.copy(self)
+        part.is_part, part.callback, part.history = True, None, []
+        if within is not None:
+            part._raise(within.checked, within.claimed)
+        return part
+
+    def close_as_empty(self, proof: Infeasible) -> None:
+        """Note that this part was shown to hold no point."""
+        self._raise(-np.inf if proof.is_claimed else np.inf, np.inf)
+
+    def learn_from(self, part: "Record") -> None:
+        """Take a part's point, if it is better."""
+        if part.x is not None and part.value < self.value:
+            self.offer(part.x)
+        self.doubt = self.doubt or part.doubt
+
+    def join(self, parts: Sequence["Record"]) -> None:
+        """Take the bound of parts that cover the whole."""
+        claims = (max(part.checked, part.claimed) for part in parts)
+        checked, claimed = min(part.checked for part in parts), min(claims)
+        if claimed == np.inf and self.x is None:
+            raise Infeasible(is_claimed=checked < np.inf)
+        # What was pruned from the parts is only known to be no better than the best point.
+        self._raise(min(checked, self.value), min(claimed, self.value))
+
+    def distrust_solver(self) -> None:
+        """Drop the solver's claims, now and from now on."""
+        self.claimed, self.trusts_solver = -np.inf, False
+        self.doubt = "the solver's bound crossed the value of a feasible point"
 
     def settle(self) -> None:
-        """Once no more will be done, judge an objective near zero by the terms' own size."""
+        """Once no more can be done, close a gap that is negligible beside the terms."""
         if self.x is not None and not self.is_closed:
-            before, self.size = self.size, max(self.size, size_near_zero(self.form, self.x))
-            if self.size > before:
+            before = self.resolution
+            self.resolution += last_resolution(self.form, self.x)
+            if self.is_closed:
                 self._report()
-
-    def withdraw_bound(self) -> None:
-        """Forget the bound, when the relaxation that gave it has proved unreliable."""
-        self.claim = -np.inf
+            else:
+                self.resolution = before
 
     def progress(self) -> Progress:
         """Return the state in the user's sense."""
@@ -121,10 +192,21 @@ class Record:
             self.clock.elapsed, *(float(v) + 0.0 if np.isfinite(v) else None for v in numbers)
         )
 
+    def _raise(self, checked: float, claimed: float) -> None:
+        before = max(self.checked, self.claimed)
+        self.checked = max(self.checked, checked)
+        if self.trusts_solver:
+            self.claimed = max(self.claimed, claimed)
+        if max(self.checked, self.claimed) > before:
+            self._report()
+
     def _report(self) -> None:
-        if self.claim > self.value + self.noise and not self.crossed:
-            logger.debug("the bound %r crosses the feasible value %r", self.claim, self.value)
-            self.crossed = True
+        if self.is_part:
+            return
+        if self.claimed > self.value + self.noise:
+            logger.debug("the claim %r crosses the feasible value %r", self.claimed, self.value)
+            self.distrust_solver()
+        self.crossed |= self.checked > self.value + self.noise
         progress = self.progress()
         self.history.append(progress)
         logger.debug("%s", progress)

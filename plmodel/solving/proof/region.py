@@ -5,12 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from plmodel._arrays import EPSILON, Array, greatest, is_first, is_last, least, quiet
+from plmodel._arrays import Array, greatest, is_first, is_last, least, quiet
 from plmodel.curves.cells import CONVEX, STRAIGHT, Cells
 from plmodel.curves.sandwich import sandwich
 from plmodel.formulations.polylines import Polylines
-from plmodel.solving.standard.form import Form, tightened, whole_bounds
+from plmodel.solving.standard.form import Form, whole_bounds
+from plmodel.solving.standard.propagation import tightened
 from plmodel.solving.standard.scaling import widths
+from plmodel.solving.standard.tolerances import INDISTINCT, ROUNDING
+
+_PROPAGATION_ROUNDS = 3  # it is done again after every pruning
+_LEAST_PART = 1e-6  # of a cell; a knot nearer to its end gains nothing
+_LEAST_CELL = 10 * INDISTINCT  # of a range; its ends and its apex must stay apart
+_CREEPING = 0.02  # of a cell; a knot this near to its end leaves the rest as coarse as before
 
 
 @dataclass(frozen=True)
@@ -48,10 +55,12 @@ class Region:
             [cells.lo, np.minimum(cells.lo + share * (cells.hi - cells.lo), cells.hi), cells.hi]
         )
         # Beside a pole the ends are huge; the floor must not inherit their rounding.
-        apex -= 4 * EPSILON * (sag > 0) * (np.abs(shape.left) + np.abs(shape.right))
+        apex -= ROUNDING * (sag > 0) * (np.abs(shape.left) + np.abs(shape.right))
         y = np.stack([shape.left, apex, shape.right]) - shape.slack
         # At a cusp the enclosure's own lower end is much better than the chord less its width.
-        rough = np.flatnonzero((cells.sign == STRAIGHT) & (cells.slack > 1e-9 * np.abs(shape.left)))
+        rough = np.flatnonzero(
+            (cells.sign == STRAIGHT) & (cells.slack > INDISTINCT * np.abs(shape.left))
+        )
         if len(rough):
             value = self.form.function.take(cells.term[rough]).enclose(x[0, rough], x[2, rough])[0]
             y[:, rough] = np.where(value.lo > y[:, rough].min(axis=0), value.lo, y[:, rough])
@@ -65,8 +74,10 @@ class Region:
         after_hole[0] = ~is_first(cells.term) & (cells.lo > np.roll(cells.hi, 1) + step)
         term, x, y = np.repeat(cells.term, 3), floors.x.T.ravel(), floors.y.T.ravel()
         # Vertices that no solver could tell apart become one, at the least of their values.
-        span = np.where(self.form.integer, 1.0, self.form.upper - self.form.lower)
-        starts = np.flatnonzero(is_first(term) | (np.diff(x, prepend=0.0) > 1e-10 * span[term]))
+        span = self.form.upper - self.form.lower
+        starts = np.flatnonzero(
+            is_first(term) | (np.diff(x, prepend=0.0) > INDISTINCT * span[term])
+        )
         if not len(starts):
             return Polylines(term, x, y, after_hole.ravel())
         lowest = np.minimum.reduceat(y, starts)
@@ -94,7 +105,7 @@ class Region:
         lower, upper = whole_bounds(self.form.integer, lower, upper)
         lower, upper = np.maximum(lower, self.form.lower), np.minimum(upper, self.form.upper)
         if (lower <= upper).all():
-            lower, upper = tightened(self.form, lower, upper, rounds=3)
+            lower, upper = tightened(self.form, lower, upper, _PROPAGATION_ROUNDS)
         narrowed = replace(self, form=self.form.with_bounds(lower, upper))
         return narrowed.with_cells(self.cells.within(lower, upper))
 
@@ -103,7 +114,9 @@ class Region:
         cells = self.cells
         term = cells.term[cell]
         x = np.where(self.form.integer[term], np.round(x), x)
-        margin = np.maximum(1e-6 * (cells.hi - cells.lo)[cell], 1e-9 * self.width[term])
+        margin = np.maximum(
+            _LEAST_PART * (cells.hi - cells.lo)[cell], _LEAST_CELL * self.width[term]
+        )
         useful = (x > cells.lo[cell] + margin) & (x < cells.hi[cell] - margin)
         return self.with_cells(cells.split(cell[useful], x[useful])) if useful.any() else self
 
@@ -121,7 +134,7 @@ class Region:
         cell, at = cell[wanted], at[wanted]
         # Beside a steep end the point creeps from round to round; halving the cell does not.
         lo, hi = self.cells.lo[cell], self.cells.hi[cell]
-        creeping = (np.minimum(at - lo, hi - at) < 0.02 * (hi - lo)) & (
+        creeping = (np.minimum(at - lo, hi - at) < _CREEPING * (hi - lo)) & (
             self.cells.sign[cell] == CONVEX
         )
         return self.split(np.append(cell, cell[creeping]), np.append(at, (lo + hi)[creeping] / 2))

@@ -1,108 +1,122 @@
 """Close the gap: solve over floors under the curves, and raise them where the solution lies."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from plmodel._arrays import Array, quiet
-from plmodel.solving.proof.feasibility import Infeasible
+from plmodel._arrays import Array
+from plmodel.solving.proof.claims import needed_for
 from plmodel.solving.proof.lagrangian import price
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
 from plmodel.solving.refinement.relaxation import Relaxation
-from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.solvers.highs import Outcome
+from plmodel.solving.solvers.backends import Goal, solve_round
 from plmodel.solving.solvers.model import Model, assemble
 from plmodel.solving.standard.switches import exact_when_off, off_switches
+from plmodel.solving.standard.twins import in_falling_order, neighbours, twins_of
 
 logger = logging.getLogger(__name__)
 
-# Solves a model to a gap in its own units, from a known point if there is one.
-Backend = Callable[[Model, Clock, float, Array | None], Outcome]
+_IDLE_ROUNDS = 3  # with no gain and no new knot, before giving up
+_GAIN = 1e-3  # the share of the gap that a round must close to have gained
+_MOST_SHARED = 1_000_000  # new knots times terms, when each knot is offered to its term's twins
+
+# A model is solved to the looser of these; the floors are not better than that anyway.
+_MODEL_GAP_IN_ALLOWANCE = 0.5
+_MODEL_GAP_IN_GAP = 0.02
+_ENOUGH_IN_ALLOWANCE = 0.9  # the solver stops at a bound this near, which surely closes the gap
+_KNOT_WORTH = 0.01  # of the allowance, over all terms; a floor that is nearer needs no knot
+
+
+@dataclass(frozen=True)
+class Method:
+    """How the rounds' models are written and solved, and a limit on the work, if there is one."""
+
+    formulation: str = "auto"
+    solver: str = "highs"
+    rounds: float = np.inf
+    nodes: int | None = None
 
 
 class Refinement(Relaxation):
     """One run of the method, which leaves its findings in the record."""
 
-    def __init__(
-        self, region: Region, record: Record, backend: Backend, formulation: str = "auto"
-    ) -> None:
-        super().__init__(region, record, holes=formulation in ("auto", "convex-runs"))
-        self.backend, self.formulation = backend, formulation
+    def __init__(self, region: Region, record: Record, method: Method) -> None:
+        super().__init__(region, record, holes=method.formulation in ("auto", "convex-runs"))
+        self.method, self.whole = method, region.form
+        self.twins: Array | None = None
         self.model: Model | None = None
 
     def run(self) -> None:
         """Work until the gap is closed, the time is up, or nothing more can be learnt."""
-        record, idle = self.record, 0
-        while not record.is_done and idle < 4:
-            before = record.value - record.bound
+        record, idle, rounds = self.record, 0, 0
+        while not record.is_done and idle < _IDLE_ROUNDS and rounds < self.method.rounds:
+            before, rounds = record.difference, rounds + 1
             self.tighten()
             if record.is_done:
                 break
             self.sharpen()
             if record.clock.expired:
                 break
-            moved = self.branch()
-            gained = record.value - record.bound < (1 - 1e-3) * before
-            idle = 0 if gained else idle + (not moved)
+            moved = self._solve_model()
+            idle = 0 if record.difference < (1 - _GAIN) * before else idle + (not moved)
             if idle:  # the objective alone may bound a term that the prices leave free
                 self.prune(price(self.region, 0 * self.prices))
 
-    def branch(self) -> bool:
+    def _solve_model(self) -> bool:
         """Solve the mixed-integer model of the floors. Return whether it led to new knots."""
         record, region, form = self.record, self.region, self.region.form
-        self.lines, reach = region.polylines(), (form.lower, form.upper)
+        # Pruning keeps every point that is good enough, so it keeps twins interchangeable.
+        self.twins = twins = twins_of(self.whole) if self.twins is None else self.twins
         term, binary = off_switches(form) if form.integer.any() else np.zeros((2, 0), dtype=int)
+        self.lines = region.polylines()
         self.model = model = assemble(
             exact_when_off(form, self.lines, term, binary),
             self.lines,
-            self.formulation,
-            reach,
+            self.method.formulation,
+            (form.lower, form.upper),
             record.allowance,
+            likely=self.x,
+            falling=neighbours(twins),
         )
-        gap = record.value - record.bound
-        wanted = max(0.5 * record.allowance, 0.02 * gap if np.isfinite(gap) else 0.0)
-        wanted = wanted / model.unit if np.isfinite(wanted) else 0.0
-        if record.x is not None:
-            model = replace(model, enough=record.value - 0.9 * record.allowance)
-        outcome = self.backend(model, record.clock, wanted, record.x)
+        least_error = _KNOT_WORTH * min(record.allowance, record.difference)
+        least_error = least_error / max(form.curved.sum(), 1) if least_error < np.inf else 0.0
+        outcome = solve_round(model, self.method.solver, record.clock, self._goal(model, twins))
         logger.debug("%s: %s", model.size(), outcome.ending)
-        if outcome.ending == "infeasible" and record.x is None:
-            raise Infeasible
-        record.prove(model.proven(outcome.bound))
+        record.hear(model, outcome)
         if outcome.values is None:
             return False
-        x = form.snapped(model.point(outcome.values))
+        self.x = model.point(outcome.values)
+        x = form.snapped(self.x)
         self.improve(x)
-        least_error = 0.01 * min(record.allowance, gap) / max(form.curved.sum(), 1)
-        least_error = least_error if np.isfinite(least_error) else 0.0
 
         def with_knots(current: Region, at: Array) -> Region:
             allowed = np.full(len(at), least_error)
             allowed[term[at[binary] == 0]] = np.inf
             return current.split_at(at, None, allowed)
 
-        self.region = _shared_with_twins(region, with_knots(region, x), x, record)
+        self.region = _shared(region, with_knots(region, x), x, twins)
         moved = len(self.region.cells) > len(region.cells)
         if record.x is not None:
-            self.region = with_knots(self.region, record.x)
+            self.region = with_knots(self.region, in_falling_order(twins, record.x))
         return moved
 
+    def _goal(self, model: Model, twins: Array) -> Goal:
+        record, nodes = self.record, self.method.nodes
+        gap = _MODEL_GAP_IN_GAP * record.difference if record.difference < np.inf else 0.0
+        gap = max(gap, _MODEL_GAP_IN_ALLOWANCE * record.allowance) / model.unit
+        if record.x is None:
+            return Goal(gap if gap < np.inf else 0.0, nodes=nodes)
+        enough = needed_for(model, record.value - _ENOUGH_IN_ALLOWANCE * record.allowance)
+        return Goal(gap, in_falling_order(twins, record.x), enough, nodes)
 
-@quiet
-def _shared_with_twins(before: Region, after: Region, x: Array, record: Record) -> Region:
-    """Give a term's new knot to the terms just like it, or the next solution only swaps them."""
-    form, size = record.form, len(x)
-    old, new = (np.bincount(region.cells.term, minlength=size) for region in (before, after))
+
+def _shared(before: Region, after: Region, x: Array, twins: Array) -> Region:
+    """Give a term's new knot to its twins, or the next solution only moves on to one of them."""
+    old, new = (np.bincount(region.cells.term, minlength=len(x)) for region in (before, after))
     cut = np.flatnonzero(new > old)
-    if not 0 < len(cut) * size <= 1_000_000:
+    if not 0 < len(cut) * len(x) <= _MOST_SHARED:
         return after
-    # A knot is valid anywhere, so a likeness is enough: one value, and one sum over the column.
-    value = form.function(np.clip(0.0, form.lower, form.upper) + 0.37 * record.width)
-    column = form.rows.transposed @ np.sqrt(2 + np.arange(form.rows.count))
-    source, twin = np.nonzero(
-        (value[cut, None] == value) & (column[cut, None] == column) & (new > 0)
-    )
+    source, twin = np.nonzero(twins[cut, None] == twins)
     return after.split(after.cells.find(twin, x[cut[source]]), x[cut[source]])

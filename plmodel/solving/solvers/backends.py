@@ -1,5 +1,9 @@
 """Which solver gets a model, and by which route."""
 
+from dataclasses import dataclass
+
+import numpy as np
+
 from plmodel._arrays import Array
 from plmodel._errors import check_choice
 from plmodel.formulations import CHOICES, SOS2_WITH_BINARIES
@@ -31,15 +35,23 @@ def checked_formulation(formulation: str, solver: str) -> str:
     return SOS2_WITH_BINARIES if encoded else formulation
 
 
-def solve_fixed(
-    model: Model, solver: str, clock: Clock, gap: float, start: Array | None
-) -> Outcome:
+@dataclass(frozen=True)
+class Goal:
+    """Where a mixed-integer solve may start and stop, in the model's units."""
+
+    gap: float = 0.0
+    start: Array | None = None  # a known point, in the user's units
+    enough: float = np.inf  # a bound that is as good as any higher one
+    nodes: int | None = None  # a limit on work that, unlike one on time, is the same on any machine
+
+
+def solve_fixed(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
     """Solve a fixed-knot model through Pyomo, unless its size makes that slow."""
     if solver == "highs" and is_large(model):
-        return solve_directly(model, clock, gap, start)
+        return solve_directly(model, clock, goal)
     from plmodel.solving.solvers import pyomo_route
 
-    return pyomo_route.run(model, solver, clock, gap)
+    return pyomo_route.run(model, solver, clock, goal.gap)
 
 
 def is_large(model: Model) -> bool:
@@ -47,21 +59,20 @@ def is_large(model: Model) -> bool:
     return Route.WITHOUT_PYOMO.is_taken(len(model.cost))
 
 
-def solve_round(
-    solver: str, model: Model, clock: Clock, gap: float, start: Array | None
-) -> Outcome:
+def solve_round(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
     """Solve one round of refinement."""
     if solver != "highs":
-        return solve_fixed(model, solver, clock, gap, start)
-    return solve_directly(model, clock, gap, start, **_PROVING)
+        return solve_fixed(model, solver, clock, goal)
+    return solve_directly(model, clock, goal, **_PROVING)
 
 
-def solve_directly(
-    model: Model, clock: Clock, gap: float, start: Array | None = None, **options: object
-) -> Outcome:
+def solve_directly(model: Model, clock: Clock, goal: Goal, **options: object) -> Outcome:
     """Hand the blocks straight to HiGHS."""
     if clock.expired:
         return Outcome("limit")
-    highs = model.to_highs(start)
-    highs.set(mip_rel_gap=0.0, mip_abs_gap=gap, **options)
+    highs = model.to_highs(goal.start)
+    highs.set(mip_rel_gap=0.0, mip_abs_gap=goal.gap, **options)
+    if goal.nodes is not None:
+        highs.set(mip_max_nodes=goal.nodes)
+    highs.enough = goal.enough
     return highs.run(clock)

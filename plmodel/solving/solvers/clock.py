@@ -3,8 +3,11 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+_GRACE = 0.3  # seconds past the limit in which a point may still be mended and priced
 
 
 class Clock:
@@ -42,7 +45,7 @@ class Clock:
 
     def with_grace(self) -> "Clock":
         """Return a clock for finishing off, which has a moment even when this one has run out."""
-        return self if self.remaining > 0.3 else Clock(0.3)
+        return self if self.remaining > _GRACE else Clock(_GRACE)
 
     def check(self) -> None:
         """Leave the work in hand if time is up."""
@@ -58,15 +61,44 @@ class Clock:
                 raise KeyboardInterrupt
             self.signalled = True
 
-        ours = threading.current_thread() is threading.main_thread()
-        ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if ours:
-            signal.signal(signal.SIGINT, handle)
-        try:
+        is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        with _handling_interrupt(handle if is_ours else None):
             yield
+
+    @contextmanager
+    def deferring_interrupt(self) -> Iterator["Clock"]:
+        """Give a clock that Ctrl-C ends, and raise what its handler raised only afterwards.
+
+        An exception that passes through a solver's callback crashes the process.
+        """
+        clock, handler = self.part(), signal.getsignal(signal.SIGINT)
+        raised: list[BaseException] = []
+
+        def handle(*arguments: Any) -> None:
+            try:
+                handler(*arguments)  # type: ignore[misc, operator]
+            except BaseException as error:
+                raised.append(error)
+                clock.signalled = True
+
+        try:
+            with _handling_interrupt(handle if callable(handler) else None):
+                yield clock
         finally:
-            if ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
+            if raised:
+                raise raised[0] from None
+
+
+@contextmanager
+def _handling_interrupt(handler: Callable[..., None] | None) -> Iterator[None]:
+    if handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 class OutOfTime(Exception):

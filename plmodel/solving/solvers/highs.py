@@ -11,20 +11,21 @@ from plmodel._arrays import Array
 from plmodel.solving.solvers import own_process
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.routes import Route
+from plmodel.solving.standard.tolerances import DROPPED_ENTRY, INFINITE_COST
 
-Ending = Literal["optimal", "infeasible", "limit", "failed"]
+Ending = Literal["optimal", "infeasible", "unbounded", "limit", "failed"]
 
 _Status = highspy.HighsModelStatus
 _ENDINGS: dict[Any, Ending] = {
     _Status.kOptimal: "optimal",
     _Status.kInfeasible: "infeasible",
-    # Rays are ruled out beforehand, and a claim of no point is checked on the problem itself.
-    _Status.kUnboundedOrInfeasible: "infeasible",
-    _Status.kUnbounded: "infeasible",
+    _Status.kUnbounded: "unbounded",
     _Status.kTimeLimit: "limit",
     _Status.kInterrupt: "limit",
     _Status.kSolutionLimit: "limit",
 }
+_MOST_UNWATCHED = 20_000  # coefficients; a smaller linear programme ends before Ctrl-C is missed
+_LINEAR_DISCOUNT = 4  # without integers, a model this much larger still reads its clock in time
 
 
 if hasattr(os, "register_at_fork"):
@@ -35,12 +36,15 @@ if hasattr(os, "register_at_fork"):
 def safe_options(is_mixed: bool) -> dict[str, Any]:
     """Return the options under which HiGHS's bounds can be believed."""
     # Its presolve proves false bounds where a coefficient or a row's slack is near its tolerance.
-    return {"small_matrix_value": 1e-12} | ({"presolve": "off"} if is_mixed else {})
+    return {"small_matrix_value": DROPPED_ENTRY} | ({"presolve": "off"} if is_mixed else {})
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a solver found, in the model's units."""
+    """What a solver says, in the model's units.
+
+    Only a mixed-integer model has a `bound`. For an infeasible linear one, `duals` is the ray.
+    """
 
     ending: Ending
     values: Array | None = None
@@ -63,7 +67,7 @@ class Highs:
         self.is_mixed = integer is not None and bool(integer.any())
         self.solver = highspy.Highs()
         self.enough = np.inf  # a mixed-integer solve stops once its bound is this high
-        self.task: dict[str, Any] = {"options": {}, "start": None}  # for a process of its own
+        self.task: dict[str, Any] = {"options": {}, "start": None, "is_mixed": self.is_mixed}
         self.set(output_flag=False, **safe_options(self.is_mixed))
         kinds = np.zeros(len(cost), dtype=np.int32) if integer is None else integer.astype(np.int32)
         self.task["model"] = (
@@ -73,7 +77,7 @@ class Highs:
         status = self.solver.passModel(*self.task["model"])
         # HiGHS would go on to call a model that it has rejected, or that holds NaN, optimal.
         self.is_sound = status != highspy.HighsStatus.kError and bool(
-            np.isfinite(value).all() and (np.abs(cost) < 1e19).all()
+            np.isfinite(value).all() and (np.abs(cost) < INFINITE_COST).all()
         )
 
     def set(self, **options: Any) -> None:
@@ -84,46 +88,47 @@ class Highs:
                 raise RuntimeError(f"HiGHS refused the option {name} = {value!r}")
 
     def suggest(self, columns: Array, values: Array) -> None:
-        """Offer the integer part of a known solution."""
-        self.task["start"] = len(columns), columns.astype(np.int32), values.astype(float)
-        self.solver.setSolution(*self.task["start"])
+        """Offer the integers of a known solution, unless some are missing.
+
+        HiGHS would complete them by a search of its own, and report that search's bounds.
+        """
+        if len(columns) == self.task["model"][-1].sum():
+            self.task["start"] = len(columns), columns.astype(np.int32), values.astype(float)
+            self.solver.setSolution(*self.task["start"])
 
     def run(self, clock: Clock) -> Outcome:
-        """Solve within the time that is left."""
+        """Solve within the time that is left, in another process if it might not keep to it."""
+        size = self.solver.getNumCol() / (1 if self.is_mixed else _LINEAR_DISCOUNT)
+        if not Route.OWN_PROCESS.is_taken(size) or not self.is_sound or clock.expired:
+            return self.run_here(clock)
+        self.set(time_limit=clock.remaining)
+        state = own_process.run(self.task, lambda bound: clock.expired or bound >= self.enough)
+        was_stopped = clock.expired or state.get("bound", -np.inf) >= self.enough
+        return _outcome(state, "limit" if was_stopped else "failed")
+
+    def run_here(self, clock: Clock) -> Outcome:
+        """Solve in this process, with whatever was changed in `solver` and from its last basis."""
         solver = self.solver
         if not self.is_sound:
             return Outcome("failed")
         if clock.expired:
             return Outcome("limit")
         self.set(time_limit=solver.getRunTime() + clock.remaining)
-        if self.is_mixed and Route.OWN_PROCESS.is_taken(solver.getNumCol()):
-            return self._run_isolated(clock)
-        if self.is_mixed or solver.getNumNz() > 20_000:
-            stop_on_interrupt(solver, clock, self.enough)
+        if self.is_mixed or solver.getNumNz() > _MOST_UNWATCHED:
+            with clock.deferring_interrupt() as own:
+                stop_on_interrupt(solver, own, self.enough)
+                solver.run()
+                solver.cbSimplexInterrupt.clear()  # reading a ray may solve again
+        else:
+            solver.run()
+        return _outcome(own_process.findings(solver, self.is_mixed), "failed")
 
-        solver.run()
-        ending = _ENDINGS.get(solver.getModelStatus(), "failed")
-        if ending not in ("optimal", "limit"):
-            return Outcome(ending)
-        info, solution = solver.getInfo(), solver.getSolution()
-        found = ending == "optimal" or info.primal_solution_status == 2
-        values = np.array(solution.col_value) if found else None
-        if self.is_mixed:
-            return Outcome(ending, values, info.mip_dual_bound)
-        duals = np.array(solution.row_dual) if solution.dual_valid else None
-        bound = info.objective_function_value if ending == "optimal" else -np.inf
-        return Outcome(ending, values, bound, duals)
 
-    def _run_isolated(self, clock: Clock) -> Outcome:
-        state = own_process.run(self.task, lambda bound: clock.expired or bound >= self.enough)
-        ending: Ending = (
-            "limit" if clock.expired or state.get("bound", -np.inf) >= self.enough else "failed"
-        )
-        if "status" in state:
-            ending = _ENDINGS.get(_Status(state["status"]), "failed")
-        if ending not in ("optimal", "limit"):
-            return Outcome(ending)
-        return Outcome(ending, state.get("values"), state.get("bound", -np.inf))
+def _outcome(state: dict[str, Any], otherwise: Ending) -> Outcome:
+    ending = _ENDINGS.get(_Status(state["status"]), "failed") if "status" in state else otherwise
+    if ending not in ("optimal", "limit"):
+        return Outcome(ending, duals=state.get("ray"))
+    return Outcome(ending, state.get("values"), state.get("bound", -np.inf), state.get("duals"))
 
 
 def stop_on_interrupt(solver: Any, clock: Clock, enough: float = np.inf) -> None:

@@ -1,6 +1,8 @@
 """The scaled piecewise model of a problem."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +12,16 @@ from plmodel.formulations.blocks import Blocks, count, joined
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.solvers.highs import Highs
 from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.scaling import Scaling, scaling, widths
+from plmodel.solving.standard.scaling import Scaling, objective_unit, scaling, widths
 from plmodel.solving.standard.switches import without_big_m
+from plmodel.solving.standard.tolerances import (
+    LP_TOLERANCE,
+    MIP_TOLERANCE,
+    TIGHT_TOLERANCE,
+    WIDEST_INTEGER,
+)
 
-USUAL_TOLERANCE = 1e-6
+_TOLERANCE_SHARE = 0.05  # of the accuracy that is asked for, what a misplaced column may cost
 
 
 @dataclass(frozen=True)
@@ -27,21 +35,29 @@ class Model:
     scaling: Scaling
     formulations: dict[str, int]  # how many terms have each
     tolerance: float  # by how much the solver may misplace a column
-    enough: float = np.inf  # a bound, in the user's units, at which the solver may stop
+
+    @cached_property
+    def matrix(self) -> Any:
+        return self.blocks.matrix()
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        columns = self.blocks.column_blocks
+        return joined(columns, "lower"), joined(columns, "upper")
+
+    @cached_property
+    def integer(self) -> Array:
+        return joined(self.blocks.column_blocks, "integer")
 
     def point(self, columns: Array) -> Array:
         """Return x in the user's units."""
         return self.scaling.origin + self.scaling.width * columns[: len(self.scaling.width)]
 
-    def proven(self, bound: float) -> float:
-        """Return a solver's bound in the user's units, less what its tolerances can add."""
-        return self.offset + self.unit * (bound - 2e-6 - self.tolerance * np.abs(self.cost).max())
-
     def size(self) -> dict[str, int]:
         """Count the variables, the integer ones among them, and the constraints."""
         return {
             "variables": len(self.cost),
-            "integers": int(joined(self.blocks.column_blocks, "integer").sum()),
+            "integers": int(self.integer.sum()),
             "constraints": count(self.blocks.row_blocks),
         }
 
@@ -55,28 +71,19 @@ class Model:
 
     def to_highs(self, start: Array | None = None) -> Highs:
         """Hand the model to HiGHS, with a point to start from if there is one."""
-        columns, rows, matrix = (
-            self.blocks.column_blocks,
-            self.blocks.row_blocks,
-            self.blocks.matrix(),
-        )
-        highs = Highs(
-            self.cost,
-            (joined(columns, "lower"), joined(columns, "upper")),
-            (joined(rows, "lower"), joined(rows, "upper")),
-            (matrix.indptr, matrix.indices, matrix.data),
-            joined(columns, "integer"),
-        )
+        rows, matrix = self.blocks.row_blocks, self.matrix
+        limits = joined(rows, "lower"), joined(rows, "upper")
+        entries = matrix.indptr, matrix.indices, matrix.data
+        highs = Highs(self.cost, self.bounds, limits, entries, self.integer)
         highs.set(
             mip_feasibility_tolerance=self.tolerance,
-            primal_feasibility_tolerance=min(self.tolerance, 1e-7),
+            primal_feasibility_tolerance=min(self.tolerance, LP_TOLERANCE),
         )
-        highs.enough = (self.enough - self.proven(0.0)) / self.unit
         if start is not None and highs.is_mixed:
-            width = self.scaling.width
+            terms, width = self.blocks.column_blocks[0], self.scaling.width
             u = (start - self.scaling.origin) / np.where(width > 0, width, 1.0)
-            whole = np.flatnonzero(columns[0].integer)
-            known = [(whole, np.clip(u, columns[0].lower, columns[0].upper)[whole])]
+            whole = np.flatnonzero(terms.integer)
+            known = [(whole, np.clip(u, terms.lower, terms.upper)[whole])]
             known += [(s.columns, u[s.term] >= s.threshold) for s in self.blocks.switches]
             highs.suggest(*map(np.concatenate, zip(*known, strict=True)))
         return highs
@@ -88,11 +95,16 @@ def assemble(
     formulation: str,
     reach: tuple[Array, Array],
     accuracy: float = np.inf,
+    likely: Array | None = None,
+    widest_integer: float = WIDEST_INTEGER,
+    falling: tuple[Array, Array] | None = None,
 ) -> Model:
     """Write the model in which each curved term is its polyline.
 
-    `reach` holds the values that the terms can take, and sets their units. `accuracy` is a
-    change in the objective that the solver must be able to tell.
+    `reach` holds the values that the terms can take, and with a `likely` point sets their units.
+    `accuracy` is a change in the objective that the solver must be able to tell. Integers with
+    more steps than `widest_integer` are relaxed. In each pair of twins in `falling`, the first
+    gets no less than the second.
     """
     form, size = without_big_m(form, *reach), len(form.lower)
     term = lines.term[lines.first]
@@ -101,47 +113,59 @@ def assemble(
     near, far = (np.where(form.curved, *pair) for pair in zip((lower, upper), reach, strict=True))
     origin = np.where(form.curved, lower, np.clip(0.0, near, far))
     width = widths(form, near, far)
-    width = np.where(form.integer | (width == 0), 1.0 * (lower < upper), width)
+    if likely is not None:
+        width = np.maximum(width, np.abs(np.clip(likely, near, far) - origin))
+    integer = form.integer & (width <= widest_integer)
+    width = np.where(integer | (width == 0), 1.0 * (lower < upper), width)
     scale = scaling(form, origin, width)
     unit_width = np.where(width > 0, width, 1.0)
 
     blocks = Blocks()
     bounds = (lower - origin) / unit_width, (upper - origin) / unit_width
-    x = blocks.columns("scaled_x", np.arange(size), *bounds, form.integer, single=True)
+    x = blocks.columns("scaled_x", np.arange(size), *bounds, integer, single=True)
     rows = blocks.rows("rows", np.arange(form.rows.count), scale.row_lower, scale.row_upper, True)
     blocks.put(rows[form.rows.row], x[form.rows.term], scale.value)
+    if falling is not None:
+        _put_in_order(blocks, scale, *falling)
 
-    names = choose(lines, formulation, size)
-    bent = np.flatnonzero(form.curved & (width > 0))
-    link = np.zeros(size, dtype=int)
-    link[bent] = blocks.rows("link", bent, 0.0, 0.0, single=True)
-    blocks.put(link[bent], x[bent], -1.0)
     start = lines.y[lines.first]
     shifted = replace(
         lines,
         x=(lines.x - origin[lines.term]) / unit_width[lines.term],
         y=lines.y - start[lines.line],
     )
-    costs, chosen = [(x, form.slope * width)], {}
-    for name, members in names.items():
-        members = members & (width > 0)
-        if members.any():
-            graph = FORMULATIONS[name](blocks, shifted[members[lines.term]])
-            blocks.put(link[graph.term], graph.columns, graph.x)
-            costs.append((graph.columns, graph.y))
-            chosen[name] = int(members.sum())
-    columns, values = map(np.concatenate, zip(*costs, strict=True))
-    cost = np.bincount(columns, values, count(blocks.column_blocks)).astype(float)
+    chosen = {name: own & (width > 0) for name, own in choose(lines, formulation, size).items()}
+    cost = _put_curves(blocks, shifted, chosen, form.curved & (width > 0))
+    cost[x] += form.slope * width
     rise = greatest(lines.y, lines.line, len(term)) - least(lines.y, lines.line, len(term))
     unit = objective_unit(np.append(rise, form.slope * width), accuracy)
     offset = start.sum() + form.slope @ origin + form.level.sum()
-    tolerance = np.clip(0.05 * accuracy / max(np.abs(cost).max(), unit), 1e-9, USUAL_TOLERANCE)
-    return Model(blocks, cost / unit, float(offset), unit, scale, chosen, float(tolerance))
+    wanted = _TOLERANCE_SHARE * accuracy / max(np.abs(cost).max(), unit)
+    tolerance = float(np.clip(wanted, TIGHT_TOLERANCE, MIP_TOLERANCE))
+    counts = {name: int(own.sum()) for name, own in chosen.items() if own.any()}
+    return Model(blocks, cost / unit, float(offset), unit, scale, counts, tolerance)
 
 
-def objective_unit(costs: Array, accuracy: float = np.inf) -> float:
-    """Choose a unit in which typical costs are well above the tolerances, and none is huge."""
-    sizes = np.abs(costs[costs != 0])
-    if not len(sizes):
-        return 1.0
-    return float(max(min(np.median(sizes) / 10, accuracy * 10), sizes.max() * 1e-7))
+def _put_curves(blocks: Blocks, lines: Polylines, chosen: dict[str, Array], bent: Array) -> Array:
+    """Tie the marked terms' columns to their polylines, and return every column's cost."""
+    term, link = np.flatnonzero(bent), np.zeros(len(bent), dtype=int)
+    link[term] = blocks.rows("link", term, 0.0, 0.0, single=True)
+    blocks.put(link[term], term, -1.0)
+    graphs = [
+        FORMULATIONS[name](blocks, lines[own[lines.term]])
+        for name, own in chosen.items()
+        if own.any()
+    ]
+    cost = np.zeros(count(blocks.column_blocks))
+    for graph in graphs:
+        blocks.put(link[graph.term], graph.columns, graph.x)
+        np.add.at(cost, graph.columns, graph.y)
+    return cost
+
+
+def _put_in_order(blocks: Blocks, scale: Scaling, first: Array, second: Array) -> None:
+    size = np.maximum(scale.width[first], scale.width[second])
+    first, second, size = first[size > 0], second[size > 0], size[size > 0]
+    rows = blocks.rows("twins", first, (scale.origin[second] - scale.origin[first]) / size, np.inf)
+    blocks.put(rows, first, scale.width[first] / size)
+    blocks.put(rows, second, -scale.width[second] / size)

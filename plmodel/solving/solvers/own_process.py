@@ -1,8 +1,8 @@
 """HiGHS in a process of its own.
 
-On a large mixed-integer model HiGHS can go minutes without looking at its clock. A process can be
-ended on time, with the best point and bound that it has sent. This file is also that process's
-whole program, so it imports nothing of the package.
+On a large model HiGHS can go minutes without looking at its clock. A process can be ended on time,
+with the best point and bound that it has sent. This file is also that process's whole program, so
+it imports nothing of the package.
 """
 
 import contextlib
@@ -17,9 +17,29 @@ from typing import Any
 import highspy
 import numpy as np
 
+_POLL = 0.02  # seconds between looks at the clock
+
+
+def findings(solver: Any, is_mixed: bool) -> dict[str, Any]:
+    """Return the `status`, and whichever of `values`, `bound`, `duals` and `ray` there are."""
+    status, solution = solver.getModelStatus(), solver.getSolution()
+    found: dict[str, Any] = {"status": int(status)}
+    if status == highspy.HighsModelStatus.kOptimal or (
+        solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    ):
+        found["values"] = np.array(solution.col_value)
+    if is_mixed:
+        found["bound"] = solver.getInfo().mip_dual_bound
+    elif status == highspy.HighsModelStatus.kInfeasible:
+        _, has_ray, ray = solver.getDualRay()
+        found["ray"] = np.array(ray) if has_ray else None
+    elif solution.dual_valid:
+        found["duals"] = np.array(solution.row_dual)
+    return found
+
 
 def run(task: dict[str, Any], may_stop: Callable[[float], bool]) -> dict[str, Any]:
-    """Return the last `values` and `bound` that were sent, and the `status` if HiGHS ended."""
+    """Return the last `values` and `bound` that were sent, or the `findings` if HiGHS ended."""
     state: dict[str, Any] = {}
     # -P keeps this folder's modules from hiding those of the same name elsewhere.
     command, pipe = [sys.executable, "-P", __file__], subprocess.PIPE
@@ -39,7 +59,7 @@ def run(task: dict[str, Any], may_stop: Callable[[float], bool]) -> dict[str, An
         listener.start()
         try:
             while listener.is_alive() and not may_stop(state.get("bound", -np.inf)):
-                listener.join(0.02)
+                listener.join(_POLL)
         finally:
             child.kill()
             listener.join()
@@ -78,9 +98,7 @@ def _serve() -> None:
         lambda e: send(values=np.array(e.data_out.mip_solution))
     )
     solver.run()
-    if solver.getInfo().primal_solution_status == 2:
-        send(values=np.array(solver.getSolution().col_value))
-    send(bound=solver.getInfo().mip_dual_bound, status=int(solver.getModelStatus()))
+    send(**findings(solver, task["is_mixed"]))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError, suggestion
+from plmodel._stopping import stopped_by
 from plmodel.formulations.pyomo_builder import add_blocks, linear
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.highs import Ending, Outcome, safe_options, stop_on_interrupt
-from plmodel.solving.solvers.model import USUAL_TOLERANCE, Model
+from plmodel.solving.solvers.model import Model
+from plmodel.solving.standard.tolerances import MIP_TOLERANCE
 
 logger = logging.getLogger(__name__)
 
@@ -28,14 +31,16 @@ _INSTALL = {
     "cbc": "apt install coinor-cbc, or conda install -c conda-forge coincbc",
     "glpk": "apt install glpk-utils, or conda install -c conda-forge glpk",
 }
+_FOR_EVER = 1e6  # seconds; some solvers keep their limit in milliseconds, in 32 bits
+_GLPK_GRACE = 5  # seconds to write its point before Pyomo kills it
 _WITHOUT_SOS = ("highs", "glpk")
 _ENDINGS: dict[str, Ending] = {
     "convergenceCriteriaSatisfied": "optimal",
     "optimal": "optimal",
     "provenInfeasible": "infeasible",
     "infeasible": "infeasible",
-    "unbounded": "infeasible",
-    "infeasibleOrUnbounded": "infeasible",
+    "unbounded": "unbounded",
+    "infeasibleOrUnbounded": "unbounded",
     "maxTimeLimit": "limit",
     "interrupted": "limit",
     "userInterrupt": "limit",
@@ -79,7 +84,8 @@ def run(model: Model, solver_name: str, clock: Clock, absolute_gap: float) -> Ou
     size, rows = len(model.scaling.width), len(model.scaling.row_size)
     # Names of our own: a solver's file format may not take the user's.
     names, row_names = [f"x{i}" for i in range(size)], [f"r{i}" for i in range(rows)]
-    concrete, variables, cost = to_pyomo(model, names, row_names)
+    with stopped_by(clock.check):
+        concrete, variables, cost = to_pyomo(model, names, row_names)
     concrete.objective = pyo.Objective(expr=cost)
     solver_name = _ALIASES.get(solver_name, solver_name)
     solver = find_solver(solver_name)
@@ -88,17 +94,20 @@ def run(model: Model, solver_name: str, clock: Clock, absolute_gap: float) -> Ou
     if solver_name == "highs":
         solver.config.solver_options.update(safe_options(model.size()["integers"] > 0))
     route = _current if solver_name in SolverFactory else _legacy
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        condition, found, bound = route(solver, concrete, clock, absolute_gap)
+    with (
+        LoggingIntercept(module="pyomo", level=logging.CRITICAL),
+        clock.deferring_interrupt() if solver_name == "highs" else nullcontext(clock) as own,
+    ):
+        condition, found, bound = route(solver, concrete, own, absolute_gap)
     logger.debug("%s ended with %s", solver_name, condition)
     ending = _ENDINGS.get(condition, "limit" if clock.expired else "failed")
-    if ending == "infeasible":
+    if ending in ("infeasible", "unbounded"):
         return Outcome(ending)
     # A variable that is in no row comes back without a value.
     values = np.array([v.value or 0.0 for v in variables], dtype=float) if found else None
     trusted = ending != "failed" and bound is not None and np.isfinite(bound)
     # On this route the solver keeps its own tolerance, whatever the model asks for.
-    doubt = (USUAL_TOLERANCE - model.tolerance) * np.abs(model.cost).max()
+    doubt = (MIP_TOLERANCE - model.tolerance) * np.abs(model.cost).max()
     return Outcome(ending, values, float(bound) - doubt if trusted else -np.inf)
 
 
@@ -115,7 +124,7 @@ def _current(solver: Any, concrete: Any, clock: Clock, gap: float) -> tuple[str,
         concrete,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
-        time_limit=min(clock.remaining, 1e9),
+        time_limit=min(clock.remaining, _FOR_EVER),
         **options,
     )
     found = results.solution_status.name in ("optimal", "feasible")
@@ -125,9 +134,9 @@ def _current(solver: Any, concrete: Any, clock: Clock, gap: float) -> tuple[str,
 
 
 def _legacy(solver: Any, concrete: Any, clock: Clock, gap: float) -> tuple[str, bool, Any]:
-    seconds = int(np.ceil(min(clock.remaining, 1e6)))
+    seconds = int(np.ceil(min(clock.remaining, _FOR_EVER)))
     if getattr(solver, "name", "") == "glpk":
-        solver.options["tmlim"], seconds = seconds, seconds + 5  # else it is killed, point and all
+        solver.options["tmlim"], seconds = seconds, seconds + _GLPK_GRACE
     results = solver.solve(concrete, load_solutions=False, timelimit=seconds)
     condition = results.solver.termination_condition.name
     found = len(results.solution) > 0 and condition not in ("infeasible", "unbounded")

@@ -3,7 +3,7 @@
 They have no rows but the user's own, which is what makes them quick.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from plmodel._arrays import Array
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.highs import Ending, Highs
-from plmodel.solving.solvers.model import objective_unit
 from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.scaling import scaling, widths
+from plmodel.solving.standard.scaling import objective_unit, scaling, widths
+from plmodel.solving.standard.tolerances import DROPPED_DUAL, LP_TOLERANCE, TIGHT_TOLERANCE
+
+_PRIMAL_SIMPLEX = 4  # HiGHS's number for it; a basis stays feasible when only costs change
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,15 @@ class Segments:
 
 @dataclass(frozen=True)
 class Step:
-    """The best point along the segments, and the rows' prices there."""
+    """The best point along the segments and the rows' prices there, as the solver gives them.
+
+    If it finds the rows infeasible, `ray` holds the weights on them that should show it.
+    """
 
     ending: Ending
     x: Array | None = None
     prices: Array | None = None
+    ray: Array | None = None
 
 
 class SegmentProgram:
@@ -86,23 +92,29 @@ class SegmentProgram:
             (start, form.rows.row[entry], self.scale.value[entry]),
             np.append(form.integer[segments.term], False) if whole else None,
         )
-        if not self.highs.is_mixed:
-            self.highs.set(presolve="off", primal_feasibility_tolerance=1e-9)
+        self.highs.set(presolve="off", mip_feasibility_tolerance=TIGHT_TOLERANCE)
+        self._set_tolerance(TIGHT_TOLERANCE)
+
+    def _set_tolerance(self, tolerance: float) -> None:
+        self.highs.set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
 
     def solve(self, clock: Clock) -> Step:
         """Minimize the cost."""
         outcome = self.highs.run(clock)
         if outcome.ending not in ("optimal", "limit") and not self.highs.is_mixed:
-            # Before such an answer is believed, it must hold at the usual tolerance too.
+            # The tight tolerance may be all that is wrong.
             self.highs.solver.clearSolver()
-            self.highs.set(primal_feasibility_tolerance=1e-7)
-            outcome = self.highs.run(clock)
+            self._set_tolerance(LP_TOLERANCE)
+            second = self.highs.run(clock)
+            outcome = outcome if second.ending == "failed" else second
         x = prices = None
         if outcome.values is not None:
             steps = outcome.values[:-1] * self.width
             x = self.scale.origin + np.bincount(self.term, steps, len(self.scale.origin))
         if outcome.duals is not None:
-            prices = outcome.duals * self.unit / self.scale.row_size
+            prices = _without_noise(outcome.duals) * self.unit / self.scale.row_size
+        if outcome.ending == "infeasible":
+            return Step(outcome.ending, ray=prices)
         return Step(outcome.ending, x, prices)
 
     def cap_cost(self, ceiling: float) -> None:
@@ -111,39 +123,39 @@ class SegmentProgram:
         columns = np.arange(len(cost), dtype=np.int32)
         solver.addRow(-np.inf, ceiling / self.unit, len(cost), columns, cost)
         solver.changeColsCost(len(cost), columns, np.zeros(len(cost)))
-        self.highs.set(
-            simplex_strategy=4, primal_feasibility_tolerance=1e-7
-        )  # primal: only costs change
+        self.highs.set(simplex_strategy=_PRIMAL_SIMPLEX, primal_feasibility_tolerance=LP_TOLERANCE)
 
-    def extreme(self, term: int, direction: float, clock: Clock) -> float:
-        """Return a bound on how far a term can go, in a programme that has no other cost."""
+    def push(self, term: int, direction: float, clock: Clock) -> tuple[Array, float] | None:
+        """Take a term as far as it goes, in a programme that has no other cost.
+
+        Return the rows' prices for the cost `-direction * x`, and the weight on a capped cost.
+        """
         own = np.flatnonzero(self.term == term).astype(np.int32)
         self.highs.solver.changeColsCost(len(own), own, np.full(len(own), -direction))
-        outcome = self.highs.run(clock)
+        outcome = self.highs.run_here(clock)
         self.highs.solver.changeColsCost(len(own), own, np.zeros(len(own)))
-        if outcome.ending != "optimal":
-            return direction * np.inf
-        reach = -outcome.bound + 1e-7 * (1 + abs(outcome.bound))  # the solver's tolerance
-        return self.scale.origin[term] + direction * reach * self.width[own[0]]
+        if outcome.ending != "optimal" or outcome.duals is None:
+            return None
+        duals, rows = _without_noise(outcome.duals) * self.width[own[0]], len(self.scale.row_size)
+        return duals[:rows] / self.scale.row_size, max(-duals[rows:].sum() / self.unit, 0.0)
 
 
-def without_objective(form: Form, whole: bool = False) -> SegmentProgram:
-    """Set up the rows and the bounds alone."""
-    flat = replace(form, slope=np.zeros(len(form.lower)), curved=np.zeros_like(form.curved))
-    centre = np.clip(0.0, form.lower, form.upper)
-    segments = Segments.linear(flat, ~flat.curved, centre)
-    program = SegmentProgram(flat, centre, segments, widths(flat, form.lower, form.upper), whole)
-    sizes = np.abs(program.scale.value[program.scale.value != 0])
-    if whole and (len(centre) > 2000 or program.highs.is_mixed) and (sizes > 1e-5).all():
-        program.highs.set(presolve="on")  # it merges like columns, and sees a clash of parity
-    return program
+def _without_noise(duals: Array) -> Array:
+    sizes = np.abs(duals)
+    return np.where(sizes > DROPPED_DUAL * sizes.max(initial=0), duals, 0.0)
+
+
+def over_bounds(form: Form) -> SegmentProgram:
+    """Set up the programme of a form that has no curves."""
+    segments = Segments.linear(form, ~form.curved, form.centre)
+    return SegmentProgram(form, form.centre, segments, widths(form, form.lower, form.upper))
 
 
 def over_hulls(
     form: Form, hulls: Polylines, width: Array, accuracy: float = np.inf
 ) -> SegmentProgram:
     """Set up the programme in which each curved term is its convex polyline."""
-    centre = np.clip(0.0, form.lower, form.upper)
+    centre = form.centre.copy()
     centre[hulls.term[hulls.first]] = hulls.x[hulls.first]
     segments = Segments.along(hulls) + Segments.linear(form, ~form.curved, centre)
     return SegmentProgram(form, centre, segments, width, accuracy=accuracy)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from plmodel._arrays import EPSILON, Array, blocks, greatest, least, quiet, spread
+from plmodel._arrays import Array, blocks, quiet, spread
 from plmodel._errors import refuse
 from plmodel.curves.function import Function, Negated
 from plmodel.problem import Problem
+from plmodel.solving.standard.tolerances import FEASIBILITY, FEASIBILITY_IN_RANGE, ROUNDING, WHOLE
 
-FEASIBILITY = 1e-9  # a row may be off by this share of the size of its terms and its limit
+BLOCK = 1 << 15  # terms at a time, so that work arrays stay in the cache
 
 
 class Rows:
@@ -27,6 +28,15 @@ class Rows:
     @cached_property
     def sizes(self) -> Any:
         return abs(self.matrix)
+
+    @cached_property
+    def transposed_sizes(self) -> Any:
+        return self.sizes.T
+
+    @cached_property
+    def is_whole(self) -> Array:
+        """Mark the rows whose coefficients are all whole numbers."""
+        return self.total(self.value != np.round(self.value)) == 0
 
     def total(self, values: Array) -> Array:
         """Sum one value per coefficient by row."""
@@ -67,12 +77,32 @@ class Form:
         """Return each term's value."""
         return np.where(self.curved, self.function(x), self.slope * x) + self.level
 
+    @cached_property
+    def centre(self) -> Array:
+        """The point of the bounds that is nearest to zero."""
+        return np.clip(0.0, self.lower, self.upper)
+
+    @quiet
+    def row_tolerance(self, x: Array) -> Array:
+        """Return how far each row may be off at x.
+
+        Integer terms earn a row no more than rounding, or x + 1e9 * off <= 1e9 would let x be 1.
+        """
+        rows, span = self.rows, self.upper - self.lower
+        play = 2 * FEASIBILITY * np.abs(x)  # twice, since the limit is as large as the terms
+        own = np.where(span > 0, np.minimum(play, FEASIBILITY_IN_RANGE * span), play)
+        tolerance = rows.sizes @ (own * ~self.integer + 2 * ROUNDING * np.abs(x))
+        if not self.integer.any():
+            return tolerance
+        # With no continuous term to take it up, 0.3333333333 * 3 must pass for 1.
+        is_rigid = rows.total(~self.integer[rows.term]) == 0
+        return tolerance + is_rigid * np.where(rows.is_whole, WHOLE, rows.sizes @ play)
+
     def excess(self, x: Array) -> Array:
         """Return how far each row is beyond its limits and the tolerance."""
         activity = self.rows.matrix @ x
-        limit = np.clip(activity, self.row_lower, self.row_upper)
-        size = self.rows.sizes @ np.abs(x) + np.abs(limit)
-        return np.maximum(np.abs(activity - limit) - FEASIBILITY * size, 0.0)
+        beyond = np.abs(activity - np.clip(activity, self.row_lower, self.row_upper))
+        return np.maximum(beyond - self.row_tolerance(x), 0.0)
 
     def is_feasible(self, x: Array) -> bool:
         """Check a point against the bounds, the rows and wholeness, in the user's units."""
@@ -88,12 +118,17 @@ class Form:
         """Return the same problem with other bounds."""
         return replace(self, lower=lower, upper=upper)
 
+    def without_objective(self) -> "Form":
+        """Return the rows, the bounds and wholeness alone."""
+        zero = np.zeros(len(self.lower))
+        return replace(self, curved=zero != 0, slope=zero, level=zero)
+
 
 def whole_bounds(integer: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Round the integer terms' bounds inward."""
     return (
-        np.where(integer, np.ceil(lower - 1e-9), lower) + 0.0,
-        np.where(integer, np.floor(upper + 1e-9), upper) + 0.0,
+        np.where(integer, np.ceil(lower - WHOLE), lower) + 0.0,
+        np.where(integer, np.floor(upper + WHOLE), upper) + 0.0,
     )
 
 
@@ -108,7 +143,7 @@ def standard_form(problem: Problem) -> Form:
     fixed = lower == upper
     refuse(fixed & ~np.isfinite(value), "the curve has no finite value at x = {:.10g}", inside)
     linear = np.zeros(function.size, dtype=bool)
-    for block in blocks(function.size, 1 << 15):
+    for block in blocks(function.size, BLOCK):
         bend = function.take(block).enclose(lower[block], upper[block])[2]
         linear[block] = (bend.lo == 0) & (bend.hi == 0)
     if np.any(doubtful := linear & ~np.isfinite(value + slope)):  # such as 0*log(x) at 0
@@ -130,39 +165,3 @@ def standard_form(problem: Problem) -> Form:
         slope,
         level,
     )
-
-
-@quiet
-def tightened(form: Form, lower: Array, upper: Array, rounds: int = 8) -> tuple[Array, Array]:
-    """Narrow bounds by what each row leaves for a term. Crossed bounds mean no point exists."""
-    rows, size = form.rows, len(lower)
-    rising = rows.value > 0
-    for _ in range(rounds if rows.count else 0):
-        new_lower, new_upper = lower, upper
-        for sign, limit in ((1.0, form.row_upper), (-1.0, -form.row_lower)):
-            if not np.isfinite(limit).any():
-                continue
-            value, caps = sign * rows.value, rising == (sign > 0)
-            lowest = value * np.where(caps, lower[rows.term], upper[rows.term])
-            endless = np.isinf(lowest)
-            lowest[endless] = 0.0
-            rounding = 8 * EPSILON * (rows.total(np.abs(lowest)) + np.abs(limit))
-            room = limit - rows.total(lowest) + rounding
-            room = np.where(
-                rows.total(endless)[rows.row] > endless, np.inf, room[rows.row] + lowest
-            )
-            reach = room / value
-            new_upper = np.minimum(new_upper, least(reach[caps], rows.term[caps], size))
-            new_lower = np.maximum(new_lower, greatest(reach[~caps], rows.term[~caps], size))
-        new_lower, new_upper = whole_bounds(form.integer, new_lower, new_upper)
-        gained = (new_upper - new_lower < 0.95 * (upper - lower)).any() or (
-            np.isinf([new_lower, new_upper]).sum() < np.isinf([lower, upper]).sum()
-        )
-        lower, upper = new_lower, new_upper
-        if not gained or (lower > upper).any():
-            break
-    # Bounds that cross by no more than the tolerance meet instead.
-    meet = (lower > upper) & (lower - upper <= FEASIBILITY * (np.abs(lower) + np.abs(upper)))
-    meet &= ~form.integer
-    middle = np.clip((lower + upper) / 2, form.lower, form.upper)
-    return np.where(meet, middle, lower), np.where(meet, middle, upper)

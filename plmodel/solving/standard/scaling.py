@@ -4,12 +4,22 @@ HiGHS drops tiny coefficients, rejects huge ones and judges feasibility to 1e-7,
 user's units were.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.tolerances import COST_RANGE, MIP_TOLERANCE, RESIDUE, TIGHT_TOLERANCE
+
+_PASSES = 4  # how many rows away a size is carried
+_LARGEST_ENTRY = 1e3  # times the wholeness tolerance, a larger one would break its row visibly
+_MOST_TAKEN = 1e5  # its rounding is then a hundredth of the tightest tolerance
+_TYPICAL_COST = 10  # far above the tolerance on reduced costs, with room below for small ones
+_ACCURACY_IN_UNITS = 0.1  # what must be told apart is far above a solver's absolute gap
+
+Election = Callable[[Array, Array, int], Array]  # from votes and their terms to a width for each
 
 
 @dataclass(frozen=True)
@@ -25,29 +35,52 @@ class Scaling:
 
 
 @quiet
-def widths(form: Form, lower: Array, upper: Array, wide: Array | None = None) -> Array:
+def widths(form: Form, lower: Array, upper: Array) -> Array:
     """Return a unit for each term: its range, unless the rows show that to be far too large."""
     rows, span = form.rows, upper - lower
-    known = (form.curved if wide is None else wide) & np.isfinite(span) | (span == 0)
-    known |= form.integer
-    width = np.where(known, np.where(form.integer & ~form.curved, np.minimum(span, 1), span), 0.0)
+    known = (form.curved & np.isfinite(span)) | (span <= form.integer)
     if known.all():
-        return width
-    centre = rows.matrix @ np.clip(0.0, lower, upper)
-    limits = np.abs([form.row_lower - centre, form.row_upper - centre])
-    limit = np.where(np.isfinite(limits), limits, 0.0).max(axis=0)
-    size = np.abs(rows.value)
-    for _ in range(4):
-        natural = np.maximum(greatest(size * width[rows.term], rows.row, rows.count), limit)
-        useful = natural[rows.row] > 0
-        logs = np.log(natural[rows.row] / size)[useful]
-        votes = np.bincount(rows.term[useful], minlength=len(span))
-        guess = np.exp(np.bincount(rows.term[useful], logs, len(span)) / votes)
-        width = np.where(known | (votes == 0), width, np.minimum(span, guess))
-        known |= votes > 0
-        if known.all():
+        return span
+    centre = np.clip(0.0, lower, upper)
+    distances = np.array([form.row_lower, form.row_upper]) - rows.matrix @ centre
+    distance = np.where(np.isfinite(distances), np.abs(distances), 0.0).max(axis=0)
+    # A limit that only caps may be generous. One that the terms must move to meet is evidence.
+    forced = np.maximum(np.maximum(distances[0], -distances[1]), 0.0)
+    most = _carried(form, span, known, forced, np.zeros(rows.count), _largest_vote)
+    residue = RESIDUE * (rows.sizes @ (np.nan_to_num(most) + np.abs(centre)))
+    width = _carried(form, span, known, distance, residue, _mean_vote)
+    width = np.where(np.isnan(width), np.where(np.isfinite(span), span, 1.0), width)
+    return np.where(form.integer, np.maximum(width, np.minimum(span, 1.0)), width)
+
+
+def _carried(
+    form: Form, span: Array, known: Array, distance: Array, residue: Array, elect: Election
+) -> Array:
+    """Carry sizes from row to row: each asks of a term the width that would match its largest part.
+
+    A row whose size is only `residue` asks nothing. A term that no row reaches gets NaN.
+    """
+    rows, size = form.rows, np.abs(form.rows.value)
+    width = np.where(known, span, np.nan)
+    for _ in range(_PASSES):
+        is_open = np.isnan(width)
+        parts = size * np.where(is_open, 0.0, width)[rows.term]
+        natural = np.maximum(greatest(parts, rows.row, rows.count), distance)
+        voting = (natural > residue)[rows.row] & is_open[rows.term]
+        if not voting.any():
             break
-    return np.where(known, width, np.where(np.isfinite(span), span, 1.0))
+        votes = elect((natural[rows.row] / size)[voting], rows.term[voting], len(span))
+        width = np.where(is_open, np.minimum(span, votes), width)
+    return width
+
+
+def _largest_vote(votes: Array, term: Array, size: int) -> Array:
+    largest = greatest(votes, term, size)
+    return np.where(largest > 0, largest, np.nan)
+
+
+def _mean_vote(votes: Array, term: Array, size: int) -> Array:
+    return np.exp(np.bincount(term, np.log(votes), size) / np.bincount(term, minlength=size))
 
 
 @quiet
@@ -58,14 +91,23 @@ def scaling(form: Form, origin: Array, width: Array) -> Scaling:
     size = np.abs(value)
     largest = np.maximum(greatest(size, rows.row, rows.count), 0.0)
     smallest = least(np.where(size > 0, size, np.inf), rows.row, rows.count)
-    row_size = np.where(largest > 0, np.maximum(np.sqrt(largest * smallest), 1e-3 * largest), 0.0)
+    balanced = np.maximum(np.sqrt(largest * smallest), largest / _LARGEST_ENTRY)
     # Rounding in what the origin takes up must stay far below the solver's tolerance.
     taken = rows.sizes @ np.abs(origin)
-    row_size = np.maximum(row_size, np.where(largest > 0, 1e-5, 1e-2) * taken)
+    row_size = np.where(largest > 0, np.maximum(balanced, taken / _MOST_TAKEN), taken)
     limits = np.array([form.row_lower, form.row_upper])
     nearest = np.where(limits == 0, np.inf, np.abs(limits)).min(axis=0)
     row_size = np.where(row_size > 0, row_size, np.minimum(nearest, 1.0))
     lower, upper = (limits - rows.matrix @ origin) / row_size
     # A row that can hardly move is met or not by rounding alone, as 0.1 + 0.2 <= 0.3 is.
-    give = np.where(largest < 1e-6 * row_size, 1e-9, 0.0)
+    give = np.where(largest < MIP_TOLERANCE * row_size, TIGHT_TOLERANCE, 0.0)
     return Scaling(origin, width, row_size, value / row_size[rows.row], lower - give, upper + give)
+
+
+def objective_unit(costs: Array, accuracy: float = np.inf) -> float:
+    """Choose a unit in which typical costs are well above the tolerances, and none is huge."""
+    sizes = np.abs(costs[costs != 0])
+    if not len(sizes):
+        return 1.0
+    wanted = min(np.median(sizes) / _TYPICAL_COST, accuracy / _ACCURACY_IN_UNITS)
+    return float(max(wanted, sizes.max() / COST_RANGE))

@@ -7,6 +7,7 @@ import numpy as np
 from plmodel._arrays import Array, quiet
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.standard.form import Form, Rows
+from plmodel.solving.standard.tolerances import RESIDUE
 
 
 @quiet
@@ -28,14 +29,16 @@ def without_big_m(form: Form, lower: Array, upper: Array) -> Form:
     most = np.where(sign[rows.row] > 0, ends[1], -ends[0])
     limit = np.where(sign > 0, form.row_upper, -form.row_lower)
     # The most by which the row can be broken; one step of an integer need undo no more.
-    excess = rows.total(most) - limit + 1e-12 * (rows.total(np.abs(most)) + np.abs(limit))
+    excess = rows.total(most) - limit + RESIDUE * (rows.total(np.abs(most)) + np.abs(limit))
     excess = np.where(sign != 0, excess, np.nan)[rows.row]
     large = form.integer[rows.term] & (excess > 0) & (np.abs(rows.value) > 2 * excess)
     if not large.any():
         return form
     matrix = rows.matrix.copy()
     matrix.data = np.where(large, np.sign(rows.value) * excess, rows.value)
-    limit += rows.total(np.where(large, most * (matrix.data / rows.value - 1), 0.0))
+    # The old parts go first: they often cancel the limit exactly, and their rounding is large.
+    limit -= rows.total(np.where(large, most, 0.0))
+    limit += rows.total(np.where(large, most / rows.value * matrix.data, 0.0))
     changed = rows.total(large) > 0
     return replace(
         form,

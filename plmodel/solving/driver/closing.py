@@ -1,0 +1,84 @@
+"""From a region to a closed gap, by whichever methods its size calls for."""
+
+from plmodel.curves.cells import Cells
+from plmodel.solving.driver.verdict import Work
+from plmodel.solving.pricing.stage import Estimate, Pricing, pays
+from plmodel.solving.proof.polish import stationary
+from plmodel.solving.proof.prices import Slopes
+from plmodel.solving.proof.record import Record
+from plmodel.solving.proof.region import Region
+from plmodel.solving.refinement.branching import branch
+from plmodel.solving.refinement.relaxation import Relaxation
+from plmodel.solving.refinement.rounds import Method, Refinement
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.routes import Route
+
+_CORES_BEFORE_A_MODEL, _CORES_ALONE = 2, 8
+# Terms whose point is polished for its prices; each step is a programme of twelve columns for each.
+_MOST_POLISHED = 30_000
+_MOST_POLISHED_IF_PRICED = 2000  # with more, the prices that the point came with are as good
+
+
+def close_gap(
+    region: Region, record: Record, method: Method, work: Work, estimate: Estimate | None = None
+) -> Estimate | None:
+    """Do all that can be done. Return the prices that a like problem should start from."""
+    is_large = pays(region.form)
+    fits_one_model = not (is_large and Route.CORES_ONLY.is_taken(region.form.curved.sum()))
+    if is_large:
+        work.formulation = "prices"
+        estimate = _by_prices(region, record, method, estimate, fits_one_model)
+    if fits_one_model and not record.is_done:
+        _by_refinement(region, record, method, work)
+    work.is_complete = not record.clock.expired
+    if work.is_complete:
+        record.settle()
+    if is_large and estimate and record.prices is None:
+        record.prices = estimate.prices
+    return estimate
+
+
+def _by_prices(
+    region: Region, record: Record, method: Method, estimate: Estimate | None, fits_one_model: bool
+) -> Estimate:
+    stage = Pricing(region, record, estimate)
+    stage.round()
+    stage.settle_prices()
+    stage.search_cores(method, _CORES_BEFORE_A_MODEL if fits_one_model else _CORES_ALONE)
+    return stage.estimate
+
+
+def _by_refinement(region: Region, record: Record, method: Method, work: Work) -> None:
+    refinement = Refinement(region, record, method)
+    try:
+        refinement.run()
+        if not record.is_done:
+            record.settle()
+            branch(refinement, record, method)
+    finally:
+        work.lines = refinement.lines
+        work.formulation = refinement.model.describe() if refinement.model else "lp"
+
+
+def rough_bound(region: Region, record: Record) -> None:
+    """Prove what prices alone can."""
+    if pays(region.form):
+        Pricing(region, record)
+    else:
+        Relaxation(region, record).tighten()
+
+
+def price_rows(form: Form, runs: Cells, record: Record, may_move: bool = True) -> Slopes | None:
+    """Take the best point to its local optimum, and return the prices and slopes there."""
+    if record.x is None:
+        return None
+    known = None if record.prices is None else Slopes.at(form, record.x, record.prices)
+    is_hurried = known is not None or record.clock.expired
+    if len(record.x) > (_MOST_POLISHED_IF_PRICED if is_hurried else _MOST_POLISHED):
+        return known
+    if known is not None and known.agree():
+        return known
+    x, slopes = stationary(form, runs, record.x, record.clock.with_grace())
+    if may_move:
+        record.offer(x)
+    return slopes or known

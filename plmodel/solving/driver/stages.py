@@ -1,0 +1,124 @@
+"""The two ways to solve, each as a list of stages."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from plmodel._arrays import Array
+from plmodel.formulations import choose
+from plmodel.formulations.polylines import Polylines
+from plmodel.solving.driver.closing import close_gap, price_rows, rough_bound
+from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.ranges import find_ranges
+from plmodel.solving.driver.verdict import Work
+from plmodel.solving.fixed_knots import one_model
+from plmodel.solving.fixed_knots.given_knots import Knots
+from plmodel.solving.proof.ends import off_infinite_ends
+from plmodel.solving.proof.record import Record
+from plmodel.solving.proof.region import Region
+from plmodel.solving.proof.repair import even_splits
+from plmodel.solving.solvers.clock import Clock, OutOfTime
+from plmodel.solving.solvers.model import assemble
+from plmodel.solving.standard.scaling import widths
+
+_MOST_ANALYSED_AT_ONCE = 100  # curves; with more, have some point before the analysis begins
+_TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave time for the model
+_PIECEWISE_GAP = 1e-7  # when the piecewise problem is solved by refinement
+
+Reach = tuple[Array, Array]
+
+
+def to_the_gap(job: Job) -> None:
+    """Solve the nonlinear problem."""
+    _offer_current(job)
+    reach = _reach(job)
+    _offer_even_splits(job, reach)
+    region = _analysed(job, reach, job.clock)
+    _check_formulation(job, region)
+    job.memory.estimate = close_gap(region, job.record, job.method, job.work, job.memory.estimate)
+    job.work.slopes = price_rows(job.form, region.cells, job.record)
+
+
+def with_fixed_knots(job: Job, knots: Knots) -> None:
+    """Solve one piecewise model, bound the nonlinear optimum, and price the rows."""
+    reach = _reach(job)
+    job.fallback = even_splits(job.form, *reach)
+    lines = _placed(job, knots, reach)
+    excess = _bound_beforehand(job, lines, reach)
+    _solve_piecewise(job, lines, reach, excess)
+    if _offer_current(job):
+        job.work.ending += ", but the current plan is better and is kept"
+    piecewise = one_model.piecewise_region(job.form, lines)
+    job.work.slopes = price_rows(piecewise.form, piecewise.cells, job.record, may_move=False)
+    job.record.settle()
+
+
+def model_alone(job: Job, knots: Knots) -> None:
+    """Solve one piecewise model, and nothing else."""
+    reach = _reach(job)
+    _solve_piecewise(job, _placed(job, knots, reach), reach, np.inf)
+
+
+def _offer_current(job: Job) -> bool:
+    current = job.problem.current
+    return current is not None and job.form.is_feasible(current) and job.record.offer(current)
+
+
+def _offer_even_splits(job: Job, reach: Reach) -> None:
+    job.fallback = even_splits(job.form, *reach)
+    for x in job.fallback if job.form.curved.sum() > _MOST_ANALYSED_AT_ONCE else ():
+        job.record.offer(x)
+
+
+def _reach(job: Job) -> Reach:
+    reach = find_ranges(job.form, job.clock)
+    job.record.width = widths(job.form, *reach)
+    return reach
+
+
+def _analysed(job: Job, reach: Reach, clock: Clock) -> Region:
+    return job.memory.analysis.region(job.form, *off_infinite_ends(job.form, *reach), clock)
+
+
+def _check_formulation(job: Job, region: Region) -> None:
+    if job.method.formulation == "lp":
+        choose(region.with_cells(region.cells).polylines(), "lp", len(job.form.lower))
+
+
+def _placed(job: Job, knots: Knots, reach: Reach) -> Polylines:
+    job.work.ending = "Solved the piecewise model"
+    job.work.lines = knots.on(job.form, reach, job.clock)
+    job.clock.check()
+    return job.work.lines
+
+
+def _bound_beforehand(job: Job, lines: Polylines, reach: Reach) -> float:
+    """Prove what prices can, and return the most by which the model overestimates."""
+    own = Record(job.form, job.clock.part(_TIME_FOR_BOUND), job.record.target)
+    own.width = job.record.width
+    try:
+        rough_bound(_analysed(job, reach, own.clock), own)
+        return one_model.overestimate(one_model.deviations(job.form, lines, own.clock))
+    except OutOfTime:
+        return np.inf
+    finally:
+        job.record.take_bounds(own)
+
+
+def _solve_piecewise(job: Job, lines: Polylines, reach: Reach, excess: float) -> None:
+    record, work = job.record, job.work
+    model = assemble(job.form, lines, job.method.formulation, reach)
+    work.formulation, work.size = model.describe(), model.size()
+    job.clock.check()
+    work.is_complete = one_model.solve_model(model, lines, job.method.solver, record, excess)
+    if work.is_complete or job.clock.expired:
+        return
+    # The numbers were too hard for one model, so the polylines are refined as curves would be.
+    region = one_model.piecewise_region(job.form, lines).within(*reach)
+    own = Record(region.form, job.clock, _PIECEWISE_GAP)
+    own.width = record.width
+    with suppress(OutOfTime):
+        close_gap(region, own, job.method, Work())
+    if own.x is not None:
+        record.offer(own.x)
+    work.is_complete = own.x is not None and not job.clock.expired

@@ -1,0 +1,96 @@
+"""Feasible points from points that are nearly so."""
+
+import numpy as np
+
+from plmodel._arrays import Array, quiet
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.solvers.segments import SegmentProgram, Segments
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.routes import Route
+from plmodel.solving.standard.tolerances import CANCELLED, RESIDUE, WIDEST_INTEGER
+
+_ATTEMPTS = 3  # each mends what the solver's tolerance left of the one before
+_MOST_MOVED = 0.2  # of the terms of a large problem; those with most room are enough
+_MOST_MOVED_IN_ALL = 20_000
+_UNIT_IN_VIOLATIONS = 100  # in such units the solver's tolerance is a tiny part of a violation
+_LEAST_UNIT = 1e-6  # of a width; the terms may have to move much further than the violation
+_INTEGERS_PER_ROW = 10  # wide integers that may step to mend a row
+_MOST_STEPS = 1000  # that each may take
+_NODES = 200  # of the search for those steps
+
+
+@quiet
+def _feasible_ends(form: Form, start: Array, end: Array) -> list[Array]:
+    """Return the last and the first feasible point on the way from start to end, if any."""
+    base, rise = form.rows.matrix @ start, form.rows.matrix @ (end - start)
+    limits = np.array([form.row_lower, form.row_upper])
+    first, last = np.sort((limits - base) / rise, axis=0)[:, rise != 0]
+    steps = (share * (end - start) for share in (last.min(initial=1), first.max(initial=0)))
+    points = (form.snapped(start + np.where(form.integer, np.trunc(step), step)) for step in steps)
+    return [x for x in points if form.is_feasible(x)]
+
+
+def even_splits(form: Form, lower: Array, upper: Array) -> list[Array]:
+    """Return the feasible points, if any, with every term the same share of the way up."""
+    centre = np.clip(0.0, lower, upper)
+    return _feasible_ends(form, *(np.where(np.isfinite(v), v, centre) for v in (lower, upper)))
+
+
+def scaled_back(form: Form, x: Array) -> list[Array]:
+    """Return x drawn toward the lower bounds until it is feasible, if that makes it so."""
+    return _feasible_ends(form, np.where(np.isfinite(form.lower), form.lower, x), x)[:1]
+
+
+def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
+    """Return a feasible point at or near x, if one is found. Only wide integers may change."""
+    x = form.snapped(x)
+    if not np.isfinite(x).all():
+        return None
+    # On a steep curve even the last digit counts.
+    x = _onto(x, (form.lower, form.upper), RESIDUE * np.minimum(np.abs(x), width))
+    if form.is_feasible(x):
+        return x
+    # A solver's noise around a bound at zero would break a row that has nothing else in it.
+    cleaned = _onto(x, (form.lower, form.upper, form.centre), CANCELLED * width)
+    if form.is_feasible(cleaned):
+        return cleaned
+    is_wide = form.integer & (np.maximum(width, np.abs(x - form.centre)) > WIDEST_INTEGER)
+    for _ in range(_ATTEMPTS):
+        moved = _moved_onto_rows(form, x, width, is_wide, clock)
+        if moved is None:
+            return None
+        x = form.snapped(moved)
+        for point in (x, _onto(x, (form.lower, form.upper, form.centre), CANCELLED * width)):
+            if form.is_feasible(point):
+                return point
+    return None
+
+
+def _onto(x: Array, marks: tuple[Array, ...], distance: Array) -> Array:
+    for mark in marks:
+        x = np.where(np.abs(x - mark) <= distance, mark, x)
+    return x
+
+
+def _moved_onto_rows(
+    form: Form, x: Array, width: Array, is_wide: Array, clock: Clock
+) -> Array | None:
+    """Return the nearest point that meets the rows, as a solver finds it."""
+    rows, room = form.rows, np.minimum(x - form.lower, form.upper - x)
+    term = np.flatnonzero(~form.integer & (form.lower < form.upper) & (width > 0))
+    if Route.PARTIAL_REPAIR.is_taken(len(term)):
+        count = min(int(_MOST_MOVED * len(term)), _MOST_MOVED_IN_ALL) // rows.count + 2
+        term = np.intersect1d(term, rows.best_of_each(room * ~form.integer, count))
+    if is_wide.any():
+        roomy = rows.best_of_each(np.where(is_wide, room, -1.0), _INTEGERS_PER_ROW)
+        term = np.union1d(term, roomy[is_wide[roomy]])
+    reach = rows.sizes @ (width * (is_wide | ~form.integer))
+    share = (form.excess(x) / np.where(reach > 0, reach, np.inf)).max()
+    unit = np.where(is_wide, 1.0, width * np.clip(_UNIT_IN_VIOLATIONS * share, _LEAST_UNIT, 1))
+    most = np.where(is_wide, _MOST_STEPS, np.inf)
+    zero, cost = np.zeros(len(term)), 1 / unit[term]
+    moves = Segments(term, zero, np.minimum(form.upper - x, most)[term], cost)
+    moves += Segments(term, np.maximum(form.lower - x, -most)[term], zero, -cost)
+    program = SegmentProgram(form, x, moves, unit, whole=True)
+    program.highs.set(mip_max_nodes=_NODES)
+    return program.solve(clock).x
