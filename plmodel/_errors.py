@@ -1,10 +1,14 @@
 """The errors that bad input raises."""
 
+from __future__ import annotations
+
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-import numpy as np
+if TYPE_CHECKING:  # the command needs InputError before it loads NumPy
+    import numpy as np
 
 
 class InputError(ValueError):
@@ -64,7 +68,7 @@ def numbered_if(is_batch: bool) -> Iterator[None]:
 def refuse(faulty: np.ndarray, reason: str, *values: np.ndarray) -> None:
     """Raise for the first faulty member, with its `values` formatted into `reason`."""
     if faulty.any():
-        first = int(np.argmax(faulty))
+        first = int(faulty.argmax())
         raise TermError(first, reason.format(*(value[first] for value in values)))
 
 
