@@ -1,5 +1,6 @@
 """Figures in one style. They do not touch pyplot, so they need no screen and leak no state."""
 
+import io
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -40,4 +41,10 @@ def save(drawing: Drawing, target: Path | IO[bytes]) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have the name in full
         figure = Figure(layout="constrained")
         drawing(figure)
-        figure.savefig(target, dpi=130)
+        if isinstance(target, Path):
+            # In memory first: on a full disk, the PDF writer hides the cause behind another error.
+            picture = io.BytesIO()
+            figure.savefig(picture, format=target.suffix[1:].lower(), dpi=130)
+            target.write_bytes(picture.getvalue())
+        else:
+            figure.savefig(target, dpi=130)

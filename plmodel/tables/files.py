@@ -47,8 +47,13 @@ def write_all(writers: Writers, inputs: Iterable[Path] = ()) -> list[Path]:
                 write(Path(folder, path.name))
                 if path.exists():
                     shutil.copymode(path, Path(folder, path.name))
-            for path in writers:
-                os.replace(Path(folder, path.name), path)
+            try:
+                for path in writers:
+                    os.replace(Path(folder, path.name), path)
+            except KeyboardInterrupt:  # finish, or old and new files would be mixed
+                for draft in list(Path(folder).iterdir()):
+                    os.replace(draft, path.with_name(draft.name))
+                raise
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     return list(writers)

@@ -1,9 +1,11 @@
 """Excel workbooks."""
 
+import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +33,7 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]]:
             values = openpyxl.load_workbook(first, read_only=True, data_only=True)
             formulas = openpyxl.load_workbook(second, read_only=True)
             return {s.title: list(_rows(s, formulas[s.title])) for s in values.worksheets}
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged file can fail anywhere in the zip and XML readers
         raise InputError(f"cannot read {path} as an xlsx workbook: {error}") from None
@@ -89,11 +91,23 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
         result.data_type = "n"
         return result
 
-    for name, table in tables.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for place in range(min(table.shape[1], 26)):
-            sheet.column_dimensions[chr(ord("A") + place)].width = 18
-        for row in (table.columns, *table.itertuples(index=False)):
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(path)
+    # What openpyxl leaves open after a failure prints tracebacks when it is collected. So the
+    # archive is made in memory, and the sheets' temporary files are closed here.
+    archive = io.BytesIO()
+    try:
+        for name, table in tables.items():
+            sheet = book.create_sheet(name)
+            sheet.freeze_panes = "A2"
+            for place in range(min(table.shape[1], 26)):
+                sheet.column_dimensions[chr(ord("A") + place)].width = 18
+            for row in (table.columns, *table.itertuples(index=False)):
+                sheet.append([cell(sheet, value) for value in row])
+            sheet.close()
+        book.save(archive)
+    except BaseException:
+        for sheet in book.worksheets:
+            for part in (sheet._rows, sheet._writer):
+                with suppress(Exception):
+                    part.close()
+        raise
+    path.write_bytes(archive.getvalue())
