@@ -7,8 +7,9 @@ import typer
 
 from plmodel._errors import InputError
 from plmodel.cli import options
-from plmodel.cli.console import show, show_json, tell, working
+from plmodel.cli.console import show, show_json, working
 from plmodel.cli.extras import Extras
+from plmodel.cli.streams import tell
 from plmodel.reporting.plots import draw_losses
 from plmodel.reporting.terminal import comparison_view, reference_line
 from plmodel.solving import compare as library
@@ -32,7 +33,6 @@ def compare(
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show what equal and optimized knots lose in the true objective."""
     try:
         counts = [int(part) for part in knots.split(",")]
     except ValueError:

@@ -1,7 +1,6 @@
 """Results go to standard output; progress and messages go to standard error."""
 
 import json
-import logging
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +11,10 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from plmodel.reporting.text import number, printable
+from plmodel.cli.interrupts import left_to_the_library
+from plmodel.cli.streams import tell
+from plmodel.reporting.controls import printable
+from plmodel.reporting.text import number
 from plmodel.solving.proof.record import Progress
 
 
@@ -40,37 +42,30 @@ def show_json(value: Any) -> None:
     print(json.dumps(strict(value), allow_nan=False))
 
 
-def tell(message: str) -> None:
-    """Print a message."""
-    print(printable(message), file=sys.stderr)
-
-
 def tell_written(paths: Iterable[Path]) -> None:
     """Say where the output went."""
     tell(f"Wrote {', '.join(map(str, paths))}")
-
-
-class Messages(logging.Handler):
-    """Shows the library's warnings."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        tell(f"Warning: {record.getMessage()}")
 
 
 @contextmanager
 def working(text: str, log: bool = False) -> Iterator[Callable[[str], None]]:
     """Show a live line on a terminal, and give a function that changes it.
 
-    With `log`, the lines are also printed where there is no terminal.
+    With `log`, the lines are also printed where there is no terminal. A solve within can take
+    the first Ctrl-C as the end of its time.
     """
     console = Console(stderr=True)
     if console.is_terminal and sys.stderr.isatty():
-        with redirect_stdout(sys.stderr), console.status(Text(text)) as status:
+        with (
+            redirect_stdout(sys.stderr),
+            console.status(Text(text)) as status,
+            left_to_the_library(),
+        ):
             yield lambda line: status.update(Text(printable(line)))
         return
     if log:
         tell(text)
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr), left_to_the_library():
         yield tell if log else lambda line: None
 
 

@@ -30,7 +30,7 @@ from plmodel.solving.solve import solve
 from plmodel.tables.files import check_targets, table_writers, write_all
 from plmodel.tables.read import read_problem
 
-app = typer.Typer(no_args_is_help=True, help="Run a bundled example.")
+app = typer.Typer(no_args_is_help=True)
 
 Folder = Annotated[
     Path | None, typer.Option("--out", metavar="FOLDER", help="Save the tables and pictures here.")

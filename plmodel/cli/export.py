@@ -8,7 +8,9 @@ import typer
 
 from plmodel._errors import InputError
 from plmodel.cli import options
-from plmodel.cli.console import tell, tell_written, working
+from plmodel.cli.console import tell_written, working
+from plmodel.cli.streams import tell
+from plmodel.formulations.pyomo_builder import write_model
 from plmodel.solving.build_model import build_model, knots_table
 from plmodel.tables.files import check_targets, table_writers, write_all
 
@@ -37,7 +39,6 @@ def export(
     total: options.Total = None,
     encoding: options.Encoding = None,
 ) -> None:
-    """Write the fixed-knot model as LP or MPS, or its knots as a points table."""
     kind = out.suffix.lower()[1:]
     if kind not in ("lp", "mps", "csv", "xlsx"):
         raise InputError(f"cannot export to {out}; end its name in .lp, .mps, .csv or .xlsx")
@@ -48,8 +49,6 @@ def export(
         if kind in ("csv", "xlsx"):
             writers = table_writers(out, {"knots": knots_table(problem, given, method, measure)})
         else:
-            from plmodel.formulations.pyomo_builder import write_model
-
             model = build_model(
                 problem,
                 knots=given,

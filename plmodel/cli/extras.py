@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from plmodel._errors import InputError
 from plmodel.cli.console import tell_written
 from plmodel.reporting.canvas import Drawing, check_picture, save
 from plmodel.tables.files import check_targets, table_paths, table_writers, write_all
@@ -34,9 +35,18 @@ class Extras:
         return write_all(table_writers(self.out, named), self.inputs) if self.out else []
 
     def write(self, tables: Sequence[pd.DataFrame], drawing: Drawing) -> None:
-        """Write all that was asked for, and say so."""
-        paths = self.save(tables)
-        if self.plot:
-            paths += write_all({self.plot: partial(save, drawing)}, self.inputs)
+        """Write all that was asked for, and say so. One failure does not stop the other file."""
+        paths, failures = [], []
+        try:
+            paths += self.save(tables)
+        except InputError as error:
+            failures.append(str(error))
+        try:
+            if self.plot:
+                paths += write_all({self.plot: partial(save, drawing)}, self.inputs)
+        except InputError as error:
+            failures.append(str(error))
         if paths:
             tell_written(paths)
+        if failures:
+            raise InputError("; ".join(failures))

@@ -35,7 +35,6 @@ def knots(
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Place knots on one curve, and show them with their errors."""
     curve, extras = Curve(formula), Extras(["knots"], out, plot)
     line = approximate(
         curve,

@@ -10,7 +10,7 @@ import typer
 
 from plmodel._errors import InputError
 from plmodel.applications.budget import with_budget
-from plmodel.cli.console import tell
+from plmodel.cli.streams import tell
 from plmodel.formulations import CHOICES
 from plmodel.knots.placement import MEASURES, METHODS
 from plmodel.problem import Problem

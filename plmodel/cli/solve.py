@@ -34,7 +34,6 @@ def solve(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve a problem to a proven gap, or with a fixed number of knots."""
     problem = options.load(path, minimize, maximize, budget, total, encoding)
     given = None if knots is None else options.load_knots(knots, problem, encoding)
     if out:

@@ -1,6 +1,7 @@
 """plmodel sweep"""
 
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -55,7 +56,6 @@ def sweep(
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve a problem for many scenarios, or over a range of one row's limit."""
     if [value is None for value in (row, start, stop)] != [scenarios is not None] * 3:
         raise InputError("give --scenarios FILE, or --row NAME with --from and --to")
     problem = options.load(path, minimize, maximize, budget, total, encoding)
@@ -81,7 +81,8 @@ def sweep(
                 f"{table['seconds'].notna().sum()} of {len(table)} scenarios (Ctrl-C keeps them)"
             )
             if time.monotonic() > saved + 10:  # in case the process is killed outright
-                extras.save(_tables(problem, table))
+                with suppress(InputError):  # a full disk must not end the sweep
+                    extras.save(_tables(problem, table))
                 saved = time.monotonic()
 
         table = library.sweep(

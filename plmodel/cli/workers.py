@@ -2,11 +2,26 @@
 
 import multiprocessing
 import signal
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 from plmodel._errors import InputError
+
+
+class _Pool(ProcessPoolExecutor):
+    """Its workers are deaf to Ctrl-C even while Python starts in them."""
+
+    def submit(self, function: Callable[..., Any], /, *task: Any, **named: Any) -> Future[Any]:
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(function, *task, **named)
+        # A worker starts within this call, and inherits the mask.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(function, *task, **named)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 @contextmanager
@@ -25,7 +40,7 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
         # Ctrl-C is this process's to handle; the workers are ended once it has.
         others = set(multiprocessing.active_children())
         context, ignore = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-        with ProcessPoolExecutor(workers, context, signal.signal, ignore) as pool:
+        with _Pool(workers, context, signal.signal, ignore) as pool:
             try:
                 yield pool
             finally:

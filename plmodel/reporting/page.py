@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from plmodel.reporting.canvas import save
+from plmodel.reporting.controls import printable
 from plmodel.reporting.plots import draw_terms
 from plmodel.reporting.summary import largest, result_facts
-from plmodel.reporting.text import cell, printable
+from plmodel.reporting.text import cell
 from plmodel.solving.driver.result import Result
 
 _MOST_ROWS = 500

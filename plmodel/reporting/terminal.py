@@ -9,8 +9,9 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from plmodel.reporting.controls import printable
 from plmodel.reporting.summary import largest, plan_and_lift, result_facts
-from plmodel.reporting.text import cell, number, printable
+from plmodel.reporting.text import cell, number
 from plmodel.solving.driver.result import Result
 
 MOST_ROWS = 40

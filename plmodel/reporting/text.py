@@ -6,13 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+from plmodel.reporting.controls import printable
+
 _SHARES = ("loss", "share", "lift")
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, which could otherwise drive a terminal."""
-    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def number(value: float | None, digits: int = 6) -> str:
