@@ -3,13 +3,13 @@
 import errno
 import gc
 import itertools
-import json
 import os
 import pickle
 import pydoc
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
@@ -19,6 +19,7 @@ from support import CHANNELS, ROOT
 
 import plmodel as plm
 from plmodel.cli import options, sweep
+from plmodel.cli.workers import executor_for
 
 resource = pytest.importorskip("resource", reason="needs POSIX")
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
@@ -165,11 +166,19 @@ def test_only_a_second_ctrl_c_loses_the_sweep(presses, code, run, monkeypatch):
     assert ("optimal" in done.out) == (code == 0)
 
 
-def test_a_starting_worker_ignores_ctrl_c(shell):
+def test_a_starting_worker_ignores_ctrl_c(tmp_path, monkeypatch):
     setup = "if '--multiprocessing-fork' in sys.orig_argv: ctrl_c()"
-    code, out, err = shell(*SWEEP, "--workers", 2, "--json", setup=setup)
-    assert (code, err) == (0, "")
-    assert [row["status"] for row in json.loads(out)] == ["optimal"] * 2
+    (tmp_path / "sitecustomize.py").write_text(PRELUDE + setup)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with executor_for(2, None) as pool:
+        assert pool.submit(abs, -1).result() == 1
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_workers_end_quietly_with_tasks_given_up():
+    with executor_for(2, None) as pool:
+        for future in [pool.submit(time.sleep, 60) for _ in range(20)]:
+            future.cancel()
 
 
 @pytest.mark.parametrize(

@@ -11,17 +11,26 @@ from plmodel._errors import InputError
 
 
 class _Pool(ProcessPoolExecutor):
-    """Its workers are deaf to Ctrl-C even while Python starts in them."""
+    """A pool that prints no traceback on Ctrl-C, or when its workers are ended."""
 
     def submit(self, function: Callable[..., Any], /, *task: Any, **named: Any) -> Future[Any]:
-        if not hasattr(signal, "pthread_sigmask"):
-            return super().submit(function, *task, **named)
-        # A worker starts within this call, and inherits the mask.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            return super().submit(function, *task, **named)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        with _ctrl_c_held():  # a worker starts here, and is deaf to it from its first instruction
+            future = super().submit(function, *task, **named)
+        # Ending the workers fails every waiting task, and Python 3.11 trips on a cancelled one.
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 @contextmanager
