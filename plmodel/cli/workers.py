@@ -2,11 +2,35 @@
 
 import multiprocessing
 import signal
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 from plmodel._errors import InputError
+
+
+class _Pool(ProcessPoolExecutor):
+    """A pool that prints no traceback on Ctrl-C, or when its workers are ended."""
+
+    def submit(self, function: Callable[..., Any], /, *task: Any, **named: Any) -> Future[Any]:
+        with _ctrl_c_held():  # a worker starts here, and is deaf to it from its first instruction
+            future = super().submit(function, *task, **named)
+        # Ending the workers fails every waiting task, and Python 3.11 trips on a cancelled one.
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 @contextmanager
@@ -25,7 +49,7 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
         # Ctrl-C is this process's to handle; the workers are ended once it has.
         others = set(multiprocessing.active_children())
         context, ignore = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-        with ProcessPoolExecutor(workers, context, signal.signal, ignore) as pool:
+        with _Pool(workers, context, signal.signal, ignore) as pool:
             try:
                 yield pool
             finally:
