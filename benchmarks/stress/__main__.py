@@ -1,0 +1,81 @@
+"""Solve generated problems in disguise, and judge each answer against an independent truth.
+
+python benchmarks/stress --solves 10000 --workers 2
+python benchmarks/stress --replay SEED
+
+A seed alone determines its solve; filters only skip seeds. The exit code is 1 if there is a fault.
+A solve that is left open is counted, but is no fault.
+"""
+
+import argparse
+import sys
+from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from itertools import count, islice
+from pathlib import Path
+
+import pandas as pd
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # a folder that is run is no package
+
+from stress import trial
+from stress.disguises import DISGUISES
+from stress.judge import Fault
+
+
+def arguments():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--solves", type=int, default=500)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--family", nargs="+", choices=trial.FAMILIES, default=trial.FAMILIES)
+    parser.add_argument("--disguise", choices=DISGUISES, help="only seeds that draw this one")
+    parser.add_argument("--list-open", action="store_true", help="name the seeds left open too")
+    parser.add_argument("--replay", type=int, metavar="SEED", help="show one solve in full")
+    return parser.parse_args()
+
+
+def outcomes(given):
+    if given.replay is not None:
+        yield trial.run(given.replay, print)
+        return
+    seeds = (seed for seed in count(given.first_seed) if trial.family_of(seed) in given.family)
+    if given.disguise:
+        seeds = (seed for seed in seeds if given.disguise in trial.case_of(seed).disguises)
+    seeds = islice(seeds, given.solves)
+    if given.workers == 1:
+        yield from map(trial.run, seeds)
+        return
+    with ProcessPoolExecutor(given.workers) as pool:
+        yield from pool.map(trial.run, seeds)
+
+
+def table(counts):
+    columns = ["solves", "optimal", "left open", *(fault.value for fault in Fault)]
+    rows = {family: [tally[column] for column in columns] for family, tally in counts.items()}
+    frame = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    frame.loc["all"] = frame.sum()
+    return frame.to_string()
+
+
+def main():
+    given, counts, has_fault = arguments(), defaultdict(Counter), False
+    for outcome in outcomes(given):
+        family = trial.family_of(outcome.seed)
+        for line in trial.report(outcome):
+            print(line, flush=True)
+        if outcome.is_open and given.list_open:
+            print(f"seed {outcome.seed} ({family}): left open", flush=True)
+        counts[family].update(solves=1, optimal=int(outcome.is_optimal))
+        counts[family].update(["left open"] * outcome.is_open)
+        counts[family].update(fault.value for fault in outcome.faults)
+        has_fault |= bool(outcome.faults)
+    if given.replay is None:
+        print(table(counts))
+    return int(has_fault)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,117 @@
+"""From a seed to one judged solve."""
+
+import traceback
+from contextlib import nullcontext
+from dataclasses import dataclass
+from random import Random
+
+import numpy as np
+from scipy import sparse
+
+import plmodel as plm
+from stress import planted, searched
+from stress.disguises import disguised
+from stress.judge import Fault, is_left_open, judge
+
+try:
+    from plmodel.solving.standard.routes import Route, forcing
+except ModuleNotFoundError:  # an older plmodel, with no routes to force
+    Route, forcing = (), nullcontext
+
+FAMILIES = {
+    family.__name__: family
+    for family in (
+        *(searched.wide_integers, searched.wide_linear, searched.steep_ends, searched.big_m),
+        *(searched.close_weights, searched.twins, searched.residue_limits, searched.kinks),
+        *(searched.switched_s_curves, searched.tables, searched.small_integers, searched.concave),
+        *(planted.convex, planted.degenerate, planted.cancelling, planted.vanishing),
+        *(planted.barely_feasible, planted.infeasible, planted.unbounded),
+    )
+}
+_FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
+_TIME_LIMIT = 5
+
+
+@dataclass
+class Outcome:
+    seed: int
+    faults: dict
+    is_optimal: bool = False
+    is_open: bool = False
+
+
+def family_of(seed):
+    return list(FAMILIES)[seed % len(FAMILIES)]
+
+
+def case_of(seed, in_disguise=True):
+    random = Random(f"case {seed}")
+    case = FAMILIES[family_of(seed)](random)
+    return disguised(random, case) if in_disguise else case
+
+
+def options_of(seed, case):
+    random, options = Random(f"options {seed}"), {"time_limit": _TIME_LIMIT}
+    if random.random() < 0.5 or case.crowd:
+        options["formulation"] = random.choice(_FORMULATIONS + ["lp"] * case.is_convex)
+    if random.random() < 0.25:
+        options["knots"] = random.choice([1, 2, 4, 6, 6, 10])
+        options["method"] = random.choice(["optimized", "optimized", "equal"])
+    elif random.random() < 0.2:
+        options["gap"] = random.choice([1e-2, 1e-3, 1e-6])
+    return options
+
+
+def routes_of(seed):
+    """Draw each route by its name, so that a new route changes no other draw."""
+    if Random(f"routes {seed}").random() < 0.5:
+        return []
+    chances = {route: 0.03 if route.name == "OWN_PROCESS" else 0.4 for route in Route}
+    return [route for route in Route if Random(f"{route.name} {seed}").random() < chances[route]]
+
+
+def as_problem(case):
+    curves = [
+        plm.Curve.from_points(*np.array(term.curve, dtype=float).T) if term.is_table else term.curve
+        for term in case.terms
+    ]
+    if case.crowd:
+        curves.append(plm.Curve("cost*x", cost=np.full(case.crowd, case.sign * case.unit)))
+    matrix = sparse.csr_array(np.array([row.coefficients for row in case.rows], dtype=float))
+    matrix.resize(len(case.rows), len(case.terms) + case.crowd)
+    return plm.Problem(
+        curves,
+        [float(term.lower) for term in case.terms] + [0] * case.crowd,
+        [float(term.upper) for term in case.terms] + [1] * case.crowd,
+        integer=[term.integer for term in case.terms] + [False] * case.crowd,
+        A=matrix,
+        row_lower=[float(row.lower) for row in case.rows],
+        row_upper=[float(row.upper) for row in case.rows],
+        sense="minimize" if case.sign > 0 else "maximize",
+    )
+
+
+def run(seed, show=lambda text: None):
+    """Solve and judge the seed's case. `show` is told everything on the way."""
+    case, routes = case_of(seed), routes_of(seed)
+    options = options_of(seed, case)
+    show(f"seed {seed}: {family_of(seed)}, disguised by {case.disguises}\n{case}")
+    show(f"options: {options}, routes: {[route.name for route in routes]}")
+    try:
+        with forcing(*routes):
+            result = plm.solve(as_problem(case), **options)
+        prices = result.rows["price"].tolist()
+    except Exception as error:
+        show(traceback.format_exc())
+        fault = Fault.REFUSED if isinstance(error, plm.InputError) else Fault.CRASH
+        return Outcome(seed, {fault: repr(error)})
+    x = None if result.x is None else result.x[: len(case.terms)].tolist()
+    show(f"{result}: {result.message}\n  x: {x}\n  prices: {prices}")
+    faults = judge(case, options, result)
+    return Outcome(seed, faults, result.status == "optimal", is_left_open(options, result))
+
+
+def report(outcome):
+    """Return a line for each fault."""
+    name = f"seed {outcome.seed} ({family_of(outcome.seed)})"
+    return [f"{name}: {fault.value}: {evidence}" for fault, evidence in outcome.faults.items()]

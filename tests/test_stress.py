@@ -1,0 +1,108 @@
+"""A slice of the stress run on generated problems, and checks on its truth and its judge."""
+
+from math import inf, nan
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from stress import trial
+from stress.case import Case, Row, Term
+from stress.judge import Fault, judge
+
+
+def seeds(family, count):
+    return [s for s in range(count * len(trial.FAMILIES)) if trial.family_of(s) == family]
+
+
+@pytest.mark.parametrize("family", trial.FAMILIES)
+def test_no_answer_is_false(family):
+    faults = [line for seed in seeds(family, 6) for line in trial.report(trial.run(seed))]
+    assert not faults, "\n".join([*faults, "See one with: python benchmarks/stress --replay SEED"])
+
+
+@pytest.mark.parametrize("family", trial.FAMILIES)
+def test_a_disguised_witness_is_exactly_feasible_and_keeps_its_value(family):
+    for seed in seeds(family, 10):
+        case, plain = trial.case_of(seed), trial.case_of(seed, in_disguise=False)
+        assert case.is_robust or case.fits_doubles()
+        if plain.witness:
+            assert not case.breaches(case.witness)
+            value = case.sign * case.values(case.witness).sum() / case.unit
+            assert value == pytest.approx(plain.values(plain.witness).sum(), rel=1e-10, abs=1e-10)
+
+
+def test_a_seed_determines_its_case():
+    assert all(str(trial.case_of(seed)) == str(trial.case_of(seed)) for seed in range(20))
+
+
+def verdict(constant=0, truth=None, options=None, **changes):
+    """Judge the right answer to a small problem, with changes, in both senses."""
+    found = []
+    for sign in (1, -1):
+        terms = [Term(f"{sign}*x**2", 0, 5), Term(f"{sign}*(5*x + {constant})", 0, 3, True)]
+        rows = [Row([1, 1], lower=2, price=4.0 * sign), Row([1, 0], upper=9, price=0.0)]
+        case = Case(terms, rows, sign=sign, **{"witness": [2, 0], **(truth or {})})
+        answer = {"status": "optimal", "message": "", "x": [2, 0], "gap": 0.0, "prices": [4, 0]}
+        result = SimpleNamespace(**{**answer, "objective": 4.0, "bound": 4.0, **changes})
+        result.x = result.x and np.array(result.x, dtype=float)
+        result.objective = result.objective and sign * result.objective
+        result.bound = result.bound and sign * result.bound
+        result.rows = {"price": [sign * price for price in result.prices]}
+        found.append(set(judge(case, options or {}, result)))
+    assert found[0] == found[1]
+    return found[0]
+
+
+NO_POINT = {"x": None, "objective": None, "bound": None, "gap": None}
+AT_ZERO = {"constant": -4, "objective": 0.0}
+
+
+@pytest.mark.parametrize(
+    ("changes", "faults"),
+    [
+        ({}, []),
+        ({"bound": 3.9998, "gap": 5e-5}, []),
+        ({"bound": 3.99, "gap": 2.5e-3, "options": {"gap": 1e-2}}, []),
+        ({"bound": 3.99, "gap": 2.5e-3}, [Fault.OPTIMAL]),
+        ({"bound": 3.99, "gap": 2.5e-3, "message": "absolute"}, [Fault.OPTIMAL]),
+        ({"bound": 3.0, "gap": 3e-5, "status": "feasible"}, [Fault.GAP]),
+        ({"bound": None, "gap": None}, [Fault.OPTIMAL]),
+        ({"bound": 4.000004, "gap": 1e-6}, [Fault.BOUND]),
+        ({"x": [1, 1], "objective": 6.0, "bound": 6.0}, [Fault.BOUND, Fault.OPTIMAL]),
+        ({"truth": {"witness": [1, 1]}, "bound": 4.0002, "gap": 5e-5}, [Fault.BOUND]),
+        ({**AT_ZERO, "bound": -1e-9, "message": "absolute"}, []),
+        ({**AT_ZERO, "bound": -1e-9}, [Fault.GAP, Fault.OPTIMAL]),
+        ({**AT_ZERO, "bound": -1e-5, "message": "absolute"}, [Fault.GAP, Fault.OPTIMAL]),
+        ({**AT_ZERO, "bound": -1.0, "gap": inf, "status": "feasible"}, []),
+        ({"x": [2 - 1e-10, 0]}, []),
+        ({"x": [2 - 1e-8, 0]}, [Fault.POINT]),
+        ({"x": [2, 1e-12]}, [Fault.POINT]),
+        ({"x": [3, -1]}, [Fault.POINT]),
+        ({"x": [nan, 0]}, [Fault.POINT]),
+        ({"x": [2.000001, 0]}, [Fault.OBJECTIVE]),
+        ({"prices": [4.002, 5e-4]}, []),
+        ({"prices": [4.01, 0]}, [Fault.PRICE]),
+        ({"prices": [4, 0.01]}, [Fault.PRICE]),
+        ({"prices": [nan, 0]}, [Fault.PRICE]),
+        ({"prices": [5, 0], "options": {"knots": 2}}, []),
+        ({**NO_POINT, "status": "infeasible"}, [Fault.INFEASIBLE]),
+        ({**NO_POINT, "status": "infeasible", "truth": {"witness": None}}, []),
+        ({**NO_POINT, "status": "unbounded"}, [Fault.UNBOUNDED]),
+        ({**NO_POINT, "status": "unbounded", "truth": {"is_unbounded": True}}, []),
+        ({**NO_POINT, "status": "no_solution"}, [Fault.NO_SOLUTION]),
+        ({"truth": {"is_unbounded": True}}, [Fault.BOUND, Fault.OPTIMAL]),
+    ],
+)
+def test_the_judge_catches_doctored_results_and_passes_sound_ones(changes, faults):
+    assert verdict(**changes) == set(faults)
+
+
+@pytest.mark.parametrize(
+    ("error", "fault"), [(trial.plm.InputError, Fault.REFUSED), (IndexError, Fault.CRASH)]
+)
+def test_an_exception_is_a_fault(monkeypatch, error, fault):
+    def fail(problem, **options):
+        raise error("no")
+
+    monkeypatch.setattr(trial.plm, "solve", fail)
+    assert list(trial.run(0).faults) == [fault]
