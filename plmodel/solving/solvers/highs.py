@@ -25,7 +25,6 @@ _ENDINGS: dict[Any, Ending] = {
     _Status.kSolutionLimit: "limit",
 }
 _MOST_UNWATCHED = 20_000  # coefficients; a smaller linear programme ends before Ctrl-C is missed
-_LINEAR_DISCOUNT = 4  # without integers, a model this much larger still reads its clock in time
 
 
 if hasattr(os, "register_at_fork"):
@@ -98,8 +97,8 @@ class Highs:
 
     def run(self, clock: Clock) -> Outcome:
         """Solve within the time that is left, in another process if it might not keep to it."""
-        size = self.solver.getNumCol() / (1 if self.is_mixed else _LINEAR_DISCOUNT)
-        if not Route.OWN_PROCESS.is_taken(size) or not self.is_sound or clock.expired:
+        route = Route.OWN_PROCESS if self.is_mixed else Route.LINEAR_IN_OWN_PROCESS
+        if not route.is_taken(self.solver.getNumCol()) or not self.is_sound or clock.expired:
             return self.run_here(clock)
         self.set(time_limit=clock.remaining)
         state = own_process.run(self.task, lambda bound: clock.expired or bound >= self.enough)
