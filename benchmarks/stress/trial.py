@@ -30,6 +30,7 @@ FAMILIES = {
 }
 _FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
 _TIME_LIMIT = 5
+_ROUTE_CHANCES = {"OWN_PROCESS": 0.03, "LINEAR_IN_OWN_PROCESS": 0.004}  # each model starts Python
 
 
 @dataclass
@@ -66,7 +67,7 @@ def routes_of(seed):
     """Draw each route by its name, so that a new route changes no other draw."""
     if Random(f"routes {seed}").random() < 0.5:
         return []
-    chances = {route: 0.03 if route.name == "OWN_PROCESS" else 0.4 for route in Route}
+    chances = {route: _ROUTE_CHANCES.get(route.name, 0.4) for route in Route}
     return [route for route in Route if Random(f"{route.name} {seed}").random() < chances[route]]
 
 
