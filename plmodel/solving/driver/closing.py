@@ -31,8 +31,6 @@ def close_gap(
     if fits_one_model and not record.is_done:
         _by_refinement(region, record, method, work)
     work.is_complete = not record.clock.expired
-    if work.is_complete:
-        record.settle()
     if is_large and estimate and record.prices is None:
         record.prices = estimate.prices
     return estimate

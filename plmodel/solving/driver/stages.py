@@ -37,6 +37,8 @@ def to_the_gap(job: Job) -> None:
     _check_formulation(job, region)
     job.memory.estimate = close_gap(region, job.record, job.method, job.work, job.memory.estimate)
     job.work.slopes = price_rows(job.form, region.cells, job.record)
+    if job.work.is_complete:
+        job.record.settle()
 
 
 def with_fixed_knots(job: Job, knots: Knots) -> None:

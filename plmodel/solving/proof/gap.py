@@ -32,8 +32,8 @@ def resolution(form: Form, x: Array, values: Array) -> tuple[float, float]:
     noise = FEASIBILITY * parts + MOST_NOISE * total + sampled
     step = np.minimum(form.upper - form.lower, 1.0)
     change, swing = _changes(form, x, values, step) if not _is_plain(values) else np.zeros((2, 1))
-    least = swing[swing > 0].min() if swing.any() else 0.0
-    negligible = np.clip(NEGLIGIBLE * parts, VANISHING_SWING * least, NEGLIGIBLE_SWING * least)
+    least, middle = _least_and_middle(swing)
+    negligible = max(min(NEGLIGIBLE * parts, NEGLIGIBLE_SWING * least), VANISHING_SWING * middle)
     rounding = ROUNDING * parts
     if change.any():
         value = form.function.enclose(x, x)[0]
@@ -51,9 +51,12 @@ def last_resolution(form: Form, x: Array) -> float:
     swing = _changes(form, x, form.values(x), step)[1]
     if not swing.any():  # every term is level around x
         swing = _changes(form, x, form.values(x), span)[0]
-    swing = np.sort(swing[swing > 0])
-    # No term counts for more than the middle one.
-    return float(NEGLIGIBLE_SWING * np.minimum(swing, swing[(len(swing) - 1) // 2 :][:1]).sum())
+    return float(NEGLIGIBLE_SWING * np.minimum(swing, _least_and_middle(swing)[1]).sum())
+
+
+def _least_and_middle(swing: Array) -> tuple[float, float]:
+    moving = np.sort(swing[swing > 0])
+    return (moving[0], moving[(len(moving) - 1) // 2]) if len(moving) else (0.0, 0.0)
 
 
 def _is_plain(values: Array) -> bool:

@@ -65,15 +65,15 @@ class Slopes:
         urge = np.isinf(here) * (
             1 * (can_rise & ~can_fall & (right < 0)) - (can_fall & ~can_rise & (left > 0))
         )
-        activity = form.rows.matrix @ x
+        below, above = form.to_limits(x)
         near = form.row_tolerance(x) + form.rows.sizes @ (distance * ~form.integer)
         return cls(
             form.rows,
             prices,
             np.where(can_fall & (urge == 0), left, -np.inf),
             np.where(can_rise & (urge == 0), right, np.inf),
-            (activity - form.row_lower <= near) | (prices > 0),
-            (form.row_upper - activity <= near) | (prices < 0),
+            (below >= -near) | (prices > 0),
+            (above <= near) | (prices < 0),
             urge,
         )
 

@@ -74,10 +74,8 @@ class Region:
         after_hole[0] = ~is_first(cells.term) & (cells.lo > np.roll(cells.hi, 1) + step)
         term, x, y = np.repeat(cells.term, 3), floors.x.T.ravel(), floors.y.T.ravel()
         # Vertices that no solver could tell apart become one, at the least of their values.
-        span = self.form.upper - self.form.lower
-        starts = np.flatnonzero(
-            is_first(term) | (np.diff(x, prepend=0.0) > INDISTINCT * span[term])
-        )
+        near = INDISTINCT * (self.form.upper - self.form.lower)[term] + ROUNDING * np.abs(x)
+        starts = np.flatnonzero(is_first(term) | (np.diff(x, prepend=0.0) > near))
         if not len(starts):
             return Polylines(term, x, y, after_hole.ravel())
         lowest = np.minimum.reduceat(y, starts)

@@ -82,27 +82,36 @@ class Form:
         """The point of the bounds that is nearest to zero."""
         return np.clip(0.0, self.lower, self.upper)
 
+    def to_limits(self, x: Array) -> Array:
+        """Return the rows' lower and upper limits, less their activity at x."""
+        limits, matrix = np.array([self.row_lower, self.row_upper]), self.rows.matrix
+        if not self.integer.any():
+            return limits - matrix @ x
+        # Integer terms go first: a big-M part cancels its limit exactly, and would hide the rest.
+        return limits - matrix @ (x * self.integer) - matrix @ (x * ~self.integer)
+
     @quiet
     def row_tolerance(self, x: Array) -> Array:
-        """Return how far each row may be off at x.
-
-        Integer terms earn a row no more than rounding, or x + 1e9 * off <= 1e9 would let x be 1.
-        """
-        rows, span = self.rows, self.upper - self.lower
-        play = 2 * FEASIBILITY * np.abs(x)  # twice, since the limit is as large as the terms
+        """Return how far each row may be off at x."""
+        rows, span, size = self.rows, self.upper - self.lower, np.abs(x)
+        # Both shares are doubled, since the limit is as large as the terms.
+        play, rounding = 2 * FEASIBILITY * size, 2 * ROUNDING * size
         own = np.where(span > 0, np.minimum(play, FEASIBILITY_IN_RANGE * span), play)
-        tolerance = rows.sizes @ (own * ~self.integer + 2 * ROUNDING * np.abs(x))
+        tolerance = rows.sizes @ ((own + rounding) * ~self.integer)
         if not self.integer.any():
             return tolerance
+        # Integer terms earn a row little, or x + 1e9 * off <= 1e9 would let x be 1.
+        movable = rows.sizes @ (np.minimum(span, np.maximum(size, 1.0)) * ~self.integer)
+        most = np.where(movable > 0, FEASIBILITY_IN_RANGE * movable, np.inf)
+        tolerance += np.minimum(rows.sizes @ (rounding * self.integer), most)
         # With no continuous term to take it up, 0.3333333333 * 3 must pass for 1.
         is_rigid = rows.total(~self.integer[rows.term]) == 0
         return tolerance + is_rigid * np.where(rows.is_whole, WHOLE, rows.sizes @ play)
 
     def excess(self, x: Array) -> Array:
         """Return how far each row is beyond its limits and the tolerance."""
-        activity = self.rows.matrix @ x
-        beyond = np.abs(activity - np.clip(activity, self.row_lower, self.row_upper))
-        return np.maximum(beyond - self.row_tolerance(x), 0.0)
+        below, above = self.to_limits(x)
+        return np.maximum(np.maximum(below, -above) - self.row_tolerance(x), 0.0)
 
     def is_feasible(self, x: Array) -> bool:
         """Check a point against the bounds, the rows and wholeness, in the user's units."""

@@ -11,7 +11,13 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.tolerances import COST_RANGE, MIP_TOLERANCE, RESIDUE, TIGHT_TOLERANCE
+from plmodel.solving.standard.tolerances import (
+    COST_RANGE,
+    MIP_TOLERANCE,
+    RESIDUE,
+    ROUNDING,
+    TIGHT_TOLERANCE,
+)
 
 _PASSES = 4  # how many rows away a size is carried
 _LARGEST_ENTRY = 1e3  # times the wholeness tolerance, a larger one would break its row visibly
@@ -94,11 +100,12 @@ def scaling(form: Form, origin: Array, width: Array) -> Scaling:
     balanced = np.maximum(np.sqrt(largest * smallest), largest / _LARGEST_ENTRY)
     # Rounding in what the origin takes up must stay far below the solver's tolerance.
     taken = rows.sizes @ np.abs(origin)
-    row_size = np.where(largest > 0, np.maximum(balanced, taken / _MOST_TAKEN), taken)
+    blurred = np.minimum(taken, form.row_tolerance(origin) / ROUNDING) / _MOST_TAKEN
+    row_size = np.where(largest > 0, np.maximum(balanced, blurred), taken)
     limits = np.array([form.row_lower, form.row_upper])
     nearest = np.where(limits == 0, np.inf, np.abs(limits)).min(axis=0)
     row_size = np.where(row_size > 0, row_size, np.minimum(nearest, 1.0))
-    lower, upper = (limits - rows.matrix @ origin) / row_size
+    lower, upper = form.to_limits(origin) / row_size
     # A row that can hardly move is met or not by rounding alone, as 0.1 + 0.2 <= 0.3 is.
     give = np.where(largest < MIP_TOLERANCE * row_size, TIGHT_TOLERANCE, 0.0)
     return Scaling(origin, width, row_size, value / row_size[rows.row], lower - give, upper + give)
