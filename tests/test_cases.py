@@ -69,6 +69,48 @@ CASES = {
     ),
     "unbounded": ("tv,sqrt(x),0,4\nstock,2*x,0,", {}, "", "maximize", ("unbounded", "stock")),
     "v_shape": ("unit,1 + abs(x + 3),-8,2.3", {}, "", "minimize", 1),
+    "close_weights": (
+        "a,3*x,0,3,true\nb,2*x,0,3,true",
+        {"weight": {"a": 1000001, "b": 1000000}},
+        "weight,,3000001",
+        "maximize",
+        7,
+    ),
+    "generous_bounds": ("tv,x**2,0,1e6\nradio,2*x**2,0,1e6", BUDGET, "budget,3,", "minimize", 6),
+    "identical_twins": (
+        "\n".join(f"t{k},7.11*sqrt(x) - 0.726*x,0,6,true" for k in range(27)),
+        {"total": {f"t{k}": 1 for k in range(27)}},
+        "total,80,80",
+        "minimize",
+        7.11 * (13 * math.sqrt(6) + math.sqrt(2)) - 0.726 * 80,
+    ),
+    "long_tail": ("dose,x**3*exp(-x),0,1e4", {}, "", "maximize", 27 * math.exp(-3)),
+    "open_quartic": ("free,x**4 - 4*x**3,,", {}, "", "minimize", -27),
+    "pinned_price": (
+        "a,x**2,0,10\nb,(x - 3)**2 + 1,0,10",
+        {"pin": {"a": 1}},
+        "pin,2,2",
+        "minimize",
+        5,
+    ),
+    "power_times_log": ("mix,x**2*log(x),0,2", {}, "", "minimize", -0.5 / math.e),
+    "rounded_end": ("tank,(0.3 - 0.1*x)**1.5,0,3", {}, "", "maximize", 0.3**1.5),
+    "steep_at_zero": (
+        "a,1000*x**0.2,0,5\nb,2*sqrt(x) - x,0,5\nc,-5*x**3/(8 + x**3),0,5",
+        {"total": dict.fromkeys("abc", 1)},
+        "total,,6",
+        "minimize",
+        -625 / 133,
+    ),
+    "vertical_ends": ("share,1 + sqrt(x*(1 - x)),0,1", {}, "", "minimize", 1),
+    "wide_integers": (
+        "a,4*x**3/(5e8**3 + x**3),0,1e9,true\nb,9*x**3/(5e8**3 + x**3),0,1e9,true\n"
+        "c,9*x**4/(7e8**4 + x**4),0,1e9,true",
+        {"total": dict.fromkeys("abc", 1)},
+        "total,,1.1e9",
+        "maximize",
+        8 + 4 / 126,
+    ),
 }
 
 
@@ -78,7 +120,7 @@ def test_case(name, options, write, run):
     terms, rows, limits, sense, expected = CASES[name]
     entries = (f"{row},{term},{a}\n" for row in rows for term, a in rows[row].items())
     folder = write(
-        terms=f"name,expression,lower,upper\n{terms}",
+        terms=f"name,expression,lower,upper,integer\n{terms}",
         constraints=f"name,lower,upper\n{limits}",
         coefficients=f"constraint,variable,coefficient\n{''.join(entries)}",
         settings=f"setting,value\nsense,{sense}",

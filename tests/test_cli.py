@@ -220,3 +220,18 @@ def test_ctrl_c_inside_the_solver_keeps_and_writes_the_best_point(options, tmp_p
     assert pd.read_csv(tmp_path / "out" / "plan.csv")["value"].sum() == pytest.approx(
         result["objective"]
     )
+
+
+# The second Ctrl-C arrives inside one of HiGHS's callbacks.
+INTERRUPTED_TWICE = INTERRUPTED.replace(
+    "threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()",
+    "signal.raise_signal(signal.SIGINT), signal.raise_signal(signal.SIGINT)",
+)
+
+
+@pytest.mark.parametrize("options", [[], ["--knots", "6"]])
+def test_a_second_ctrl_c_inside_the_solver_ends_the_command_cleanly(options, tmp_path):
+    plm.write_problem(hard_network(), tmp_path)
+    command = [sys.executable, "-c", INTERRUPTED_TWICE, "solve", tmp_path, *options]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip()) == (130, "Interrupted.")

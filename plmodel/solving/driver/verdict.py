@@ -14,6 +14,7 @@ from plmodel.solving.proof.prices import Slopes
 from plmodel.solving.proof.record import Record
 from plmodel.solving.solvers.clock import Clock
 
+_PERCENT = 100
 _MOST_NAMED = 8  # terms in a message
 
 
@@ -91,7 +92,7 @@ def _message(record: Record, work: Work, certified: bool) -> str:
     elif record.is_closed:
         text = f"Proven to a relative gap of {record.target:g}."
     else:
-        most = f"{record.gap * 100:.3g}%" if record.gap <= 1 else f"{record.difference:.3g}"
+        most = f"{record.gap * _PERCENT:.3g}%" if record.gap <= 1 else f"{record.difference:.3g}"
         text = f"{_why(record, work)}; the gap to the nonlinear optimum is at most {most}."
     return text if certified else f"{text} The bound rests on samples: it is not certified."
 
