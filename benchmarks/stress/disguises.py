@@ -124,9 +124,9 @@ DISGUISES = [disguise.__name__ for disguise in (*_CHANCES, crowd)]
 
 def disguised(random, case):
     """Apply some of the disguises, but none whose rounding could change the truth."""
-    # A crowd is slow, and matters most where a model has integers of two origins.
-    is_mixed = len({term.integer for term in case.terms}) == 2
-    for disguise, chance in (_CHANCES | {crowd: 0.03 if is_mixed else 0.003}).items():
+    # A crowd is slow, so it goes mostly to the few cases that are large enough to need branching.
+    crowding = 0.3 if len(case.terms) >= 10 else 0.004
+    for disguise, chance in (_CHANCES | {crowd: crowding}).items():
         if random.random() < chance:
             changed = deepcopy(case)
             disguise(random, changed)

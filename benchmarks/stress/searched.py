@@ -77,7 +77,7 @@ def steep_ends(random):
 
 
 def twins(random):
-    curve, count = _hill(random, 4), random.randint(2, 5)
+    curve, count = _hill(random, 4), random.randint(2, 4)
     terms = [Term(curve, 0, 4) for _ in range(count)]
     terms += [Term(ordinary_curve(random), 0, 4) for _ in range(random.randint(0, 1))]
     return _budget(terms, random.randint(1, 2 * count))
@@ -128,10 +128,27 @@ def _with_switches(terms, charges, least, most, total, spend_all):
 
 
 def switched_s_curves(random):
-    terms = [Term(_hill(random, 8), 0, 8) for _ in range(random.choice([2, 3, 4, 5, 5]))]
+    terms = [Term(_hill(random, 8), 0, 8) for _ in range(random.randint(2, 4))]
     charges = [random.randint(2, 20) / 8 for _ in terms]
     least, total = random.choice([0, 0, 1, 3]), random.randint(6, 4 * len(terms))
     return _with_switches(terms, charges, least, 8, total, spend_all=False)
+
+
+def s_curves_and_items(random):
+    """Curves and all-or-nothing items share a budget, so any choice of items leaves a hard rest."""
+    # All pay about equally well, so that the first good point is often not the best.
+    count = random.choice([2, 2, 3, 3, 5])
+    halves = [random.randint(8, 12) / 4 for _ in range(count)]
+    curves = [Term(f"-{random.randint(7, 9)}*x**4/({half}**4 + x**4)", 0, 8) for half in halves]
+    weights = [random.randint(2, 8) / 4 for _ in range(count)]
+    items = [Term(f"-{weight * random.randint(20, 36) / 16}*x", 0, 1, True) for weight in weights]
+
+    def cost(item, weight):
+        return lambda spend: np.where(spend == weight, item.value(1), np.where(spend == 0, 0, inf))
+
+    split = _best_split([*map(_cost, curves), *map(cost, items, weights)], 8)
+    witness = split[: len(curves)] + [int(spend > 0) for spend in split[len(curves) :]]
+    return Case(curves + items, [Row([1] * len(curves) + weights, upper=8)], witness)
 
 
 def big_m(random):

@@ -24,6 +24,7 @@ FAMILIES = {
         *(searched.wide_integers, searched.wide_linear, searched.steep_ends, searched.big_m),
         *(searched.close_weights, searched.twins, searched.residue_limits, searched.kinks),
         *(searched.switched_s_curves, searched.tables, searched.small_integers, searched.concave),
+        searched.s_curves_and_items,
         *(planted.convex, planted.degenerate, planted.cancelling, planted.vanishing),
         *(planted.barely_feasible, planted.infeasible, planted.unbounded),
     )
