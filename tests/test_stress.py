@@ -14,10 +14,28 @@ def seeds(family, count):
     return [s for s in range(count * len(trial.FAMILIES)) if trial.family_of(s) == family]
 
 
+def assert_no_fault(seeds):
+    faults = [line for seed in seeds for line in trial.report(trial.run(seed))]
+    assert not faults, "\n".join([*faults, "See one with: python benchmarks/stress --replay SEED"])
+
+
 @pytest.mark.parametrize("family", trial.FAMILIES)
 def test_no_answer_is_false(family):
-    faults = [line for seed in seeds(family, 6) for line in trial.report(trial.run(seed))]
-    assert not faults, "\n".join([*faults, "See one with: python benchmarks/stress --replay SEED"])
+    assert_no_fault(seeds(family, 5))
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        ("wide_integers", 120),
+        ("steep_ends", 202),
+        ("residue_limits", 226),
+        ("s_curves_and_items", 6892),  # among a crowd of idle terms
+    ],
+)
+def test_no_answer_is_false_on_seeds_known_to_be_hard(family, seed):
+    assert trial.family_of(seed) == family, "a change of families has given the seed another case"
+    assert_no_fault([seed])
 
 
 @pytest.mark.parametrize("family", trial.FAMILIES)
