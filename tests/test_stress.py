@@ -30,7 +30,7 @@ def test_no_answer_is_false(family):
         ("wide_integers", 120),
         ("steep_ends", 202),
         ("residue_limits", 226),
-        ("s_curves_and_items", 6892),  # among a crowd of idle terms
+        ("s_curves_and_items", 7072),  # among a crowd of idle terms
     ],
 )
 def test_no_answer_is_false_on_seeds_known_to_be_hard(family, seed):
