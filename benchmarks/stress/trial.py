@@ -110,7 +110,10 @@ def run(seed, show=lambda text: None):
     x = None if result.x is None else result.x[: len(case.terms)].tolist()
     show(f"{result}: {result.message}\n  x: {x}\n  prices: {prices}")
     faults = judge(case, options, result)
-    return Outcome(seed, faults, result.status == "optimal", is_left_open(options, result))
+    # Prices and cores alone are not meant to close a small problem.
+    may_stay_open = {"PRICES", "CORES_ONLY"} <= {route.name for route in routes}
+    is_open = is_left_open(options, result) and not may_stay_open
+    return Outcome(seed, faults, result.status == "optimal", is_open)
 
 
 def report(outcome):

@@ -29,6 +29,7 @@ from plmodel.solving.solvers.backends import checked_formulation
 from plmodel.solving.solvers.clock import Clock, OutOfTime
 from plmodel.solving.standard.tolerances import DEFAULT_GAP
 
+_DEFAULT_KNOTS = (2, 4, 8)
 _COLUMNS = (
     *("knots", "method", "status", "objective", "model_objective", "loss", "area_error"),
     *("max_error", "variables", "integers", "constraints", "seconds", "hit_limit"),
@@ -38,7 +39,7 @@ _COLUMNS = (
 def compare(
     problem: Problem,
     *,
-    knots: int | Iterable[int] = (2, 4, 8),
+    knots: int | Iterable[int] = _DEFAULT_KNOTS,
     methods: str | Iterable[str] = ("equal", "optimized"),
     measure: str = "area",
     formulation: str = "auto",

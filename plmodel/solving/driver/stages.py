@@ -20,6 +20,7 @@ from plmodel.solving.proof.repair import even_splits
 from plmodel.solving.solvers.clock import Clock, OutOfTime
 from plmodel.solving.solvers.model import assemble
 from plmodel.solving.standard.scaling import widths
+from plmodel.solving.standard.twins import twins_of
 
 _MOST_ANALYSED_AT_ONCE = 100  # curves; with more, have some point before the analysis begins
 _TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave time for the model
@@ -109,14 +110,16 @@ def _bound_beforehand(job: Job, lines: Polylines, reach: Reach) -> float:
 
 def _solve_piecewise(job: Job, lines: Polylines, reach: Reach, excess: float) -> None:
     record, work = job.record, job.work
-    model = assemble(job.form, lines, job.method.formulation, reach)
+    region = one_model.piecewise_region(job.form, lines)
+    twins = twins_of(region.form) if lines.peaks().any() else None
+    model = assemble(job.form, lines, job.method.formulation, reach, twins=twins)
     work.formulation, work.size = model.describe(), model.size()
     job.clock.check()
     work.is_complete = one_model.solve_model(model, lines, job.method.solver, record, excess)
     if work.is_complete or job.clock.expired:
         return
     # The numbers were too hard for one model, so the polylines are refined as curves would be.
-    region = one_model.piecewise_region(job.form, lines).within(*reach)
+    region = region.within(*reach)
     own = Record(region.form, job.clock, _PIECEWISE_GAP)
     own.width = record.width
     with suppress(OutOfTime):

@@ -144,6 +144,10 @@ def integer_parts(form: Form, x: Array) -> list[tuple[Array, Array]]:
     entry = np.flatnonzero(broken & (form.integer & (form.lower < form.upper))[rows.term])
     if not len(entry):
         return []
+    is_narrow = form.integer & (form.upper - form.lower <= WIDEST_INTEGER)
+    held = form.with_bounds(*np.where(is_narrow, whole, [form.lower, form.upper]))
+    if is_narrow[rows.term[entry]].any() and has_no_multiple(held):
+        entry = entry[is_narrow[rows.term[entry]]]  # no steps of the wide ones could mend it
     # Even a term that is whole already can be why a row holds only within the solver's tolerance.
     size = np.abs(rows.value[entry])
     share = size / (rows.sizes @ np.maximum(np.abs(whole), 1.0))[rows.row[entry]]

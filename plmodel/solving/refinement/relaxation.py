@@ -20,6 +20,7 @@ from plmodel.solving.proof.polish import improved
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
 from plmodel.solving.solvers.segments import over_hulls
+from plmodel.solving.standard.propagation import has_no_multiple
 
 _FIRST_KNOTS = 5  # on each convex run
 _SEEDING_GRID = 12  # cells over which a run's bend is measured for them
@@ -84,7 +85,7 @@ class Relaxation:
     def tighten(self) -> None:
         """Price the rows by programmes over the floors' hulls, for as long as that pays."""
         record = self.record
-        if self.region.is_empty:
+        if self.region.is_empty or (self.is_fresh and has_no_multiple(self.region.form)):
             raise Infeasible
         if self.is_fresh:
             self.region = _seeded(self.region)

@@ -14,7 +14,7 @@ from plmodel.solving.refinement.relaxation import Relaxation
 from plmodel.solving.solvers.backends import Goal, solve_round
 from plmodel.solving.solvers.model import Model, assemble
 from plmodel.solving.standard.switches import exact_when_off, off_switches
-from plmodel.solving.standard.twins import in_falling_order, neighbours, twins_of
+from plmodel.solving.standard.twins import in_falling_order, twins_of
 
 logger = logging.getLogger(__name__)
 
@@ -78,11 +78,11 @@ class Refinement(Relaxation):
             (form.lower, form.upper),
             record.allowance,
             likely=self.x,
-            falling=neighbours(twins),
+            twins=twins,
         )
         least_error = _KNOT_WORTH * min(record.allowance, record.difference)
         least_error = least_error / max(form.curved.sum(), 1) if least_error < np.inf else 0.0
-        outcome = solve_round(model, self.method.solver, record.clock, self._goal(model, twins))
+        outcome = solve_round(model, self.method.solver, record.clock, self._goal(model))
         logger.debug("%s: %s", model.size(), outcome.ending)
         record.hear(model, outcome)
         if outcome.values is None:
@@ -102,14 +102,14 @@ class Refinement(Relaxation):
             self.region = with_knots(self.region, in_falling_order(twins, record.x))
         return moved
 
-    def _goal(self, model: Model, twins: Array) -> Goal:
+    def _goal(self, model: Model) -> Goal:
         record, nodes = self.record, self.method.nodes
         gap = _MODEL_GAP_IN_GAP * record.difference if record.difference < np.inf else 0.0
         gap = max(gap, _MODEL_GAP_IN_ALLOWANCE * record.allowance) / model.unit
         if record.x is None:
             return Goal(gap if gap < np.inf else 0.0, nodes=nodes)
         enough = needed_for(model, record.value - _ENOUGH_IN_ALLOWANCE * record.allowance)
-        return Goal(gap, in_falling_order(twins, record.x), enough, nodes)
+        return Goal(gap, record.x, enough, nodes)
 
 
 def _shared(before: Region, after: Region, x: Array, twins: Array) -> Region:

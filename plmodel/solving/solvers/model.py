@@ -20,6 +20,7 @@ from plmodel.solving.standard.tolerances import (
     TIGHT_TOLERANCE,
     WIDEST_INTEGER,
 )
+from plmodel.solving.standard.twins import in_falling_order, neighbours
 
 _TOLERANCE_SHARE = 0.05  # of the accuracy that is asked for, what a misplaced column may cost
 
@@ -35,6 +36,7 @@ class Model:
     scaling: Scaling
     formulations: dict[str, int]  # how many terms have each
     tolerance: float  # by how much the solver may misplace a column
+    twins: Array | None  # their labels, if the model keeps them in order
 
     @cached_property
     def matrix(self) -> Any:
@@ -80,6 +82,7 @@ class Model:
             primal_feasibility_tolerance=min(self.tolerance, LP_TOLERANCE),
         )
         if start is not None and highs.is_mixed:
+            start = start if self.twins is None else in_falling_order(self.twins, start)
             terms, width = self.blocks.column_blocks[0], self.scaling.width
             u = (start - self.scaling.origin) / np.where(width > 0, width, 1.0)
             whole = np.flatnonzero(terms.integer)
@@ -97,14 +100,14 @@ def assemble(
     accuracy: float = np.inf,
     likely: Array | None = None,
     widest_integer: float = WIDEST_INTEGER,
-    falling: tuple[Array, Array] | None = None,
+    twins: Array | None = None,
 ) -> Model:
     """Write the model in which each curved term is its polyline.
 
     `reach` holds the values that the terms can take, and with a `likely` point sets their units.
     `accuracy` is a change in the objective that the solver must be able to tell. Integers with
-    more steps than `widest_integer` are relaxed. In each pair of twins in `falling`, the first
-    gets no less than the second.
+    more steps than `widest_integer` are relaxed. Of `twins`, an earlier one gets no less than a
+    later one.
     """
     form, size = without_big_m(form, *reach), len(form.lower)
     term = lines.term[lines.first]
@@ -125,8 +128,8 @@ def assemble(
     x = blocks.columns("scaled_x", np.arange(size), *bounds, integer, single=True)
     rows = blocks.rows("rows", np.arange(form.rows.count), scale.row_lower, scale.row_upper, True)
     blocks.put(rows[form.rows.row], x[form.rows.term], scale.value)
-    if falling is not None:
-        _put_in_order(blocks, scale, *falling)
+    if twins is not None:
+        _put_in_order(blocks, scale, *neighbours(twins))
 
     start = lines.y[lines.first]
     shifted = replace(
@@ -143,7 +146,7 @@ def assemble(
     wanted = _TOLERANCE_SHARE * accuracy / max(np.abs(cost).max(), unit)
     tolerance = float(np.clip(wanted, TIGHT_TOLERANCE, MIP_TOLERANCE))
     counts = {name: int(own.sum()) for name, own in chosen.items() if own.any()}
-    return Model(blocks, cost / unit, float(offset), unit, scale, counts, tolerance)
+    return Model(blocks, cost / unit, float(offset), unit, scale, counts, tolerance, twins)
 
 
 def _put_curves(blocks: Blocks, lines: Polylines, chosen: dict[str, Array], bent: Array) -> Array:

@@ -49,6 +49,8 @@ def tightened(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> 
 @quiet
 def has_no_multiple(form: Form) -> bool:
     """Say whether a row of whole numbers can only step over its limits, as 2a - 2b = 1 does."""
+    if not form.integer.any():
+        return False
     rows, moving = form.rows, (form.lower < form.upper)[form.rows.term]
     is_exact = np.abs(rows.value) < 1 / ROUNDING
     counted = rows.is_whole & (rows.total(~is_exact | (moving & ~form.integer[rows.term])) == 0)
