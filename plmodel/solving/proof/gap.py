@@ -40,7 +40,7 @@ def resolution(form: Form, x: Array, values: Array) -> tuple[float, float]:
         spread = np.nan_to_num((value.hi - value.lo) * form.curved, posinf=0.0)
         rounding += np.minimum(spread, MOST_ROUNDING * change).sum()
     absolute = float(_ROUNDINGS * rounding + negligible)
-    return absolute, float(noise + absolute)
+    return absolute, float(noise + absolute + FEASIBILITY * middle)
 
 
 @quiet
