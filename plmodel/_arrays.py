@@ -1,7 +1,6 @@
 """Array helpers. Ragged data is flat, with a sorted `owner` array that says whose each item is."""
 
 import functools
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ParamSpec, TypeVar
 
@@ -52,16 +51,6 @@ def blocks(size: int, step: int) -> Iterator[Array]:
     """Yield the indices 0 to `size` a block at a time."""
     for start in range(0, size, step):
         yield np.arange(start, min(start + step, size))
-
-
-def paced(members: Array, most: int) -> Iterator[Array]:
-    """Yield blocks that grow while the work on them is quick, so that a clock is read often."""
-    done, step = 0, 8
-    while done < len(members):
-        began = time.perf_counter()
-        yield members[done : done + step]
-        done += step
-        step = min(most, 8 * step) if time.perf_counter() - began < 0.04 else step
 
 
 def is_first(owner: Array) -> Array:

@@ -142,7 +142,7 @@ def test_points_come_in_any_order():
         (lambda: plm.Curve.from_points([0], [0]), "two points"),
         (lambda: plm.Curve("tanh(1/(x - 0.3))/(x - 0.3)").shape(0, 1), "finite value at x = 0.3"),
         (lambda: plm.Curve("sqrt((x - 0.37)**2 - 1e-10)").shape(0, 1), "finite value at x = 0.3"),
-        (lambda: plm.Curve("sin(x)/x").shape(0, 1), "start its range just above"),
+        (lambda: plm.Curve("sin(x)/x**2").shape(0, 1), "start its range just above"),
     ],
 )
 def test_bad_curves_are_refused(make, words):

@@ -1,12 +1,17 @@
 """Enclosures and runs against 50-digit arithmetic."""
 
+from contextlib import suppress
+
 import mpmath
 import numpy as np
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import plmodel as plm
+from plmodel.curves.expansion import expand
 from plmodel.curves.sandwich import sandwich
+from plmodel.curves.series import Approach
 
 mpmath.mp.dps = 50
 NUMBERS = st.sampled_from([0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 8.0])  # exact in binary
@@ -63,6 +68,7 @@ LEAVES = st.builds(
 FORMULAS = st.recursive(
     LEAVES, lambda f: applied(UNARY, 1, f) | applied(BINARY, 2, f), max_leaves=5
 )
+SIGNS = st.sampled_from([-1.0, 1.0])
 RANGES = st.tuples(
     st.floats(-3, 3).map(lambda v: round(v, 3)), st.sampled_from([1e-9, 1e-3, 0.3, 4.0])
 )
@@ -108,3 +114,51 @@ def test_every_run_holds_its_curve_in_its_triangle(formula, span):
             margin = shape.slack[k] + 1e-11 * (1 + abs(shape.left[k]) + abs(shape.right[k]))
             assert above <= shape.depth[k] * (cells.sign[k] < 0) + margin
             assert -above <= shape.depth[k] * (cells.sign[k] > 0) + margin
+
+
+@settings(max_examples=150)
+@given(FORMULAS, st.sampled_from([0.0, 0.5, 1.0, 2.0]), SIGNS, st.sampled_from([1e-6, 0.01, 0.2]))
+def test_a_series_holds_its_curve_near_an_end(formula, end, inward, reach):
+    (text, function), approach = formula, Approach(np.array([reach]), False, 5)
+    with np.errstate(all="ignore"):
+        x = approach.term(end) + approach.term(inward, p=1.0)
+        series = expand(plm.Curve(text)._function.program, x)
+        for t in reach * np.array([[1], [0.3], [1e-3]]):
+            (truth,), held = (
+                truth_at(function, mpmath.mpf(t[0]) * inward + end, 0),
+                series.enclosure(t, t),
+            )
+            margin = 1e-14 * abs(truth) + 1e-40  # for the constants that compiling rounds
+            assert held.lo[0] - margin <= truth <= held.hi[0] + margin
+
+
+@settings(max_examples=300)
+@given(FORMULAS, SIGNS, st.sampled_from([0.5, 5.0, 40.0]), st.sampled_from([0.0, -1.5, 2.0]))
+def test_a_far_enclosure_holds_the_whole_tail(formula, outward, edge, slope):
+    text, function = formula
+    held = plm.Curve(text)._function.beyond(np.array([outward * edge]), np.array([slope]))
+    assume(np.isfinite([held.lo, held.hi]).any())
+    for x in outward * edge * np.array([1, 1.25, 3, 16, 1024]):
+        with suppress(ArithmeticError, ValueError):
+            truth = float(function(mpmath.mpf(x)) - slope * mpmath.mpf(x))
+            margin = 1e-13 * abs(truth) + 1e-40
+            assert held.lo[0] - margin <= truth <= held.hi[0] + margin
+
+
+@pytest.mark.parametrize(
+    ("text", "function", "upper"),
+    [
+        ("x/sqrt(1 + x^2)", lambda x: x / mpmath.sqrt(1 + x * x), 1e4),
+        ("sqrt(x + 1) - sqrt(x)", lambda x: mpmath.sqrt(x + 1) - mpmath.sqrt(x), 1e6),
+        ("sin(x)^2 + cos(x)^2", lambda x: 1, 3.0),
+    ],
+)
+def test_parts_that_cancel_leave_a_small_slack_that_holds(text, function, upper):
+    batch = plm.Curve(text)._function
+    cells = batch.cells(np.zeros(1), np.array([upper]))
+    shape = sandwich(batch, cells)
+    middle = np.array([float(function(mpmath.mpf(x))) for x in (cells.lo + cells.hi) / 2])
+    assert cells.slack.max() < 1e-4
+    assert np.all(
+        np.abs(middle - (shape.left + shape.right) / 2) <= shape.depth + shape.slack + 1e-12
+    )

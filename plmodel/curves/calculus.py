@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from plmodel._arrays import EPSILON, Array, quiet
+from plmodel._stopping import checkpoint
 from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
 
@@ -16,6 +17,9 @@ def gauss_rule(points: int) -> tuple[Array, Array]:
 
 
 _NODES, _WEIGHTS = gauss_rule(7)
+# Bounds come from tangents at a root that was found, so a rough root loosens but never breaks them.
+_PRECISION = 1e-11  # of the distance to the nearer end of the bracket
+_LEAST_STEP = 1e-14  # of the bracket, for a root on its very end
 
 
 @quiet
@@ -24,7 +28,7 @@ def rising_root(
     lo: Array,
     hi: Array,
     start: Array | None = None,
-    precision: float = 1e-11,
+    precision: float = _PRECISION,
 ) -> Array:
     """Find where rising functions cross zero, by Newton steps kept inside a bracket.
 
@@ -36,6 +40,7 @@ def rising_root(
     for _ in range(100):
         if not len(index):
             break
+        checkpoint()
         value, slope = residual(index, x)
         lo, hi = np.where(value <= 0, x, lo), np.where(value >= 0, x, hi)
         step = value / slope
@@ -50,7 +55,9 @@ def rising_root(
         root[index] = x = moved
         # Measured from the nearer end, where a curve may turn ever faster.
         room = np.minimum(x - origin, end - x)
-        going = last_step > precision * room + 2 * EPSILON * np.abs(x) + 1e-14 * (end - origin)
+        going = last_step > precision * room + 2 * EPSILON * np.abs(x) + _LEAST_STEP * (
+            end - origin
+        )
         if not going.all():
             index, x, lo, hi = index[going], x[going], lo[going], hi[going]
             last_step, origin, end = last_step[going], origin[going], end[going]
@@ -59,7 +66,7 @@ def rising_root(
 
 @quiet
 def tangent_points(
-    function: Function, cells: Cells, slope: Array, precision: float = 1e-11
+    function: Function, cells: Cells, slope: Array, precision: float = _PRECISION
 ) -> Array:
     """Return where on each cell the curve has the given slope, or the end that comes nearest."""
     excess = function.take(cells.term).end_jets(np.stack([cells.lo, cells.hi]))[1] - slope
@@ -89,6 +96,7 @@ def integrate(
     index = np.arange(len(lo))
     whole = gauss(index, lo, hi)
     for rounds_left in range(24, -1, -1):
+        checkpoint()
         middle = lo + (hi - lo) / 2
         left, right = gauss(index, lo, middle), gauss(index, middle, hi)
         going = (np.abs(left + right - whole) > tolerance[index]) & (rounds_left > 0)

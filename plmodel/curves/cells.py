@@ -8,8 +8,9 @@ import numpy as np
 from plmodel._arrays import Array, is_first, is_last, locate, spread
 
 CONVEX, STRAIGHT, CONCAVE = 1, 0, -1
-# Two more labels for `merge`: a cell that may join either neighbour, and a tiny one that may not.
-EITHER, SLIVER = 2, 3
+# More labels for `merge`: a cell that may join either neighbour, a tiny one that joins only its
+# like, and one that stays alone because its curvature is in too much doubt.
+EITHER, SLIVER, ROUGH = 2, 3, 4
 
 
 @dataclass(frozen=True)
@@ -102,11 +103,12 @@ def merge(cells: Cells) -> Cells:
     """Join sorted, labelled cells into the longest runs.
 
     Coming in, the `slack` of an EITHER cell is how far the slope can move across it, and that of
-    a SLIVER is how far the value can.
+    a SLIVER is how far the value can. That of a ROUGH cell is already final.
     """
     label = cells.sign
-    sliver = label == SLIVER
-    stretch_starts = is_first(cells.term) | is_first(sliver)
+    rough = label == ROUGH
+    apart = (label == SLIVER) | rough
+    stretch_starts = is_first(cells.term) | is_first(apart) | rough | is_first(rough)
     stretch = np.cumsum(stretch_starts) - 1
     place = np.arange(len(cells))
     decided = label != EITHER
@@ -114,11 +116,11 @@ def merge(cells: Cells) -> Cells:
     after = np.minimum.accumulate(np.where(decided, place, len(cells) - 1)[::-1])[::-1]
     sign = np.where(decided[after] & (stretch[after] == stretch), label[after], STRAIGHT)
     sign = np.where(decided[before] & (stretch[before] == stretch), label[before], sign)
-    sign = np.where(sliver, STRAIGHT, sign).astype(np.int8)
+    sign = np.where(apart, STRAIGHT, sign).astype(np.int8)
     starts = np.flatnonzero(stretch_starts | is_first(sign))
     lo, hi = cells.lo[starts], cells.hi[np.append(starts[1:], len(cells)) - 1]
     total = np.add.reduceat(cells.slack, starts)
-    slack = np.where(sliver[starts], total, total * (hi - lo))
+    slack = np.where(apart[starts], total, total * (hi - lo))
     return Cells(cells.term[starts], lo, hi, sign[starts], slack)
 
 

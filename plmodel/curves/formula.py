@@ -1,19 +1,27 @@
 """Curves given by a formula."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from plmodel._arrays import Array, labels_of_rows, members_by_label, quiet
+from plmodel._arrays import Array, blocks, labels_of_rows, members_by_label, quiet
 from plmodel._errors import InputError, TermError, refuse, renumbered, suggestion
+from plmodel._stopping import checkpoint
 from plmodel.curves.catalog import FAMILIES
 from plmodel.curves.cells import Cells
 from plmodel.curves.certify import certified_cells
+from plmodel.curves.compiler import compile_tree
+from plmodel.curves.expansion import far_values
 from plmodel.curves.function import SHAPE_TOLERANCE, Function
 from plmodel.curves.interval import Interval, as_interval
-from plmodel.curves.program import Program, compile_tree
+from plmodel.curves.program import Program
+from plmodel.curves.removable import patched
 from plmodel.curves.syntax import lift_numbers, parse
+
+_LONG = 48  # steps; a longer formula is run on a few points at a time
+_WORK_AT_ONCE = 1 << 21  # steps times points, which bounds the memory and the wait for a checkpoint
+_LEAST_POINTS = 1024  # on fewer, the time goes on calling NumPy
 
 
 @dataclass(frozen=True)
@@ -24,11 +32,10 @@ class Formula(Function):
     size: int
 
     def take(self, index: Array) -> Function:
-        constants = {
-            key: value[index] if value.ndim else value
-            for key, value in self.program.constants.items()
-        }
-        return Formula(replace(self.program, constants=constants), len(index))
+        return Formula(self.program.take(index), len(index))
+
+    def over(self, lower: Array, upper: Array) -> Function:
+        return Formula(patched(self.program, lower, upper), self.size)
 
     def labels(self) -> Array:
         varying = [value for value in self.program.constants.values() if value.ndim]
@@ -45,6 +52,55 @@ class Formula(Function):
 
     def cells(self, lower: Array, upper: Array, tolerance: float = SHAPE_TOLERANCE) -> Cells:
         return certified_cells(self, lower, upper, tolerance)
+
+    @quiet
+    def beyond(self, edge: Array, slope: Array) -> Interval:
+        return far_values(self.program, edge, slope)
+
+
+@dataclass(frozen=True)
+class LongFormula(Function):
+    """Some members of a formula whose steps and constants are too many to hold for every point."""
+
+    formula: Formula
+    members: Array
+    size: int
+
+    def take(self, index: Array) -> Function:
+        return LongFormula(self.formula, self.members[index], len(index))
+
+    def over(self, lower: Array, upper: Array) -> Function:
+        program = patched(self.formula.program.take(self.members), lower, upper)
+        return LongFormula(Formula(program, self.size), np.arange(self.size), self.size)
+
+    def labels(self) -> Array:
+        return self.formula.labels()[self.members]
+
+    def jet(self, x: Array, order: int) -> list[Array]:
+        return self._in_blocks(lambda part, at: part.jet(at, order), x)
+
+    def enclose(self, lo: Array, hi: Array) -> list[Interval]:
+        def ends(part: Function, *span: Array) -> list[Array]:
+            return [end for each in part.enclose(*span) for end in (each.lo, each.hi)]
+
+        found = self._in_blocks(ends, lo, hi)
+        return list(map(Interval, found[::2], found[1::2]))
+
+    def cells(self, lower: Array, upper: Array, tolerance: float = SHAPE_TOLERANCE) -> Cells:
+        return certified_cells(self, lower, upper, tolerance)
+
+    def beyond(self, edge: Array, slope: Array) -> Interval:
+        return self.formula.take(self.members).beyond(edge, slope)
+
+    def _in_blocks(self, ask: Callable[..., list[Array]], *points: Array) -> list[Array]:
+        shape = points[0].shape
+        members, flat = np.broadcast_to(self.members, shape).ravel(), [p.ravel() for p in points]
+        step = max(_WORK_AT_ONCE // len(self.formula.program.steps), _LEAST_POINTS)
+        answers = []
+        for block in blocks(len(members), step) if len(members) else [members]:
+            checkpoint()
+            answers.append(ask(self.formula.take(members[block]), *(p[block] for p in flat)))
+        return [np.concatenate(parts).reshape(shape) for parts in zip(*answers, strict=True)]
 
 
 def _filled(values: Array, like: Array) -> Array:
@@ -80,9 +136,9 @@ def formula_batches(
             for name, values in parameters.items():
                 refuse(~np.isfinite(values), f"parameter '{name}' is missing, NaN or infinite")
         inline = list(typed[:, row] if len(used) > 1 else typed[:, 0])
-        batches.append(
-            (Formula(compile_tree(syntax.tree, inline, parameters), len(members)), members)
-        )
+        formula = Formula(compile_tree(syntax.tree, inline, parameters), len(members))
+        long = LongFormula(formula, np.arange(formula.size), formula.size)
+        batches.append((long if len(formula.program.steps) > _LONG else formula, members))
     return batches
 
 

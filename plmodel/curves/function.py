@@ -41,6 +41,10 @@ class Function(ABC):
         """Enclose the values, slopes and bends over ranges, which may be infinite."""
         return [Interval(np.full(self.size, -np.inf), np.full(self.size, np.inf))] * 3
 
+    def beyond(self, edge: Array, slope: Array) -> Interval:
+        """Enclose the values less `slope * x`, from each edge to the infinity of the same sign."""
+        return Interval(np.full(self.size, -np.inf), np.full(self.size, np.inf))
+
     def over(self, lower: Array, upper: Array) -> "Function":
         """Return the batch as it is to be used on these ranges."""
         return self
@@ -84,6 +88,9 @@ class Negated(Function):
 
     def enclose(self, lo: Array, hi: Array) -> list[Interval]:
         return [-part for part in self.original.enclose(lo, hi)]
+
+    def beyond(self, edge: Array, slope: Array) -> Interval:
+        return -self.original.beyond(edge, -slope)
 
     def over(self, lower: Array, upper: Array) -> Function:
         return Negated(self.original.over(lower, upper))

@@ -14,8 +14,8 @@ from scipy.special import expit
 from plmodel._arrays import EPSILON, Array
 
 _MARGIN = 4 * EPSILON  # covers the few units in the last place that NumPy's functions may miss
-_HUGE = 1e308
-_TINY = 1e-307
+_HUGE = 1e308  # a result that overflows is at least this
+TINY = 1e-307  # and one that underflows is at most this
 
 
 class Interval(NDArrayOperatorsMixin):
@@ -26,6 +26,9 @@ class Interval(NDArrayOperatorsMixin):
     def __init__(self, lo: Any, hi: Any) -> None:
         self.lo = lo
         self.hi = hi
+
+    def __getitem__(self, index: Any) -> "Interval":
+        return Interval(self.lo[index], self.hi[index])
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Interval":
         return _OPERATIONS[ufunc](*inputs)
@@ -117,7 +120,7 @@ def _power(a: Interval, exponent: Any) -> Interval:
 
 
 def _exp(a: Interval) -> Interval:
-    return outward(np.minimum(np.exp(a.lo), _HUGE), np.maximum(np.exp(a.hi), _TINY))
+    return outward(np.minimum(np.exp(a.lo), _HUGE), np.maximum(np.exp(a.hi), TINY))
 
 
 def _increasing(function: Callable[[Array], Array]) -> Callable[[Interval], Interval]:

@@ -1,21 +1,14 @@
-"""A syntax tree and its parameter values to a straight-line program.
+"""A formula as a straight-line program, which runs on numbers and on intervals."""
 
-What does not depend on x is computed once, and a repeated part is computed once. Logistic, Hill
-and softplus shapes become single steps however they were typed: those cannot overflow, and their
-enclosures are tight enough to certify a whole curve in a few cells.
-"""
-
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from plmodel._arrays import Array, quiet
+from plmodel._arrays import Array
 from plmodel.curves.jets import COMBINATIONS, Jet, chain
+from plmodel.curves.patch import Patch
 from plmodel.curves.rules import RULES
-from plmodel.curves.syntax import Tree
 
 
 class Step(NamedTuple):
@@ -32,197 +25,67 @@ class Program:
     steps: dict[int, Step]
     constants: dict[int, Any]
     result: int
+    last_use: dict[int, int]  # the step after which a run can forget each operand
+    first_kink: float
+    patches: dict[int, tuple[Patch, ...]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, result: int, steps: dict[int, Step], constants: dict[int, Any]) -> "Program":
+        """Keep the steps and constants that the result needs."""
+        needed, waiting = set(), [result]
+        while waiting:
+            if (key := waiting.pop()) not in needed:
+                needed.add(key)
+                waiting += steps[key].operands if key in steps else ()
+        steps = {key: steps[key] for key in sorted(needed) if key in steps}
+        constants = {key: constants[key] for key in sorted(needed) if key in constants}
+        last_use = {k: key for key, step in steps.items() for k in step.operands if k in steps}
+        kinks = (key for key, step in steps.items() if step.operation in ("max", "abs"))
+        return cls(steps, constants, result, last_use, next(kinks, np.inf))
+
+    def take(self, index: Array) -> "Program":
+        """Select members."""
+        constants = {
+            k: value[index] if value.ndim else value for k, value in self.constants.items()
+        }
+        patches = {k: tuple(p.take(index) for p in own) for k, own in self.patches.items()}
+        return Program(self.steps, constants, self.result, self.last_use, self.first_kink, patches)
+
+    def has_poles(self) -> bool:
+        """Say whether some step is infinite at a finite argument."""
+        return any(
+            operation in ("log", "log1p", "reciprocal")
+            or (operation == "power" and np.any(self.constants[operands[1]] < 0))
+            for operation, operands in self.steps.values()
+        )
 
     def run(self, x: Any, order: int) -> Jet:
         """Return the value and `order` derivatives at x, an array or an interval."""
-        jets = {key: [value, *[None] * order] for key, value in self.constants.items()}
-        jets[0] = [x, 1.0, None][: order + 1]
-        kinked = False
-        for key, (operation, operands) in self.steps.items():
-            kinked = kinked or operation in ("max", "abs")
-            jets[key] = _apply(operation, [jets[operand] for operand in operands], kinked)
+        jets = self.inputs(x, order)
+        for key, step in self.steps.items():
+            jets[key] = self.step(key, jets)
+            for operand in step.operands:
+                if self.last_use.get(operand) == key:
+                    jets.pop(operand, None)
         return [0.0 if part is None else part for part in jets[self.result]]
 
+    def inputs(self, x: Any, order: int) -> dict[int, Jet]:
+        """Return the jets of x and of the constants."""
+        jets = {key: [value, *[None] * order] for key, value in self.constants.items()}
+        jets[0] = [x, 1.0, None][: order + 1]
+        return jets
 
-def _apply(operation: str, operands: list[Jet], kinked: bool = False) -> Jet:
+    def step(self, key: int, jets: dict[int, Jet]) -> Jet:
+        """Return one step's jet, given those of x and of its operands."""
+        operation, operands = self.steps[key]
+        jet = apply(operation, [jets[operand] for operand in operands], key > self.first_kink)
+        for patch in self.patches.get(key, ()):
+            jet = patch.applied(jets[0][0], jet)
+        return jet
+
+
+def apply(operation: str, operands: list[Jet], kinked: bool = False) -> Jet:
+    """Return the jet of an operation; `kinked` says that a kink may come before it."""
     if operation in COMBINATIONS:
         return COMBINATIONS[operation](*operands)
     return chain(RULES[operation](*(jet[0] for jet in operands)), operands[0], kinked)
-
-
-@quiet
-def compile_tree(tree: Tree, numbers: Sequence[Array], parameters: Mapping[str, Array]) -> Program:
-    """Build the program for a batch; each number or parameter has one value or one per member."""
-    builder = _Builder(numbers, parameters)
-    result = builder.build(tree)
-    needed = {result}
-    for key in reversed(builder.steps):
-        if key in needed:
-            needed.update(builder.steps[key].operands)
-    return Program(
-        {key: step for key, step in builder.steps.items() if key in needed},
-        {key: value for key, value in builder.constants.items() if key in needed},
-        result,
-    )
-
-
-def _positive(*values: Any) -> bool:
-    return all(np.all((value > 0) & (value < np.inf)) for value in values)
-
-
-class _Builder:
-    def __init__(self, numbers: Sequence[Array], parameters: Mapping[str, Array]) -> None:
-        self.leaves: dict[str, Any] = {"number": numbers, "name": parameters}
-        self.steps: dict[int, Step] = {}
-        self.constants: dict[int, Any] = {}
-        self.known: dict[Any, int] = {"x": 0}
-
-    def constant(self, value: Any) -> int:
-        value = np.asarray(value, dtype=float)
-        if value.size and (value == value.flat[0]).all():
-            value = value.flat[0]
-        key = self.known.setdefault(value.tobytes(), len(self.known))
-        self.constants[key] = value
-        return key
-
-    def step(self, operation: str, *operands: int) -> int:
-        if all(operand in self.constants for operand in operands):
-            return self.constant(_apply(operation, [[self.constants[k]] for k in operands])[0])
-        step = Step(operation, operands)
-        key = self.known.setdefault(step, len(self.known))
-        self.steps[key] = step
-        return key
-
-    def scaled(self, key: int, factor: Any, offset: Any = 0.0) -> int:
-        if np.any(factor != 1):
-            key = self.step("multiply", key, self.constant(factor))
-        return self.step("add", key, self.constant(offset)) if np.any(offset != 0) else key
-
-    def operands_of(self, key: int, operation: str) -> tuple[int, ...]:
-        step = self.steps.get(key)
-        return step.operands if step and step.operation == operation else ()
-
-    def build(self, tree: Tree) -> int:
-        kind = tree[0]
-        if kind in self.leaves:
-            return self.constant(self.leaves[kind][tree[1]])
-        operands = [self.build(operand) for operand in tree[1:]]
-        match kind:
-            case "x":
-                return 0
-            case "pi":
-                return self.constant(np.pi)
-            case "+" | "max":
-                operation = "add" if kind == "+" else "max"
-                return reduce(lambda a, b: self.step(operation, a, b), operands)
-            case "min":
-                negated = [self.step("negate", operand) for operand in operands]
-                return self.step("negate", reduce(lambda a, b: self.step("max", a, b), negated))
-            case "*":
-                return self.product(*operands)
-            case "/":
-                return self.quotient(*operands)
-            case "**":
-                return self.power(*operands)
-            case "sqrt":
-                return self.power(operands[0], self.constant(0.5))
-            case "log10":
-                return self.step("divide", self.step("log", *operands), self.constant(np.log(10)))
-            case "log" | "log1p":
-                return self.softplus(operands[0], kind == "log1p") or self.step(kind, *operands)
-        return self.step(kind, *operands)
-
-    def affine(self, key: int) -> tuple[Any, int | None, Any]:
-        """Write a step as factor * core + offset; a constant has no core."""
-        if key in self.constants:
-            return 0.0, None, self.constants[key]
-        factor, offset = np.float64(1), np.float64(0)
-        while key in self.steps:
-            operation, operands = self.steps[key]
-            fixed = [self.constants[k] for k in operands if k in self.constants]
-            if operation == "negate":
-                factor = -factor
-            elif fixed and operation == "add":
-                offset = offset + factor * fixed[0]
-            elif fixed and operation in ("multiply", "divide"):
-                factor = factor * fixed[0] if operation == "multiply" else factor / fixed[0]
-            else:
-                break
-            key = next(k for k in operands if k not in self.constants)
-        return factor, key, offset
-
-    def product(self, left: int, right: int) -> int:
-        for one, other in ((left, right), (right, left)):
-            (a, core, b), (c, logarithm, d) = self.affine(one), self.affine(other)
-            if core is None or logarithm is None:
-                break
-            if one == other:
-                return self.power(one, self.constant(2.0))
-            for argument in self.operands_of(logarithm, "log"):
-                e, inner, f = self.affine(argument)
-                if (
-                    inner == core
-                    and np.all(e != 0)
-                    and np.allclose(a * f, b * e, rtol=1e-15, atol=0)
-                ):
-                    entropy = self.scaled(self.step("entropy", argument), c * a / e)
-                    return self.step("add", entropy, self.scaled(one, d)) if np.any(d) else entropy
-        return self.step("multiply", left, right)
-
-    def softplus(self, key: int, plus_one: bool = False) -> int | None:
-        """Return the logarithm of a * exp(u) + b, if that is what the step is."""
-        a, core, b = self.affine(key)
-        b = b + plus_one
-        if core is None or not self.operands_of(core, "exp") or not _positive(a, b):
-            return None
-        shifted = self.scaled(self.steps[core].operands[0], 1.0, np.log(a) - np.log(b))
-        return self.scaled(self.step("softplus", shifted), 1.0, np.log(b))
-
-    def power(self, base: int, exponent: int) -> int:
-        if exponent not in self.constants:
-            return self.step("exp", self.product(exponent, self.step("log", base)))
-        p = self.constants[exponent]
-        if np.all(p == 1):
-            return base
-        if logarithm := self.softplus(base):
-            return self.step("exp", self.scaled(logarithm, p))
-        a, core, b = self.affine(base)
-        if core and self.operands_of(core, "reciprocal") and _positive(a) and not np.any(b):
-            inverse = self.step("divide", self.steps[core].operands[0], self.constant(a))
-            return self.step("power", inverse, self.constant(-p))
-        return self.step("power", base, exponent)
-
-    def quotient(self, top: int, bottom: int) -> int:
-        if bottom in self.constants:
-            return self.step("divide", top, bottom)
-        if sigmoid := self.sigmoid(top, bottom):
-            return sigmoid
-        factor, core, offset = self.affine(bottom)
-        if core and self.operands_of(core, "exp") and not np.any(offset):
-            decay = self.step("exp", self.step("negate", self.steps[core].operands[0]))
-            return self.step("multiply", top, self.scaled(decay, 1 / factor))
-        inverse = self.sigmoid(self.constant(1.0), bottom) or self.step("reciprocal", bottom)
-        return self.step("multiply", top, inverse)
-
-    def sigmoid(self, top: int, bottom: int) -> int | None:
-        """Return (a * g + b) / (c * g + d) as one step, if that is what the quotient is."""
-        (a, top_core, b), (c, core, d) = self.affine(top), self.affine(bottom)
-        if core is None or top_core not in (core, None) or not _positive(c, d):
-            return None
-        falling = top_core is None
-        if operands := self.operands_of(core, "exp"):
-            shifted = self.scaled(operands[0], 1.0, np.log(c) - np.log(d))
-            share = self.step("logistic", self.step("negate", shifted) if falling else shifted)
-        elif operands := self.operands_of(core, "power"):
-            p = self.constants[operands[1]]
-            stretch = (c / d) ** (1 / p)
-            if not _positive(stretch) or not (_positive(p) or _positive(-p)):
-                return None
-            direction = self.constant(falling == _positive(p))
-            base = self.scaled(operands[0], stretch)
-            share = self.step("hill", base, self.constant(np.abs(p)), direction)
-        elif falling:
-            return None
-        else:
-            share = self.step("saturation", self.scaled(core, c / d))
-        return self.scaled(share, b / d) if falling else self.scaled(share, a / c - b / d, b / d)

@@ -8,11 +8,17 @@ import numpy as np
 
 from plmodel._arrays import EPSILON, Array, labels_of_rows, quiet
 from plmodel._errors import InputError
+from plmodel._stopping import checkpoint
 from plmodel.curves.cells import Cells, polyline_cells
 from plmodel.curves.function import SHAPE_TOLERANCE, Function, require_finite
 
-_SAMPLES = 4097
-_KINK_WIDTH = 1e-10  # as a share of the range
+_SAMPLES = 4097  # a feature narrower than their spacing can be missed
+_KINK_WIDTH = 1e-10  # as a share of the range: a kink is placed no more closely than this
+_NOISE = 64 * EPSILON  # the rounding in a value or in x, of the largest; it is not a turn
+_AGREEMENT = 1e-9  # between a call on an array and one on a number, if both mean the same
+_STEP = 1e-5  # of the range, for differences: it balances their error against rounding
+_LEAST_STEP = 1e-3  # of that step, beside an end
+_END_STEP = 1e-4  # of a cell, for the slope at its end from inside it
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Sampled(Function):
 
     @quiet
     def __call__(self, x: Array) -> Array:
+        checkpoint()
         flat = np.clip(x, self.lower, self.upper).ravel()
         try:
             values = np.asarray(self.call(flat.copy()))
@@ -45,11 +52,15 @@ class Sampled(Function):
                 # One that sums over its argument also returns the right shape.
                 alone = [self._one(flat[k].item()) for k in (0, flat.size // 2, -1)]
                 among = values[[0, flat.size // 2, -1]]
-                if np.isclose(alone, among, rtol=1e-9, atol=0)[np.isfinite(alone)].all():
+                if np.isclose(alone, among, rtol=_AGREEMENT, atol=0)[np.isfinite(alone)].all():
                     return values.astype(float).reshape(x.shape)
         except Exception:  # written for one number at a time; a real fault recurs below
             pass
-        return np.array([self._one(point) for point in flat.tolist()]).reshape(x.shape)
+        singly = []
+        for point in flat.tolist():
+            checkpoint()
+            singly.append(self._one(point))
+        return np.array(singly).reshape(x.shape)
 
     def _one(self, x: float) -> float:
         try:
@@ -73,9 +84,11 @@ class Sampled(Function):
         if order == 0:
             return [self(x)]
         length = self.upper - self.lower
-        step = 1e-5 * np.where(np.isfinite(length), length, 1 + np.abs(x))
+        step = _STEP * np.where(np.isfinite(length), length, 1 + np.abs(x))
         room = np.minimum(x - self.lower, self.upper - x)
-        step = np.clip(room / 8, step * 1e-3, step)  # an end is where a slope may be infinite
+        step = np.clip(
+            room / 8, step * _LEAST_STEP, step
+        )  # an end is where a slope may be infinite
         centre = np.clip(x, self.lower + step, self.upper - step)
         value, left, middle, right = self(np.stack([x, centre - step, centre, centre + step]))
         bend = (left - 2 * middle + right) / step**2
@@ -83,7 +96,7 @@ class Sampled(Function):
 
     @quiet
     def end_jets(self, ends: Array) -> list[Array]:
-        inward = ends + 1e-4 * (ends[::-1] - ends)
+        inward = ends + _END_STEP * (ends[::-1] - ends)
         value, near = self(np.stack([ends, inward]))
         return [value, (near - value) / (inward - ends)]
 
@@ -104,7 +117,7 @@ class Sampled(Function):
 def _cells(sample: Callable[[Array], Array], lower: float, upper: float) -> Cells:
     x = np.unique(np.linspace(lower, upper, _SAMPLES))
     y = sample(x)
-    noise = np.array([64 * EPSILON * np.abs(y).max()])
+    noise = np.array([_NOISE * np.abs(y).max()])
     edges = np.concatenate([[lower], *_kinks(sample, x, y, noise[0]), [upper]])
     parts = []
     for place, (lo, hi) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
@@ -127,7 +140,7 @@ def _kinks(sample: Callable[[Array], Array], x: Array, y: Array, noise: float) -
     around = np.maximum(np.maximum(turn[:-4], turn[4:]), noise)
     own = turn[2:-2]
     peaks = np.flatnonzero((own > 4 * around) & (own > turn[1:-3]) & (own >= turn[3:-1]))
-    width = max(_KINK_WIDTH * (x[-1] - x[0]), 64 * EPSILON * np.abs(x).max())
+    width = max(_KINK_WIDTH * (x[-1] - x[0]), _NOISE * np.abs(x).max())
     brackets: list[Array] = []
     for peak in peaks:
         lo, hi = x[peak - 1], x[peak + 1]

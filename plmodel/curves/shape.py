@@ -9,6 +9,13 @@ from plmodel.curves.cells import Cells
 from plmodel.curves.certify import plainest
 from plmodel.curves.function import Function
 
+_SLIVER = 1e-7  # of the range: a straight cell narrower than this stands for a kink
+_FAR_SLIVER = 1e-13  # of x, for a short range so far from zero that floats are coarse
+_MOST_SLIVER = 0.01  # of the range, even then
+_FINEST = 1e-14  # the tolerance for a description, which should miss no bend that floats show
+_KINK_REACH = 1e-6  # of the range: a slope's jump is measured this far to each side
+_LEAST_JUMP = 1e-7  # of the slope; a smaller jump may be rounding
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -30,8 +37,8 @@ class Shape:
 
 def is_sliver(cells: Cells, lower: Array, upper: Array) -> Array:
     """Mark the straight cells of almost no width, which is how kinks are kept."""
-    floor = 1e-13 * np.maximum(np.abs(lower), np.abs(upper))
-    limit = np.maximum(1e-7 * (upper - lower), np.minimum(floor, 0.01 * (upper - lower)))
+    floor = _FAR_SLIVER * np.maximum(np.abs(lower), np.abs(upper))
+    limit = np.maximum(_SLIVER * (upper - lower), np.minimum(floor, _MOST_SLIVER * (upper - lower)))
     return (cells.sign == 0) & (cells.hi - cells.lo < limit[cells.term])
 
 
@@ -54,10 +61,10 @@ def main_runs(function: Function, runs: Cells) -> tuple[Cells, Array]:
 
 def describe(function: Function, lower: Array, upper: Array) -> list[Shape]:
     """Return the shape of each member."""
-    cells = function.cells(lower, upper, 1e-14)
+    cells = function.cells(lower, upper, _FINEST)
     term, x = kinks_of(function, cells, lower, upper)
     # A jump in the slope, unlike a bend, does not shrink with the distance it is measured over.
-    reach = 1e-6 * (upper - lower)[term]
+    reach = _KINK_REACH * (upper - lower)[term]
     members = function.take(term)
 
     def slopes_at(distance: Array) -> Array:
@@ -66,7 +73,9 @@ def describe(function: Function, lower: Array, upper: Array) -> list[Shape]:
 
     slopes = slopes_at(reach)
     far, near = (np.diff(pair, axis=0)[0] for pair in (slopes, slopes_at(reach / 5)))
-    jumps = (np.abs(near) > 0.6 * np.abs(far)) & (np.abs(near) > 1e-7 * np.abs(slopes).max(axis=0))
+    jumps = (np.abs(near) > 0.6 * np.abs(far)) & (
+        np.abs(near) > _LEAST_JUMP * np.abs(slopes).max(axis=0)
+    )
     runs = cells[~is_sliver(cells, lower, upper)]
     shapes = []
     for member, own in members_by_label(runs.term):
@@ -76,5 +85,5 @@ def describe(function: Function, lower: Array, upper: Array) -> list[Shape]:
         kind = {(): "linear", (1,): "convex", (-1,): "concave"}.get(tuple(signs - {0}), "mixed")
         turns = runs.hi[own[:-1]][sign[:-1] * sign[1:] < 0]
         distance = np.abs(turns[:, None] - kinks).min(axis=1, initial=np.inf)
-        shapes.append(Shape(kind, turns[distance > 1e-6 * (upper - lower)[member]], kinks))
+        shapes.append(Shape(kind, turns[distance > _KINK_REACH * (upper - lower)[member]], kinks))
     return shapes

@@ -71,6 +71,13 @@ class Stack(Function):
 
         return [Interval(*pair) for pair in self._collect(ends)]
 
+    def beyond(self, edge: Array, slope: Array) -> Interval:
+        def ends(function: Function, members: Array) -> list[Array]:
+            values = function.beyond(edge[members], slope[members])
+            return [values.lo, values.hi]
+
+        return Interval(*self._collect(ends))
+
     def over(self, lower: Array, upper: Array) -> Function:
         return Stack(
             [(f.over(lower[members], upper[members]), members) for f, members in self.parts]

@@ -112,18 +112,15 @@ def by_count(
     counts: Array,
     choices: tuple[str, str, str],
     executor: Executor | None = None,
-    between_blocks: Callable[[], None] | None = None,
 ) -> tuple[Array, Array, Reports]:
     """Place knots by the chosen method, measure and side; return a row of x and y per curve."""
     reports: dict[int, dict[str, Any]] = {}
-    groups = knot_blocks(np.where(lower < upper, counts, 0), choices[0], between_blocks is not None)
+    groups = knot_blocks(np.where(lower < upper, counts, 0), choices[0])
     tasks = ((b, function.take(b), lower[b], upper[b], knots, *choices) for knots, b in groups)
 
     def results() -> Iterable[Found]:
         for block, x, y, notes in in_order(_count_task, tasks, executor):
             reports.update(zip(block.tolist(), notes, strict=False))
-            if between_blocks:
-                between_blocks()
             yield block, x, y
 
     x, y = _collect(results(), function.size, counts.max(initial=0) + 2)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel._stopping import checkpoint
 from plmodel.curves.function import Function
 from plmodel.knots.equal import equal_knots
 
@@ -69,6 +70,7 @@ def density(function: Function, lo: Array, hi: Array, cells: int) -> Density:
     grid = equal_knots(lo, hi, cells - 1)
     mass = _masses(function, grid)
     for _ in range(_PASSES):
+        checkpoint()
         uneven = np.flatnonzero(mass.max(axis=0) > 3.5 * mass.mean(axis=0))
         if not len(uneven):
             break

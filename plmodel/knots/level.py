@@ -3,6 +3,7 @@
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel._stopping import checkpoint
 from plmodel.curves.calculus import tangent_points
 from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
@@ -14,6 +15,7 @@ def level_errors(function: Function, start: Array, sign: Array) -> tuple[Array, 
     x, pieces = start.copy(), len(start) - 1
     going = np.arange(function.size)
     for attempt in range(60):
+        checkpoint()
         members, grid = function.take(going), x[:, going]
         y = members(grid)
         slope = np.diff(y, axis=0) / np.diff(grid, axis=0)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel._stopping import checkpoint
 
 Point = tuple[float, float]
 _MOST_STARTS = 120
@@ -21,6 +22,7 @@ def fewest_on_curve(x: Array, y: Array, lower: Array, upper: Array) -> Array:
     parent[0] = 0
     starts, window = np.array([0]), 256
     while parent[last] < 0:
+        checkpoint()
         ahead = np.arange(starts[0] + 1, min(starts[-1] + window, last) + 1)
         run, level = x[ahead] - x[starts, None], y[starts, None]
         # The slopes that stay in the corridor narrow, from each start, as the piece grows.

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel._stopping import checkpoint
 from plmodel.curves.calculus import integrate, rising_root
 from plmodel.curves.function import Function
 
@@ -125,6 +126,7 @@ def minimize_area(
     index, unsettled = np.arange(start.shape[1]), np.zeros(start.shape[1], dtype=bool)
     x, best, best_area = start, start, np.full(len(index), np.inf)
     for _ in range(_ITERATIONS):
+        checkpoint()
         area, gradient, diagonal, beside = area_model(bends, x)
         step = np.zeros_like(x)
         step[1:-1] = _descent(gradient, diagonal, beside)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from plmodel._arrays import Array, quiet
+from plmodel._stopping import checkpoint
 from plmodel.curves.calculus import gauss_rule
 from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
@@ -38,6 +39,7 @@ class KnotProblem:
     @quiet
     def error(self, knots: Array) -> tuple[float, Array]:
         """Return the measure and its gradient."""
+        checkpoint()
         x = np.concatenate([[self.lower], knots, [self.upper]])
         y, slope = self.jet(x, 1)
         width, rise = np.diff(x), np.diff(y)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plmodel._arrays import Array, as_floats, as_vector, members_by_label, paced
+from plmodel._arrays import Array, as_floats, as_vector, members_by_label
 from plmodel._blas import one_blas_thread
 from plmodel._errors import InputError, check_choice
 from plmodel.curves.cells import Cells
@@ -59,15 +59,14 @@ def knot_counts(knots: ArrayLike, size: int) -> Array:
     return counts.astype(int)
 
 
-def knot_blocks(counts: Array, method: str, is_timed: bool) -> Iterator[tuple[int, Array]]:
+def knot_blocks(counts: Array, method: str) -> Iterator[tuple[int, Array]]:
     """Yield a number of knots and some of the curves that are to have it."""
     local = method in ("spg", "sqp")
     if local and counts.max(initial=0) > MAX_LOCAL_KNOTS:
         raise InputError(f"{method} takes at most {MAX_LOCAL_KNOTS} knots; use optimized")
     for knots, members in members_by_label(counts):
         step = 4 if local else block_size(knots)
-        even = np.split(members, range(step, len(members), step))
-        for block in paced(members, step) if is_timed and not local else even:
+        for block in np.split(members, range(step, len(members), step)):
             yield knots, block
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from plmodel._arrays import Array
+from plmodel._stopping import checkpoint
 from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
 from plmodel.curves.sandwich import sandwich
@@ -82,6 +83,7 @@ def _undercut(table: _Table, error: float, path: Array) -> Array:
     """
     met, step = error, _LEAST_CUT
     while met > 1e-9:
+        checkpoint()
         allowed = (1 - step) * met
         rival = fewest_on_curve(table.x, table.y, table.y - allowed, table.y + allowed)
         if len(rival) > len(path):
@@ -109,6 +111,7 @@ def _dense_grid(
     wanted = max(2048, (knots + 1) * (_NODES_PER_PIECE if knots <= _MOST_SEARCHED else 32))
     wanted *= 3 if measure == "max" else 1  # it moves with a knot's error, not with its square
     for rounds_left in range(60, -1, -1):
+        checkpoint()
         width = cells.hi - cells.lo
         depth = sandwich(function, cells).depth
         mass = np.sqrt(depth) if measure == "max" else np.cbrt(depth * width)
@@ -144,6 +147,7 @@ def _arrangements(table: _Table, nodes: Array, knots: int) -> list[Array]:
     onward = np.full((size, band), np.inf)  # [i, d] is the piece from node i to node i + d + 1
     backward = np.full((size, band), np.inf)  # the same, with the nodes in reverse order
     for node in range(size - 1):
+        checkpoint()
         (cost,) = coarse.costs(place[node : node + 1], place[node + 1 : node + 1 + band])
         reach = np.arange(len(cost))
         onward[node, reach] = backward[size - 2 - node - reach, reach] = cost
@@ -172,6 +176,7 @@ def _paths(table: _Table, cost: Array, knots: int) -> tuple[Array, Array]:
     least, following = np.empty((knots, size)), np.empty((knots, size), dtype=int)
     nodes = np.arange(size)
     for knot in range(knots - 1, -1, -1):
+        checkpoint()
         options = table.join(cost, sliding_window_view(rest[1:], band))
         choice = options.argmin(axis=1)
         least[knot] = rest[:size] = options[nodes, choice]
@@ -194,6 +199,7 @@ def _polish(table: _Table, path: Array, stride: int) -> tuple[float, Array]:
         windows = [path[:1], *np.clip(path[1:-1, None] + moves, 1, last - 1), path[-1:]]
         total, choices = np.zeros(1), []
         for left, right in zip(windows[:-1], windows[1:], strict=True):
+            checkpoint()
             options = table.join(total[:, None], table.costs(left, right))
             choices.append(options.argmin(axis=0))
             total = options.min(axis=0)

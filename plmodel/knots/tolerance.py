@@ -4,6 +4,7 @@ import numpy as np
 
 from plmodel._arrays import EPSILON, Array, greatest, is_first, members_by_label, quiet
 from plmodel._errors import TermError, refuse, renumbered
+from plmodel._stopping import checkpoint
 from plmodel.curves.cells import CONCAVE, CONVEX, Cells
 from plmodel.curves.function import Function
 from plmodel.curves.sandwich import sandwich
@@ -121,6 +122,7 @@ def _any_curve(
     cells = runs.split_terms(*function.corners())
     cells = cells.divide(np.ceil(512 * (cells.hi - cells.lo) / (upper - lower)).clip(1).astype(int))
     for _ in range(200):
+        checkpoint()
         shape = sandwich(function, cells)
         doubt = shape.depth + shape.slack - cells.slack
         counts = np.ceil(np.sqrt(doubt / fineness)).clip(1, 16).astype(int)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from plmodel._arrays import Array, as_floats
 from plmodel._errors import InputError, refuse, renumbered, suggestion
+from plmodel._stopping import stopped_by
 from plmodel.curves.cells import Cells
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.approximate import by_count
@@ -57,11 +58,9 @@ class Knots:
         lower = np.where(np.isfinite(form.lower), form.lower, reach[0])[term]
         upper = np.where(np.isfinite(form.upper), form.upper, reach[1])[term]
         function, choices = form.function.take(term), (self.method, self.measure, "on")
-        with renumbered(term):
+        with renumbered(term), stopped_by(clock.check):
             refuse(self.counts[term] < 0, "no knots are given for this nonlinear term")
-            x, y, _ = by_count(
-                function, lower, upper, self.counts[term], choices, None, clock.check
-            )
+            x, y, _ = by_count(function, lower, upper, self.counts[term], choices)
         if self.places is None:
             return Polylines.from_rows(term, x, y)
         owner, at = (part[form.curved[self.places[0]]] for part in self.places)

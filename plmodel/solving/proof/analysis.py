@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from plmodel._arrays import Array, paced
+from plmodel._arrays import Array
 from plmodel._errors import renumbered
+from plmodel._stopping import stopped_by
 from plmodel.curves.cells import Cells
 from plmodel.solving.proof.region import Region
 from plmodel.solving.solvers.clock import Clock
@@ -21,14 +22,10 @@ class Analysis:
         """Return the runs of every curved term on finite ranges."""
         stale = form.curved & ((lower < self.lower) | (upper > self.upper))
         if stale.any():
-            terms, parts = np.flatnonzero(stale), [self.cells[~stale[self.cells.term]]]
-            for term in paced(terms, 16_384) if len(terms) > 64 else [terms]:
-                if len(parts) > 1:
-                    clock.check()
-                with renumbered(term):
-                    cells = form.function.take(term).cells(lower[term], upper[term])
-                parts.append(cells.renumber(term))
-            self.cells = Cells.gather(parts)
+            term = np.flatnonzero(stale)
+            with renumbered(term), stopped_by(clock.check):
+                cells = form.function.take(term).cells(lower[term], upper[term])
+            self.cells = Cells.gather([self.cells[~stale[self.cells.term]], cells.renumber(term)])
             self.lower, self.upper = (
                 np.where(stale, lower, self.lower),
                 np.where(stale, upper, self.upper),

@@ -6,6 +6,11 @@ from plmodel._arrays import Array, quiet
 from plmodel.solving.proof.lagrangian import Priced
 from plmodel.solving.standard.form import Form
 
+_STEP = 1e-12  # of the range: how far an infinite end is moved in, too little to hide an optimum
+_LEAST_FLOATS = 16  # and at least this many floats, so that the new end differs after rounding
+_LARGEST_COST = 1e100  # the step doubles until the cost is below this, and sums cannot overflow
+_MOST_DOUBLINGS = 40  # by then the step is the whole range
+
 
 @quiet
 def off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -16,13 +21,15 @@ def off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, Ar
         if not len(term):
             continue
         function, end = form.function.take(term), bounds[side, term]
-        step = np.maximum(1e-12 * span[term], 16 * np.abs(np.spacing(end)))
-        for _ in range(40):
-            step = np.where(function(end + inward * step) > 1e100, 2 * step, step)
+        step = np.maximum(_STEP * span[term], _LEAST_FLOATS * np.abs(np.spacing(end)))
+        for _ in range(_MOST_DOUBLINGS):
+            step = np.where(function(end + inward * step) > _LARGEST_COST, 2 * step, step)
         moved = end + inward * np.where(form.integer[term], np.ceil(step), step)
-        # What is cut off must be no better than the new end.
-        value, rest = function(moved), function.enclose(*np.sort([end, moved], axis=0))[0]
-        worse = (rest.lo >= value - 1e-3 * np.abs(value)) | ~function.certified()
+        # What is cut off must be no better than the new end, or than a point as far again.
+        further = np.clip(2 * moved - end, lower[term], upper[term])
+        kept = np.fmin(function(moved), function(further))
+        rest = function.enclose(*np.sort([end, moved], axis=0))[0]
+        worse = (rest.lo >= kept) | ~function.certified()
         worse = (worse | (form.integer[term] & (step <= 1))) & (step < span[term])
         bounds[side, term[worse]] = moved[worse]
     return bounds[0], bounds[1]
@@ -42,5 +49,12 @@ def rises_beyond(priced: Priced, box: Array, ceiling: float) -> Array:
         least_slope = np.where(bend.lo >= 0, np.fmax(least_slope, outward * tangent), least_slope)
         lowest = np.where(outward * worth <= 0, value.lo, -np.inf)
         lowest = np.where(least_slope >= outward * worth, start, lowest)
-        result.append(lowest - worth * edge - priced.minimum > ceiling - priced.bound)
+        needed = priced.minimum + (ceiling - priced.bound)
+        rises = lowest - worth * edge > needed
+        # Intervals end in inf - inf on x**4 - x**3; the curve's series far out does not.
+        term = np.flatnonzero(form.curved & ~rises & (outward * edge > 0))
+        if len(term):
+            far = form.function.take(term).beyond(edge[term], worth[term])
+            rises[term] = far.lo > needed[term]
+        result.append(rises)
     return np.array(result)
