@@ -1,5 +1,6 @@
 """Enclosures and runs against 50-digit arithmetic."""
 
+import re
 from contextlib import suppress
 
 import mpmath
@@ -162,3 +163,21 @@ def test_parts_that_cancel_leave_a_small_slack_that_holds(text, function, upper)
     assert np.all(
         np.abs(middle - (shape.left + shape.right) / 2) <= shape.depth + shape.slack + 1e-12
     )
+
+
+@settings(max_examples=60)
+@given(FORMULAS, st.sampled_from(["({})/x", "({})/sin(x)", "({})*log(x)"]))
+def test_enclosures_hold_beside_a_removable_end(formula, outer):
+    text, function = formula
+    factor = {"({})/x": lambda x: 1 / x, "({})/sin(x)": mpmath.csc, "({})*log(x)": mpmath.log}
+    start = truth_at(function, 0, 0) and function(mpmath.mpf(0))
+    curve = plm.Curve(outer.format(f"{text} - {re.sub(r'(?<![a-z])x', '0', text)}"))
+    batch = curve._function.over(np.zeros(1), np.ones(1))
+    assume(batch.program.patches)
+    for x in (1e-9, 1e-4, 0.02, 0.11, 0.3):
+        truth = truth_at(lambda x: (function(x) - start) * factor[outer](x), x, 2)
+        held = batch.enclose(np.array([0.9 * x]), np.array([1.1 * x]))
+        for order, (value, enclosure) in enumerate(zip(truth, held, strict=True)):
+            # A series equals its curve to rounding, which each derivative magnifies.
+            margin = 1e-13 * (abs(truth[0]) + abs(start) + 1) / x**order
+            assert enclosure.lo[0] - margin <= value <= enclosure.hi[0] + margin

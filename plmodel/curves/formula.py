@@ -46,8 +46,8 @@ class Formula(Function):
         return [_filled(part, x) for part in self.program.run(x, order)]
 
     @quiet
-    def enclose(self, lo: Array, hi: Array) -> list[Interval]:
-        parts = map(as_interval, self.program.run(Interval(lo, hi), 2))
+    def enclose(self, lo: Array, hi: Array, order: int = 2) -> list[Interval]:
+        parts = map(as_interval, self.program.run(Interval(lo, hi), order))
         return [Interval(_filled(part.lo, lo), _filled(part.hi, lo)) for part in parts]
 
     def cells(self, lower: Array, upper: Array, tolerance: float = SHAPE_TOLERANCE) -> Cells:
@@ -79,9 +79,9 @@ class LongFormula(Function):
     def jet(self, x: Array, order: int) -> list[Array]:
         return self._in_blocks(lambda part, at: part.jet(at, order), x)
 
-    def enclose(self, lo: Array, hi: Array) -> list[Interval]:
-        def ends(part: Function, *span: Array) -> list[Array]:
-            return [end for each in part.enclose(*span) for end in (each.lo, each.hi)]
+    def enclose(self, lo: Array, hi: Array, order: int = 2) -> list[Interval]:
+        def ends(part: Function, left: Array, right: Array) -> list[Array]:
+            return [end for each in part.enclose(left, right, order) for end in (each.lo, each.hi)]
 
         found = self._in_blocks(ends, lo, hi)
         return list(map(Interval, found[::2], found[1::2]))

@@ -37,9 +37,9 @@ class Function(ABC):
         """Mark the members whose cells are proven rather than sampled."""
         return np.ones(self.size, dtype=bool)
 
-    def enclose(self, lo: Array, hi: Array) -> list[Interval]:
-        """Enclose the values, slopes and bends over ranges, which may be infinite."""
-        return [Interval(np.full(self.size, -np.inf), np.full(self.size, np.inf))] * 3
+    def enclose(self, lo: Array, hi: Array, order: int = 2) -> list[Interval]:
+        """Enclose the values and `order` derivatives over ranges, which may be infinite."""
+        return [Interval(np.full(self.size, -np.inf), np.full(self.size, np.inf))] * (order + 1)
 
     def beyond(self, edge: Array, slope: Array) -> Interval:
         """Enclose the values less `slope * x`, from each edge to the infinity of the same sign."""
@@ -86,8 +86,8 @@ class Negated(Function):
     def certified(self) -> Array:
         return self.original.certified()
 
-    def enclose(self, lo: Array, hi: Array) -> list[Interval]:
-        return [-part for part in self.original.enclose(lo, hi)]
+    def enclose(self, lo: Array, hi: Array, order: int = 2) -> list[Interval]:
+        return [-part for part in self.original.enclose(lo, hi, order)]
 
     def beyond(self, edge: Array, slope: Array) -> Interval:
         return -self.original.beyond(edge, -slope)

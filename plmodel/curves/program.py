@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel._stopping import checkpoint
 from plmodel.curves.jets import COMBINATIONS, Jet, chain
 from plmodel.curves.patch import Patch
 from plmodel.curves.rules import RULES
+
+_STEPS_AT_ONCE = 128  # between checkpoints
 
 
 class Step(NamedTuple):
@@ -62,7 +65,9 @@ class Program:
     def run(self, x: Any, order: int) -> Jet:
         """Return the value and `order` derivatives at x, an array or an interval."""
         jets = self.inputs(x, order)
-        for key, step in self.steps.items():
+        for count, (key, step) in enumerate(self.steps.items(), 1):
+            if not count % _STEPS_AT_ONCE:
+                checkpoint()
             jets[key] = self.step(key, jets)
             for operand in step.operands:
                 if self.last_use.get(operand) == key:

@@ -19,6 +19,7 @@ _REMAINDER = 4 * EPSILON  # as a share of the leading term: no more than its rou
 _UNDERFLOW = 1e-300  # or else as small as this, which the certificate takes for zero
 _REACHES = 2.0 ** np.arange(50, -151, -1)  # those that are tried; within them no term overflows
 _LOG_SHARE = 1e-6  # of the range; further out, the terms with logarithms cancel each other
+_INWARD = np.array([1.0, -1.0])
 _AT_ONCE = 1024  # members, which keeps the products of series small
 
 
@@ -30,19 +31,20 @@ def patched(program: Program, lower: Array, upper: Array) -> Program:
     if not operations & {"power", "log", "log1p", "reciprocal", "hill", "entropy"}:
         return program
     length = np.where(lower < upper, upper - lower, 1.0)
-    for end, inward in ((lower, 1.0), (upper, -1.0)):
-        doubtful = np.isfinite(end) & ~_is_sound(program, end, inward)
+    ends = np.stack([lower, upper])
+    unsound = np.isfinite(ends) & ~_is_sound(program, ends, _INWARD[:, None])
+    for end, inward, doubtful in zip(ends, _INWARD, unsound, strict=True):
         if doubtful.any():
             program = _patched_at(program, np.where(doubtful, end, np.nan), inward, length)
     return program
 
 
-def _beside(end: Array, inward: float) -> Interval:
+def _beside(end: Array, inward: Array | float) -> Interval:
     inside = np.nextafter(end, inward * np.inf)
     return Interval(np.minimum(end, inside), np.maximum(end, inside))
 
 
-def _is_sound(program: Program, end: Array, inward: float) -> Array:
+def _is_sound(program: Program, end: Array, inward: Array) -> Array:
     value, slope = program.run(end, 1)
     sound = np.isfinite(value) & ~np.isnan(slope)
     if program.has_poles():

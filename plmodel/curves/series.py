@@ -118,7 +118,8 @@ class Series:
         starts[1:] = (self.orders[:, 1:] != self.orders[:, :-1]).any(axis=0)
         rank = np.arange(len(starts))[:, None]
         first = np.maximum.accumulate(np.where(starts, rank, 0), axis=0)
-        place = (first * starts.shape[1] + np.arange(starts.shape[1])).ravel()
+        size = len(self.approach.reach)
+        place = (first * size + np.arange(size)).ravel()
 
         def added(values: Array) -> Array:
             return np.bincount(place, values.ravel(), starts.size).reshape(starts.shape)

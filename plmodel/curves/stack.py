@@ -65,9 +65,11 @@ class Stack(Function):
         lower, upper = self._collect(lambda function, _: function.domain())
         return lower, upper
 
-    def enclose(self, lo: Array, hi: Array) -> list[Interval]:
+    def enclose(self, lo: Array, hi: Array, order: int = 2) -> list[Interval]:
         def ends(function: Function, members: Array) -> list[Array]:
-            return [np.stack([p.lo, p.hi]) for p in function.enclose(lo[members], hi[members])]
+            return [
+                np.stack([p.lo, p.hi]) for p in function.enclose(lo[members], hi[members], order)
+            ]
 
         return [Interval(*pair) for pair in self._collect(ends)]
 

@@ -28,7 +28,7 @@ def off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, Ar
         # What is cut off must be no better than the new end, or than a point as far again.
         further = np.clip(2 * moved - end, lower[term], upper[term])
         kept = np.fmin(function(moved), function(further))
-        rest = function.enclose(*np.sort([end, moved], axis=0))[0]
+        rest = function.enclose(np.minimum(end, moved), np.maximum(end, moved), 0)[0]
         worse = (rest.lo >= kept) | ~function.certified()
         worse = (worse | (form.integer[term] & (step <= 1))) & (step < span[term])
         bounds[side, term[worse]] = moved[worse]
