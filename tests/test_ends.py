@@ -104,6 +104,14 @@ def test_each_member_of_a_batch_has_its_own_end():
     np.testing.assert_allclose(line.y[:, 0], rate, rtol=1e-14)
 
 
+@pytest.mark.parametrize("first", [0, 1e-13])
+def test_scenarios_may_move_a_bound_to_and_from_a_removable_end(first):
+    prepared = plm.Prepared(plm.Problem(["(1 - exp(-x))/x + x"], first, 5, sense="minimize"))
+    assert_proves(prepared.solve({"x0.lower": 0}), 1)
+    # Without a series, floating point has only three digits here.
+    assert prepared.solve({"x0.lower": 1e-13}).bound <= 1 + 1e-12
+
+
 def test_a_term_that_is_held_at_a_removable_end():
     problem = plm.Problem(["sin(x)/x", "sqrt(0.3 - 0.1*x)"], [0, 3], [0, 3], sense="minimize")
     assert_proves(plm.solve(problem), 1)

@@ -37,6 +37,10 @@ class Formula(Function):
     def over(self, lower: Array, upper: Array) -> Function:
         return Formula(patched(self.program, lower, upper), self.size)
 
+    def patch_counts(self) -> Array:
+        used = (patch.column >= 0 for own in self.program.patches.values() for patch in own)
+        return sum(used, np.zeros(self.size, dtype=int))
+
     def labels(self) -> Array:
         varying = [value for value in self.program.constants.values() if value.ndim]
         return labels_of_rows([np.zeros(self.size), *varying])
@@ -75,6 +79,9 @@ class LongFormula(Function):
 
     def labels(self) -> Array:
         return self.formula.labels()[self.members]
+
+    def patch_counts(self) -> Array:
+        return self.formula.patch_counts()[self.members]
 
     def jet(self, x: Array, order: int) -> list[Array]:
         return self._in_blocks(lambda part, at: part.jet(at, order), x)

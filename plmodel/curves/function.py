@@ -53,6 +53,10 @@ class Function(ABC):
         """Number the members, from 0 and below `size`, so that only equal curves share a number."""
         return np.arange(self.size)
 
+    def patch_counts(self) -> Array:
+        """Count the series that `over` has put at each member's ends; its cells rest on them."""
+        return np.zeros(self.size, dtype=int)
+
     def domain(self) -> tuple[Array, Array]:
         """Return the ranges on which the members are given."""
         return np.full(self.size, -np.inf), np.full(self.size, np.inf)
@@ -94,6 +98,9 @@ class Negated(Function):
 
     def over(self, lower: Array, upper: Array) -> Function:
         return Negated(self.original.over(lower, upper))
+
+    def patch_counts(self) -> Array:
+        return self.original.patch_counts()
 
     def labels(self) -> Array:
         return self.original.labels()

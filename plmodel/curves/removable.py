@@ -25,8 +25,7 @@ _AT_ONCE = 1024  # members, which keeps the products of series small
 
 @quiet
 def patched(program: Program, lower: Array, upper: Array) -> Program:
-    """Return the program with the patches that it needs on these ranges, and no others."""
-    program = replace(program, patches={}) if program.patches else program
+    """Add the patches that the program needs on these ranges."""
     operations = {step.operation for step in program.steps.values()}
     if not operations & {"power", "log", "log1p", "reciprocal", "hill", "entropy"}:
         return program

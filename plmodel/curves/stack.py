@@ -61,6 +61,9 @@ class Stack(Function):
     def labels(self) -> Array:
         return self._collect(lambda function, members: [members[function.labels()]])[0]
 
+    def patch_counts(self) -> Array:
+        return self._collect(lambda function, _: [function.patch_counts()])[0]
+
     def domain(self) -> tuple[Array, Array]:
         lower, upper = self._collect(lambda function, _: function.domain())
         return lower, upper

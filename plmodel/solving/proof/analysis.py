@@ -17,15 +17,19 @@ class Analysis:
     def __init__(self, size: int) -> None:
         self.cells = Cells.straight(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
         self.lower, self.upper = np.full(size, np.inf), np.full(size, -np.inf)
+        self.patches = np.zeros(size, dtype=int)
 
     def region(self, form: Form, lower: Array, upper: Array, clock: Clock) -> Region:
         """Return the runs of every curved term on finite ranges."""
-        stale = form.curved & ((lower < self.lower) | (upper > self.upper))
+        patches = form.function.patch_counts()
+        stale = (lower < self.lower) | (upper > self.upper) | (patches != self.patches)
+        stale &= form.curved
         if stale.any():
             term = np.flatnonzero(stale)
             with renumbered(term), stopped_by(clock.check):
                 cells = form.function.take(term).cells(lower[term], upper[term])
             self.cells = Cells.gather([self.cells[~stale[self.cells.term]], cells.renumber(term)])
+            self.patches = np.where(stale, patches, self.patches)
             self.lower, self.upper = (
                 np.where(stale, lower, self.lower),
                 np.where(stale, upper, self.upper),
