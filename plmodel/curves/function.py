@@ -37,9 +37,13 @@ class Function(ABC):
         """Mark the members whose cells are proven rather than sampled."""
         return np.ones(self.size, dtype=bool)
 
-    def enclose(self, lo: Array, hi: Array) -> list[Interval]:
-        """Enclose the values, slopes and bends over ranges, which may be infinite."""
-        return [Interval(np.full(self.size, -np.inf), np.full(self.size, np.inf))] * 3
+    def enclose(self, lo: Array, hi: Array, order: int = 2) -> list[Interval]:
+        """Enclose the values and `order` derivatives over ranges, which may be infinite."""
+        return [Interval(np.full(self.size, -np.inf), np.full(self.size, np.inf))] * (order + 1)
+
+    def beyond(self, edge: Array, slope: Array) -> Interval:
+        """Enclose the values less `slope * x`, from each edge to the infinity of the same sign."""
+        return Interval(np.full(self.size, -np.inf), np.full(self.size, np.inf))
 
     def over(self, lower: Array, upper: Array) -> "Function":
         """Return the batch as it is to be used on these ranges."""
@@ -48,6 +52,10 @@ class Function(ABC):
     def labels(self) -> Array:
         """Number the members, from 0 and below `size`, so that only equal curves share a number."""
         return np.arange(self.size)
+
+    def patch_counts(self) -> Array:
+        """Count the series that `over` has put at each member's ends; its cells rest on them."""
+        return np.zeros(self.size, dtype=int)
 
     def domain(self) -> tuple[Array, Array]:
         """Return the ranges on which the members are given."""
@@ -82,11 +90,17 @@ class Negated(Function):
     def certified(self) -> Array:
         return self.original.certified()
 
-    def enclose(self, lo: Array, hi: Array) -> list[Interval]:
-        return [-part for part in self.original.enclose(lo, hi)]
+    def enclose(self, lo: Array, hi: Array, order: int = 2) -> list[Interval]:
+        return [-part for part in self.original.enclose(lo, hi, order)]
+
+    def beyond(self, edge: Array, slope: Array) -> Interval:
+        return -self.original.beyond(edge, -slope)
 
     def over(self, lower: Array, upper: Array) -> Function:
         return Negated(self.original.over(lower, upper))
+
+    def patch_counts(self) -> Array:
+        return self.original.patch_counts()
 
     def labels(self) -> Array:
         return self.original.labels()

@@ -61,15 +61,27 @@ class Stack(Function):
     def labels(self) -> Array:
         return self._collect(lambda function, members: [members[function.labels()]])[0]
 
+    def patch_counts(self) -> Array:
+        return self._collect(lambda function, _: [function.patch_counts()])[0]
+
     def domain(self) -> tuple[Array, Array]:
         lower, upper = self._collect(lambda function, _: function.domain())
         return lower, upper
 
-    def enclose(self, lo: Array, hi: Array) -> list[Interval]:
+    def enclose(self, lo: Array, hi: Array, order: int = 2) -> list[Interval]:
         def ends(function: Function, members: Array) -> list[Array]:
-            return [np.stack([p.lo, p.hi]) for p in function.enclose(lo[members], hi[members])]
+            return [
+                np.stack([p.lo, p.hi]) for p in function.enclose(lo[members], hi[members], order)
+            ]
 
         return [Interval(*pair) for pair in self._collect(ends)]
+
+    def beyond(self, edge: Array, slope: Array) -> Interval:
+        def ends(function: Function, members: Array) -> list[Array]:
+            values = function.beyond(edge[members], slope[members])
+            return [values.lo, values.hi]
+
+        return Interval(*self._collect(ends))
 
     def over(self, lower: Array, upper: Array) -> Function:
         return Stack(
