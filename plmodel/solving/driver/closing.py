@@ -58,10 +58,10 @@ def _by_refinement(region: Region, record: Record, method: Method, work: Work) -
         work.formulation = refinement.model.describe() if refinement.model else "lp"
 
 
-def rough_bound(region: Region, record: Record) -> None:
+def rough_bound(region: Region, record: Record, start: Estimate | None) -> None:
     """Prove what prices alone can."""
     if pays(region.form):
-        Pricing(region, record)
+        Pricing(region, record, start)
     else:
         Relaxation(region, record).tighten()
 

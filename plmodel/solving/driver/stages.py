@@ -5,26 +5,25 @@ from contextlib import suppress
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel._stopping import stopped_by
 from plmodel.formulations import choose
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.driver.closing import close_gap, price_rows, rough_bound
 from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.piecewise import PiecewiseSolve
 from plmodel.solving.driver.ranges import find_ranges
-from plmodel.solving.driver.verdict import Work
 from plmodel.solving.fixed_knots import one_model
 from plmodel.solving.fixed_knots.given_knots import Knots
+from plmodel.solving.pricing.stage import Estimate
 from plmodel.solving.proof.ends import off_infinite_ends
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
 from plmodel.solving.proof.repair import even_splits
 from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.solvers.model import assemble
 from plmodel.solving.standard.scaling import widths
-from plmodel.solving.standard.twins import twins_of
 
 _MOST_ANALYSED_AT_ONCE = 100  # curves; with more, have some point before the analysis begins
 _TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave time for the model
-_PIECEWISE_GAP = 1e-7  # when the piecewise problem is solved by refinement
 
 Reach = tuple[Array, Array]
 
@@ -47,19 +46,27 @@ def with_fixed_knots(job: Job, knots: Knots) -> None:
     reach = _reach(job)
     job.fallback = even_splits(job.form, *reach)
     lines = _placed(job, knots, reach)
-    excess = _bound_beforehand(job, lines, reach)
-    _solve_piecewise(job, lines, reach, excess)
+    piecewise = PiecewiseSolve(job, lines, reach)
+    if piecewise.goes_by_prices:
+        piecewise.by_prices()
+        _bound_by_prices(job, reach, job.clock, piecewise.estimate)
+    else:
+        piecewise.by_one_model(_bound_beforehand(job, lines, reach))
     if _offer_current(job):
         job.work.ending += ", but the current plan is better and is kept"
-    piecewise = one_model.piecewise_region(job.form, lines)
-    job.work.slopes = price_rows(piecewise.form, piecewise.cells, job.record, may_move=False)
+    job.work.slopes = piecewise.slopes()
     job.record.settle()
 
 
 def model_alone(job: Job, knots: Knots) -> None:
     """Solve one piecewise model, and nothing else."""
     reach = _reach(job)
-    _solve_piecewise(job, _placed(job, knots, reach), reach, np.inf)
+    piecewise = PiecewiseSolve(job, _placed(job, knots, reach), reach)
+    if piecewise.goes_by_prices:
+        piecewise.by_prices()
+        piecewise.model()  # for its size
+    else:
+        piecewise.by_one_model(np.inf)
 
 
 def _offer_current(job: Job) -> bool:
@@ -95,35 +102,19 @@ def _placed(job: Job, knots: Knots, reach: Reach) -> Polylines:
     return job.work.lines
 
 
-def _bound_beforehand(job: Job, lines: Polylines, reach: Reach) -> float:
-    """Prove what prices can, and return the most by which the model overestimates."""
-    own = Record(job.form, job.clock.part(_TIME_FOR_BOUND), job.record.target)
+def _bound_by_prices(job: Job, reach: Reach, clock: Clock, start: Estimate | None = None) -> None:
+    """Prove what prices can of the nonlinear optimum. The points on the way are not the model's."""
+    own = Record(job.form, clock, job.record.target)
     own.width = job.record.width
-    try:
-        rough_bound(_analysed(job, reach, own.clock), own)
-        return one_model.overestimate(one_model.deviations(job.form, lines, own.clock))
-    except OutOfTime:
-        return np.inf
-    finally:
-        job.record.take_bounds(own)
-
-
-def _solve_piecewise(job: Job, lines: Polylines, reach: Reach, excess: float) -> None:
-    record, work = job.record, job.work
-    region = one_model.piecewise_region(job.form, lines)
-    twins = twins_of(region.form) if lines.peaks().any() else None
-    model = assemble(job.form, lines, job.method.formulation, reach, twins=twins)
-    work.formulation, work.size = model.describe(), model.size()
-    job.clock.check()
-    work.is_complete = one_model.solve_model(model, lines, job.method.solver, record, excess)
-    if work.is_complete or job.clock.expired:
-        return
-    # The numbers were too hard for one model, so the polylines are refined as curves would be.
-    region = region.within(*reach)
-    own = Record(region.form, job.clock, _PIECEWISE_GAP)
-    own.width = record.width
     with suppress(OutOfTime):
-        close_gap(region, own, job.method, Work())
-    if own.x is not None:
-        record.offer(own.x)
-    work.is_complete = own.x is not None and not job.clock.expired
+        rough_bound(_analysed(job, reach, clock), own, start)
+    job.record.take_bounds(own)
+
+
+def _bound_beforehand(job: Job, lines: Polylines, reach: Reach) -> float:
+    """Bound the optimum, and return the most by which the model overestimates the objective."""
+    clock = job.clock.part(_TIME_FOR_BOUND)
+    _bound_by_prices(job, reach, clock)
+    with suppress(OutOfTime), stopped_by(clock.check):
+        return one_model.overestimate(one_model.deviations(job.form, lines, clock))
+    return np.inf

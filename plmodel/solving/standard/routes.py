@@ -12,6 +12,7 @@ class Route(Enum):
     PRICES = auto()  # prices before any model
     SAMPLED_PRICES = auto()  # first prices from a sample of the terms
     CORES_ONLY = auto()  # no model of the whole problem after the prices
+    PIECEWISE_BY_PRICES = auto()  # with fixed knots, prices in place of the one model
     WITHOUT_PYOMO = auto()  # a fixed-knot model goes straight to HiGHS
     OWN_PROCESS = auto()  # HiGHS runs where it can be ended on time
     LINEAR_IN_OWN_PROCESS = auto()  # the same for a linear programme
@@ -26,6 +27,7 @@ _LARGEST_WITHOUT = {
     Route.PRICES: 299,  # curves; with fewer, one model of them all is as quick
     Route.SAMPLED_PRICES: 60_000,  # terms; the sample must be a small part of them
     Route.CORES_ONLY: 30_000,  # curves; a model of more is not solved in any useful time
+    Route.PIECEWISE_BY_PRICES: 2000,  # curves; the model of fewer is solved exactly in seconds
     Route.WITHOUT_PYOMO: 30_000,  # columns; Pyomo takes about a second to build so many
     Route.OWN_PROCESS: 30_000,  # columns; with more, HiGHS may not read its clock for minutes
     Route.LINEAR_IN_OWN_PROCESS: 100_000,  # columns; one simplex step on more can take seconds

@@ -1,0 +1,76 @@
+"""Solving the problem in which each curve is its polyline."""
+
+from contextlib import suppress
+
+from plmodel._arrays import Array
+from plmodel.formulations.polylines import Polylines
+from plmodel.solving.driver.closing import close_gap, price_rows
+from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.verdict import Work
+from plmodel.solving.fixed_knots import one_model
+from plmodel.solving.pricing.stage import Estimate, pays
+from plmodel.solving.proof.prices import Slopes
+from plmodel.solving.proof.record import Record
+from plmodel.solving.refinement.rounds import Method
+from plmodel.solving.solvers.clock import OutOfTime
+from plmodel.solving.solvers.model import Model, assemble
+from plmodel.solving.standard.routes import Route
+from plmodel.solving.standard.tolerances import DEFAULT_GAP
+from plmodel.solving.standard.twins import twins_of
+
+_AS_ONE_MODEL = 1e-7  # the gap that makes refinement give what one model would have
+
+
+class PiecewiseSolve:
+    """It leaves the piecewise problem's best point in the job's record, unpolished."""
+
+    def __init__(self, job: Job, lines: Polylines, reach: tuple[Array, Array]) -> None:
+        self.job, self.lines, self.reach = job, lines, reach
+        self.region = one_model.piecewise_region(job.form, lines)
+        self.estimate: Estimate | None = job.memory.estimate
+
+    @property
+    def goes_by_prices(self) -> bool:
+        """Whether it is large, and the user has named neither a formulation nor a solver."""
+        form = self.region.form
+        is_large = Route.PIECEWISE_BY_PRICES.is_taken(form.curved.sum()) and pays(form)
+        return is_large and self.job.method == Method()
+
+    def model(self) -> Model:
+        """Write the model, and note its size."""
+        job, lines = self.job, self.lines
+        twins = twins_of(self.region.form) if lines.peaks().any() else None
+        model = assemble(job.form, lines, job.method.formulation, self.reach, twins=twins)
+        job.work.size = model.size()
+        return model
+
+    def by_one_model(self, excess: float) -> None:
+        """Hand it to the solver. Its objective is at most `excess` above the true one."""
+        job, model = self.job, self.model()
+        job.work.formulation = model.describe()
+        job.clock.check()
+        solver = job.method.solver
+        job.work.is_complete = one_model.solve_model(model, self.lines, solver, job.record, excess)
+        if not job.work.is_complete and not job.clock.expired:
+            self._as_curves(_AS_ONE_MODEL)  # the numbers were too hard for one model
+
+    def by_prices(self) -> None:
+        """Solve it to the default gap, which prices mostly beat by far."""
+        self.job.work.formulation = "prices"
+        self._as_curves(DEFAULT_GAP)
+
+    def _as_curves(self, gap: float) -> None:
+        job, record = self.job, self.job.record
+        own = Record(self.region.form, job.clock, gap)
+        own.width = record.width
+        with suppress(OutOfTime):
+            region = self.region.within(*self.reach)
+            self.estimate = close_gap(region, own, job.method, Work(), self.estimate)
+            job.memory.estimate = self.estimate
+        if own.x is not None and record.offer(own.x):
+            record.prices = own.prices
+        job.work.is_complete = own.x is not None and not job.clock.expired
+
+    def slopes(self) -> Slopes | None:
+        """Return the piecewise problem's prices at the record's point."""
+        return price_rows(self.region.form, self.region.cells, self.job.record, may_move=False)
