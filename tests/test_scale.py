@@ -7,6 +7,7 @@ from support import assert_feasible, assert_proves, regional, regional_budget
 
 import plmodel as plm
 from plmodel.solving.driver import closing
+from plmodel.solving.standard.routes import Route, forcing
 
 
 def test_water_filling_in_closed_form():
@@ -135,3 +136,19 @@ def test_a_limit_too_short_for_the_analysis_still_gives_a_point():
     result = plm.solve(regional_budget(20_000), time_limit=1e-3)
     assert (result.status, result.bound) == ("feasible", None)
     assert_feasible(result.problem, result.x)
+
+
+@pytest.mark.parametrize("knots", [2, 5])
+def test_a_piecewise_problem_by_prices_agrees_with_its_model(knots):
+    problem = regional_budget(600)
+    exact = plm.solve(problem, knots=knots)
+    with forcing(Route.PIECEWISE_BY_PRICES):
+        priced = plm.solve(problem, knots=knots)
+        named = plm.solve(problem, knots=knots, formulation="convex-runs")
+    assert (priced.formulation, named.formulation) == ("prices", "convex-runs")
+    assert priced.knots.equals(exact.knots)
+    assert priced.model_objective == pytest.approx(exact.model_objective, rel=1e-4)
+    assert priced.rows["binding"].equals(exact.rows["binding"])
+    np.testing.assert_allclose(priced.rows["price"], exact.rows["price"], atol=0.02)
+    assert_feasible(problem, priced.x)
+    assert priced.bound >= plm.solve(problem).objective

@@ -43,6 +43,7 @@ def _by_prices(
     stage.round()
     stage.settle_prices()
     stage.search_cores(method, _CORES_BEFORE_A_MODEL if fits_one_model else _CORES_ALONE)
+    stage.use_up_slack()
     return stage.estimate
 
 

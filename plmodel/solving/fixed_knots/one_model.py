@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from plmodel._arrays import Array, blocks, greatest, is_last
+from plmodel._stopping import stopped_by
 from plmodel.curves.cells import Cells
 from plmodel.curves.points import Points
 from plmodel.formulations.polylines import Polylines
@@ -74,13 +75,12 @@ def deviations(form: Form, lines: Polylines, clock: Clock) -> list[Deviation]:
     """Compare the curves with their polylines, a block at a time."""
     term, line = lines.term[lines.first], as_function(lines)
     lower, upper = line.domain()
-    result: list[Deviation] = []
-    for block in blocks(len(term), block_size(len(lines.x) // max(len(term), 1))):
-        if result:
-            clock.check()
-        function = form.function.take(term[block])
-        own = replace(line, first=line.first[block], last=line.last[block], size=len(block))
-        result.append(deviation(function, function.cells(lower[block], upper[block]), own))
+    result = []
+    with stopped_by(clock.check):
+        for block in blocks(len(term), block_size(len(lines.x) // max(len(term), 1))):
+            function = form.function.take(term[block])
+            own = replace(line, first=line.first[block], last=line.last[block], size=len(block))
+            result.append(deviation(function, function.cells(lower[block], upper[block]), own))
     return result
 
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel.solving.pricing.ascent import Dual, ascend, drawn, dual_at, natural_scales
+from plmodel.solving.pricing.ascent import Dual, ascend, drawn, dual_at, natural_scales, shortfall
 from plmodel.solving.pricing.core import held, sample_of
 from plmodel.solving.pricing.market import Market, Responses, market_of
 from plmodel.solving.pricing.rounding import rounded, runners_up
 from plmodel.solving.proof.feasibility import Infeasible, any_point
 from plmodel.solving.proof.lagrangian import allowed_prices, lagrangian
+from plmodel.solving.proof.polish import stationary
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
 from plmodel.solving.proof.repair import scaled_back
@@ -187,6 +188,19 @@ class Pricing:
             size *= 3
         if record.x is None and (found := any_point(record.form, self.clock).point()) is not None:
             record.offer(found)
+
+    def use_up_slack(self) -> None:
+        """Move a few terms to fill what rounding left of the priced rows, however little it gains."""
+        record, prices = self.record, self.dual.prices
+        if record.x is None or record.clock.expired:
+            return
+        x = record.x
+        unused = np.abs(shortfall(record.form, prices, x)) > record.form.row_tolerance(x)
+        if unused.any():
+            terms = self._core(x, _FIRST_CORE + _CORE_PER_ROW * record.form.rows.count)
+            region, point = held(self.region, terms, x), x.copy()
+            point[terms] = stationary(region.form, region.cells, x[terms], record.clock)[0]
+            self._keep(point, None)
 
     def _core(self, x: Array, size: int) -> Array:
         """Pick the undecided terms, and for each row some that can give way cheaply."""

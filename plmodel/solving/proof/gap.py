@@ -36,7 +36,7 @@ def resolution(form: Form, x: Array, values: Array) -> tuple[float, float]:
     negligible = max(min(NEGLIGIBLE * parts, NEGLIGIBLE_SWING * least), VANISHING_SWING * middle)
     rounding = ROUNDING * parts
     if change.any():
-        value = form.function.enclose(x, x)[0]
+        value = form.function.enclose(x, x, 0)[0]
         spread = np.nan_to_num((value.hi - value.lo) * form.curved, posinf=0.0)
         rounding += np.minimum(spread, MOST_ROUNDING * change).sum()
     absolute = float(_ROUNDINGS * rounding + negligible)

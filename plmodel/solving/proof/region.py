@@ -62,7 +62,9 @@ class Region:
             (cells.sign == STRAIGHT) & (cells.slack > INDISTINCT * np.abs(shape.left))
         )
         if len(rough):
-            value = self.form.function.take(cells.term[rough]).enclose(x[0, rough], x[2, rough])[0]
+            value = self.form.function.take(cells.term[rough]).enclose(x[0, rough], x[2, rough], 0)[
+                0
+            ]
             y[:, rough] = np.where(value.lo > y[:, rough].min(axis=0), value.lo, y[:, rough])
         return Floors(x, y, shape.depth + shape.slack)
 

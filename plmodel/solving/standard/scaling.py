@@ -17,6 +17,7 @@ from plmodel.solving.standard.tolerances import (
     RESIDUE,
     ROUNDING,
     TIGHT_TOLERANCE,
+    UNDERFLOW,
 )
 
 _PASSES = 4  # how many rows away a size is carried
@@ -117,4 +118,4 @@ def objective_unit(costs: Array, accuracy: float = np.inf) -> float:
     if not len(sizes):
         return 1.0
     wanted = min(np.median(sizes) / _TYPICAL_COST, accuracy / _ACCURACY_IN_UNITS)
-    return float(max(wanted, sizes.max() / COST_RANGE))
+    return float(max(wanted, sizes.max() / COST_RANGE, UNDERFLOW))
