@@ -71,6 +71,13 @@ def spread(counts: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
+def items_of(owner: Array, chosen: Array) -> tuple[Array, Array]:
+    """Return the items of some owners, with repeats if wanted: whose place each has, and which."""
+    start = np.searchsorted(owner, chosen)
+    place, rank = spread(np.searchsorted(owner, chosen, side="right") - start)
+    return place, start[place] + rank
+
+
 def least(values: Array, owner: Array, size: int) -> Array:
     """Return each owner's least value, or infinity where it has none."""
     result = np.full(size, np.inf)

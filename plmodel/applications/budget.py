@@ -1,52 +1,61 @@
 """Share a budget among channels, and set the plan beside the current one."""
 
-from numbers import Real
-
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from plmodel._arrays import Array, quiet
 from plmodel._errors import InputError
+from plmodel.goals import finite_number, with_goals, with_row, without_row
 from plmodel.problem import Problem
 from plmodel.solving.driver.result import Result
 
 
 def with_budget(
-    problem: Problem, *, budget: float | None = None, total: float | None = None
+    problem: Problem,
+    *,
+    budget: float | None = None,
+    total: float | None = None,
+    target: float | None = None,
+    min_return: float | None = None,
 ) -> Problem:
-    """Add a row that limits the sum of all the terms' x.
+    """Add rows on the sum of all the terms' x, and on the sum of their values.
 
     Parameters
     ----------
     problem : Problem
     budget : float, optional
-        The sum is at most this. The row is named ``budget``.
+        The sum of x is at most this. The row is named ``budget``.
     total : float, optional
-        The sum is exactly this. The row is named ``total``.
+        The sum of x is exactly this. The row is named ``total``.
+    target, min_return : float, optional
+        As for `solve`.
 
     Returns
     -------
     Problem
-        A new problem. If it already has that row over all its terms, the limit is replaced.
+        A new problem. If it already has a budget or a total over all its terms, the limit is
+        replaced.
     """
-    if (budget is None) == (total is None):
+    has_goal = target is not None or min_return is not None
+    if (budget is None) == (total is None) and not (has_goal and budget is None):
         raise InputError("give a budget (at most) or a total (exactly), but not both")
-    name, limit = ("budget", budget) if total is None else ("total", total)
-    if not (isinstance(limit, Real) and np.isfinite(limit)):
-        raise InputError(f"the {name} must be a finite number, not {limit!r}")
-    ones = np.ones((1, len(problem.names)))
-    kept = np.array([row != name for row in problem.row_names], dtype=bool)
-    if not kept.all() and not np.array_equal(problem.A[~kept].toarray(), ones):
-        raise InputError(
-            f"the problem has a row '{name}' that is not the sum of all terms; rename it"
-        )
-    return problem._changed(
-        A=sparse.vstack([problem.A[kept], sparse.csr_array(ones)], format="csr"),
-        row_lower=np.append(problem.row_lower[kept], -np.inf if total is None else limit),
-        row_upper=np.append(problem.row_upper[kept], limit),
-        row_names=(*(row for row in problem.row_names if row != name), name),
-    )
+    if budget is not None:
+        problem = _with_sum(problem, "budget", -np.inf, finite_number("budget", budget))
+    if total is not None:
+        problem = _with_sum(problem, "total", *[finite_number("total", total)] * 2)
+    return with_goals(problem, target, min_return)
+
+
+def _with_sum(problem: Problem, name: str, lower: float, upper: float) -> Problem:
+    ones = np.ones(len(problem.names))
+    if name in problem.row_names:
+        place, curves = [problem.row_names.index(name)], problem._row_curves
+        if (problem.A[place].toarray() != ones).any() or (curves and curves.matrix[place].nnz):
+            raise InputError(
+                f"the problem has a row '{name}' that is not the sum of all terms; rename it"
+            )
+        problem = without_row(problem, name)
+    return with_row(problem, name, ones, lower, upper)
 
 
 @quiet
@@ -85,7 +94,7 @@ def before_and_after(result: Result) -> pd.DataFrame:
 
 
 def _measures(problem: Problem, spend: Array) -> dict[str, Array]:
-    response, marginal = problem._jet(spend, 1)
+    response, marginal = problem._responses(spend, 1)
     return {
         "spend": spend,
         "share": spend / spend.sum(),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from plmodel._arrays import Array, is_first, is_last, locate, spread
+from plmodel._arrays import Array, is_first, is_last, items_of, locate, spread
 
 CONVEX, STRAIGHT, CONCAVE = 1, 0, -1
 # More labels for `merge`: a cell that may join either neighbour, a tiny one that joins only its
@@ -40,6 +40,11 @@ class Cells:
         return cls(term, lo, hi, np.zeros(len(term), dtype=np.int8), np.zeros(len(term)))
 
     @classmethod
+    def none(cls) -> "Cells":
+        """Make no cells."""
+        return cls.straight(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
+
+    @classmethod
     def gather(cls, parts: Sequence["Cells"]) -> "Cells":
         """Put cells from several sources in order."""
         if len(parts) == 1:
@@ -57,9 +62,8 @@ class Cells:
 
     def of(self, terms: Array) -> "Cells":
         """Select the cells of some terms, which are numbered from 0 in the result."""
-        start = np.searchsorted(self.term, terms)
-        owner, rank = spread(np.searchsorted(self.term, terms, side="right") - start)
-        return replace(self[start[owner] + rank], term=owner)
+        owner, cell = items_of(self.term, terms)
+        return replace(self[cell], term=owner)
 
     def ranges(self) -> tuple[Array, Array]:
         """Return the lower and upper ends of the terms that have cells."""

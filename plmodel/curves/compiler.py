@@ -79,6 +79,16 @@ class _Builder:
             case "min":
                 negated = [self.step("negate", operand) for operand in operands]
                 return self.step("negate", reduce(lambda a, b: self.step("max", a, b), negated))
+            case "ceil":
+                return self.step("negate", self.step("floor", self.step("negate", *operands)))
+            case ">=" | "<":
+                return self.step("reaches", *operands)
+            case "<=" | ">":
+                return self.step("reaches", *operands[::-1])
+            case "if":
+                # A strict comparison is the opposite of the step that stands for it.
+                condition, *values = operands
+                return self.step("select", condition, *values[:: 1 if "=" in tree[1][0] else -1])
             case "*":
                 return self.product(*operands)
             case "/":

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from plmodel._arrays import Array, members_by_label
+from plmodel._arrays import Array, members_by_label, spread
 from plmodel._errors import renumbered
 from plmodel.curves.formula import formula_batches
 from plmodel.curves.function import Function
@@ -61,25 +61,44 @@ class Definitions:
             (np.repeat(np.arange(size), len(term)), np.tile(x, size), np.tile(y, size)),
         )
 
-    def compile(self) -> Function:
-        """Build as few batches as the expressions allow."""
+    def take(self, index: Array) -> "Definitions":
+        """Select curves, with repeats if wanted."""
+        used, expression_of = np.unique(self.expression_of[index], return_inverse=True)
+        term, x, y = self.points
+        order, counts = np.argsort(term, kind="stable"), np.bincount(term, minlength=len(self))
+        owner, rank = spread(counts[index])
+        point = order[(np.cumsum(counts) - counts)[index][owner] + rank]
+        return Definitions(
+            [self.expressions[place] for place in used],
+            expression_of,
+            {name: values[index] for name, values in self.parameters.items()},
+            (owner, x[point], y[point]),
+        )
+
+    def compile(self, better: int = 0) -> Function:
+        """Build as few batches as the expressions allow. `better` is as for a table of points."""
         kinds: dict[object, int] = {}
         keys = (e == POINTS if isinstance(e, str) else id(e) for e in self.expressions)
         kind_of = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
         parts: list[Part] = []
         for _, members in members_by_label(kind_of[self.expression_of]):
             with renumbered(members):
-                parts += [(batch, members[own]) for batch, own in self._batches(members)]
+                parts += [(batch, members[own]) for batch, own in self._batches(members, better)]
         return stack(parts)
 
-    def _batches(self, members: Array) -> list[Part]:
+    def _batches(self, members: Array, better: int) -> list[Part]:
         expression, size = self.expressions[self.expression_of[members[0]]], len(members)
         if callable(expression):
             endless = np.full(size, np.inf)
             return [(Sampled(expression, -endless, endless, size), np.arange(size))]
         if expression == POINTS:
             term, x, y = self.points
-            return [(Points.from_rows(np.searchsorted(members, term), x, y, size), np.arange(size))]
+            return [
+                (
+                    Points.from_rows(np.searchsorted(members, term), x, y, size, better),
+                    np.arange(size),
+                )
+            ]
         used, text_of = np.unique(self.expression_of[members], return_inverse=True)
         texts = [str(self.expressions[place]) for place in used]
         return formula_batches(texts, text_of, {k: v[members] for k, v in self.parameters.items()})

@@ -30,7 +30,7 @@ def expand(program: Program, x: Series) -> Series:
             found[k]
             if k in found
             else approach.term(program.constants[k])
-            if operation in ("add", "multiply", "max")
+            if operation in ("add", "multiply", "max", "reaches", "select")
             else program.constants[k]
             for k in operands
         ]
@@ -150,6 +150,20 @@ def _absolute(u: Series) -> Series:
     return either(c.lo >= 0, u, either(c.hi <= 0, -u, folded))
 
 
+def _floor(u: Series) -> Series:
+    return u + u.approach.term(Interval(-1.0, 0.0), loose=True)
+
+
+def _reaches(a: Series, b: Series) -> Series:
+    c = (a - b).factor(a.approach.reach)
+    return a.approach.term(Interval(1.0 * (c.lo >= 0), 1.0 * (c.hi >= 0)), loose=True)
+
+
+def _select(condition: Series, a: Series, b: Series) -> Series:
+    level, unknown = condition.enclosure(a.approach.reach), a.approach.term(UNKNOWN, loose=True)
+    return either(level.lo > 0, a, either(level.hi < 1, b, unknown))
+
+
 def _plus_one(u: Series) -> Series:
     return u + u.approach.term(1.0)
 
@@ -165,6 +179,9 @@ _SERIES: dict[str, Callable[..., Series]] = {
     "divide": lambda u, by: replace(u, c=u.c / by),
     "max": _maximum,
     "abs": _absolute,
+    "floor": _floor,
+    "reaches": _reaches,
+    "select": _select,
     "power": _power,
     "exp": _exp,
     "log": _log,

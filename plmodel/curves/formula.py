@@ -15,12 +15,14 @@ from plmodel.curves.compiler import compile_tree
 from plmodel.curves.expansion import far_values
 from plmodel.curves.function import SHAPE_TOLERANCE, Function
 from plmodel.curves.interval import Interval, as_interval
+from plmodel.curves.jumps import program_jumps, stretches
 from plmodel.curves.program import Program
 from plmodel.curves.removable import patched
 from plmodel.curves.syntax import lift_numbers, parse
 
 _LONG = 48  # steps; a longer formula is run on a few points at a time
 _WORK_AT_ONCE = 1 << 21  # steps times points, which bounds the memory and the wait for a checkpoint
+_JUMPING_AT_ONCE = 256  # members, each of which may have thousands of steps
 _LEAST_POINTS = 1024  # on fewer, the time goes on calling NumPy
 
 
@@ -54,8 +56,25 @@ class Formula(Function):
         parts = map(as_interval, self.program.run(Interval(lo, hi), order))
         return [Interval(_filled(part.lo, lo), _filled(part.hi, lo)) for part in parts]
 
+    @quiet
     def cells(self, lower: Array, upper: Array, tolerance: float = SHAPE_TOLERANCE) -> Cells:
-        return certified_cells(self, lower, upper, tolerance)
+        if not self.program.level_steps():
+            return certified_cells(self, lower, upper, tolerance)
+        parts = stretches(self.jumps(lower, upper), lower, upper)
+        with renumbered(parts.term):
+            smooth = self.program.take(parts.term).between_jumps(parts.lo / 2 + parts.hi / 2)
+            cells = certified_cells(Formula(smooth, len(parts)), parts.lo, parts.hi, tolerance)
+        return cells.renumber(parts.term)
+
+    def jumps(self, lower: Array, upper: Array) -> Cells:
+        if not self.program.level_steps():
+            return Cells.none()
+        parts = [Cells.none()]
+        for block in blocks(self.size, _JUMPING_AT_ONCE):
+            with renumbered(block):
+                found = program_jumps(self.program.take(block), lower[block], upper[block])
+            parts.append(found.renumber(block))
+        return Cells.gather(parts)
 
     @quiet
     def beyond(self, edge: Array, slope: Array) -> Interval:
@@ -94,7 +113,14 @@ class LongFormula(Function):
         return list(map(Interval, found[::2], found[1::2]))
 
     def cells(self, lower: Array, upper: Array, tolerance: float = SHAPE_TOLERANCE) -> Cells:
+        if self.formula.program.level_steps():
+            return self.formula.take(self.members).cells(lower, upper, tolerance)
         return certified_cells(self, lower, upper, tolerance)
+
+    def jumps(self, lower: Array, upper: Array) -> Cells:
+        if not self.formula.program.level_steps():
+            return Cells.none()
+        return self.formula.take(self.members).jumps(lower, upper)
 
     def beyond(self, edge: Array, slope: Array) -> Interval:
         return self.formula.take(self.members).beyond(edge, slope)
@@ -147,6 +173,11 @@ def formula_batches(
         long = LongFormula(formula, np.arange(formula.size), formula.size)
         batches.append((long if len(formula.program.steps) > _LONG else formula, members))
     return batches
+
+
+def zeros(size: int) -> Function:
+    """Return a batch of curves that are 0 everywhere."""
+    return Formula(compile_tree(("number", 0), [np.zeros(())], {}), size)
 
 
 def check_names(names: Sequence[str], known: Mapping[str, object]) -> None:

@@ -28,7 +28,10 @@ class Function(ABC):
 
     @abstractmethod
     def cells(self, lower: Array, upper: Array, tolerance: float = SHAPE_TOLERANCE) -> Cells:
-        """Cut finite ranges into runs of one curvature; refuse a curve that is not finite."""
+        """Cut finite ranges into runs of one curvature; refuse a curve that is not finite.
+
+        No run goes across a jump.
+        """
 
     def __call__(self, x: Array) -> Array:
         return self.jet(x, 0)[0]
@@ -60,6 +63,14 @@ class Function(ABC):
     def domain(self) -> tuple[Array, Array]:
         """Return the ranges on which the members are given."""
         return np.full(self.size, -np.inf), np.full(self.size, np.inf)
+
+    def jumps(self, lower: Array, upper: Array) -> Cells:
+        """Return the jumps on finite ranges, each as a cell that is a few floats wide.
+
+        Its `sign` is 1 if the jump itself has the left side's value, so that the right side is open,
+        and otherwise -1.
+        """
+        return Cells.none()
 
     def corners(self) -> tuple[Array, Array]:
         """Return the term and the place of each kink that lies inside a run."""
@@ -98,6 +109,9 @@ class Negated(Function):
 
     def over(self, lower: Array, upper: Array) -> Function:
         return Negated(self.original.over(lower, upper))
+
+    def jumps(self, lower: Array, upper: Array) -> Cells:
+        return self.original.jumps(lower, upper)
 
     def patch_counts(self) -> Array:
         return self.original.patch_counts()

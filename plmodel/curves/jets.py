@@ -65,6 +65,43 @@ def _absolute(a: Jet) -> Jet:
     return [np.abs(a[0]), *_maximum(a, _negate(a))[1:]]
 
 
+def _level(lo: Any, hi: Any, order: int) -> Jet:
+    """Return the jet of a step that is constant unless its level changes from `lo` to `hi`."""
+    return [Interval(lo, hi), *[choose(lo == hi, 0.0, UNKNOWN)] * order]
+
+
+def _floor(a: Jet) -> Jet:
+    if isinstance(a[0], Interval):
+        return _level(np.floor(a[0].lo), np.floor(a[0].hi), len(a) - 1)
+    return [np.floor(a[0]), *[None] * (len(a) - 1)]
+
+
+def _reaches(a: Jet, b: Jet) -> Jet:
+    """Return 1 where a >= b, and otherwise 0."""
+    if not isinstance(a[0], Interval) and not isinstance(b[0], Interval):
+        return [
+            np.where(a[0] >= b[0], 1.0, np.where(a[0] < b[0], 0.0, np.nan)),
+            *[None] * (len(a) - 1),
+        ]
+    p, q = as_interval(a[0]), as_interval(b[0])
+    return _level(1.0 * (p.lo >= q.hi), 1.0 * (p.hi >= q.lo), len(a) - 1)
+
+
+def _select(condition: Jet, a: Jet, b: Jet) -> Jet:
+    level, (a, b) = condition[0], ([0.0 if p is None else p for p in jet] for jet in (a, b))
+    if not any(isinstance(part, Interval) for part in (level, *a, *b)):
+        return [
+            np.where(level == 1, p, np.where(level == 0, q, np.nan))
+            for p, q in zip(a, b, strict=True)
+        ]
+    level, p, q = as_interval(level), as_interval(a[0]), as_interval(b[0])
+    both = [Interval(np.minimum(p.lo, q.lo), np.maximum(p.hi, q.hi)), *[UNKNOWN] * (len(a) - 1)]
+    return [
+        choose(level.lo == 1, p, choose(level.hi == 0, q, either))
+        for p, q, either in zip(a, b, both, strict=True)
+    ]
+
+
 def chain(rule: Iterator[Any], inner: Jet, kinked: bool) -> Jet:
     """Apply a one-variable rule to a jet."""
     result = [next(rule)]
@@ -94,4 +131,8 @@ COMBINATIONS: dict[str, Callable[..., Jet]] = {
     "divide": _divide_by_constant,
     "max": _maximum,
     "abs": _absolute,
+    "floor": _floor,
+    "reaches": _reaches,
+    "select": _select,
 }
+LEVELS = ("floor", "reaches")  # the steps that jump; at the jump each has its higher level

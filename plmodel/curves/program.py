@@ -1,13 +1,14 @@
 """A formula as a straight-line program, which runs on numbers and on intervals."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._stopping import checkpoint
-from plmodel.curves.jets import COMBINATIONS, Jet, chain
+from plmodel.curves.jets import COMBINATIONS, LEVELS, Jet, chain
 from plmodel.curves.patch import Patch
 from plmodel.curves.rules import RULES
 
@@ -53,6 +54,28 @@ class Program:
         }
         patches = {k: tuple(p.take(index) for p in own) for k, own in self.patches.items()}
         return Program(self.steps, constants, self.result, self.last_use, self.first_kink, patches)
+
+    def level_steps(self) -> list[int]:
+        """Return the steps at which the formula can jump."""
+        return [key for key, step in self.steps.items() if step.operation in LEVELS]
+
+    def levels(self, x: Any) -> list[Any]:
+        """Return those steps' values at x, an array or an interval."""
+        jets, keys = self.inputs(x, 0), self.level_steps()
+        for key in takewhile(lambda key: key <= keys[-1], self.steps):
+            jets[key] = self.step(key, jets)
+        return [jets[key][0] for key in keys]
+
+    def between_jumps(self, x: Array) -> "Program":
+        """Return the smooth program that each member follows around its x."""
+        levels = dict(zip(self.level_steps(), self.levels(x), strict=True))
+        steps, constants = {}, self.constants | levels
+        for key, (operation, operands) in self.steps.items():
+            if key not in constants and all(k in constants for k in operands):
+                constants[key] = np.asarray(apply(operation, [[constants[k]] for k in operands])[0])
+            elif key not in constants:
+                steps[key] = Step(operation, operands)
+        return replace(Program.of(self.result, steps, constants), patches=self.patches)
 
     def has_poles(self) -> bool:
         """Say whether some step is infinite at a finite argument."""

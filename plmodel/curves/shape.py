@@ -27,7 +27,7 @@ class Shape:
     inflections : numpy.ndarray
         Where the curvature changes sign smoothly.
     kinks : numpy.ndarray
-        Where the slope jumps.
+        Where the slope or the value jumps.
     """
 
     kind: str
@@ -77,7 +77,7 @@ def describe(function: Function, lower: Array, upper: Array) -> list[Shape]:
         np.abs(near) > _LEAST_JUMP * np.abs(slopes).max(axis=0)
     )
     runs = cells[~is_sliver(cells, lower, upper)]
-    shapes = []
+    shapes, steps = [], function.jumps(lower, upper)
     for member, own in members_by_label(runs.term):
         mine = jumps & (term == member) if len(term) else jumps
         kinks, sign = np.sort(x[mine]), runs.sign[own]
@@ -85,5 +85,9 @@ def describe(function: Function, lower: Array, upper: Array) -> list[Shape]:
         kind = {(): "linear", (1,): "convex", (-1,): "concave"}.get(tuple(signs - {0}), "mixed")
         turns = runs.hi[own[:-1]][sign[:-1] * sign[1:] < 0]
         distance = np.abs(turns[:, None] - kinks).min(axis=1, initial=np.inf)
+        if len(own_steps := steps[steps.term == member]):
+            places = np.where(own_steps.sign > 0, own_steps.lo, own_steps.hi)
+            kind, kinks = "mixed", np.union1d(kinks, places)
+            distance[np.isin(turns, own_steps.lo)] = 0.0
         shapes.append(Shape(kind, turns[distance > _KINK_REACH * (upper - lower)[member]], kinks))
     return shapes

@@ -15,7 +15,8 @@ Part = tuple[Function, Array]  # a batch, and its members' places in the whole
 
 def stack(parts: Sequence[Part]) -> Function:
     """Join batches whose places, each in rising order, make up 0 to n."""
-    return parts[0][0] if len(parts) == 1 else Stack(parts)
+    used = [part for part in parts if len(part[1])] or parts[:1]
+    return used[0][0] if len(used) == 1 else Stack(used)
 
 
 class Stack(Function):
@@ -94,9 +95,14 @@ class Stack(Function):
         return term, np.concatenate([x for _, _, x in found])
 
     def cells(self, lower: Array, upper: Array, tolerance: float = SHAPE_TOLERANCE) -> Cells:
+        return self._gather(lambda function, own: function.cells(lower[own], upper[own], tolerance))
+
+    def jumps(self, lower: Array, upper: Array) -> Cells:
+        return self._gather(lambda function, own: function.jumps(lower[own], upper[own]))
+
+    def _gather(self, ask: Callable[[Function, Array], Cells]) -> Cells:
         found = []
         for function, members in self.parts:
             with renumbered(members):
-                cells = function.cells(lower[members], upper[members], tolerance)
-            found.append(cells.renumber(members))
+                found.append(ask(function, members).renumber(members))
         return Cells.gather(found)

@@ -10,14 +10,28 @@ from plmodel._errors import InputError, suggestion
 MAX_LENGTH = 20_000
 MAX_DEPTH = 100
 
-_UNARY = ("exp", "log", "log1p", "log10", "sqrt", "sin", "cos", "tanh", "arctan", "abs")
-_FUNCTIONS = (*_UNARY, "min", "max")
+_UNARY: tuple[str, ...] = (
+    "exp",
+    "log",
+    "log1p",
+    "log10",
+    "sqrt",
+    "sin",
+    "cos",
+    "tanh",
+    "arctan",
+    "abs",
+)
+_UNARY += ("floor", "ceil")
+_FUNCTIONS = (*_UNARY, "min", "max", "if")
 _ALIASES = {"ln": "log", "atan": "arctan"}
 _OPERATORS = {ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _NUMBER = re.compile(r"(?<![\w.])((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
-_TOKEN = re.compile(r"[^\W\d]\w*|\0|\*\*|[-+*/^(),]|(\S)")
+_TOKEN = re.compile(r"[^\W\d]\w*|\0|\*\*|[<>]=?|[-+*/^(),]|(\S)")
 _SLOT = "\0"
 _TYPESET = str.maketrans("\u2212\u2013\u2014\u00d7\u00b7\u00f7", "---**/")
+_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+_CONDITION = "a condition is one comparison by <, <=, > or >=, and comes first in if(x < 5, a, b)"
 
 # ("number", place in the text), ("name", name), or an operation and its operands.
 Tree = tuple
@@ -43,14 +57,16 @@ def lift_numbers(text: str) -> tuple[str, list[str]]:
 def parse(skeleton: str) -> Syntax:
     """Check a skeleton against the grammar and return its tree."""
     skeleton = skeleton.translate(_TYPESET).strip().removeprefix("=")
+    skeleton = skeleton.replace("\u2264", "<=").replace("\u2265", ">=")
     # Python sees only placeholders, so that a parameter may be called `lambda`.
     leaves: dict[str, Tree] = {}
     words, numbers = [], 0
     for match in _TOKEN.finditer(skeleton):
         word = match[0]
         if match[1]:
-            raise InputError(f"a formula cannot hold the character {word!r}")
-        if word[0] in "-+*/^(),":
+            hint = f"; {_CONDITION}" if word == "=" and "if" in skeleton.lower() else ""
+            raise InputError(f"a formula cannot hold the character {word!r}{hint}")
+        if word[0] in "-+*/^(),<>":
             words.append("**" if word == "^" else word)
             continue
         words.append(f"v{len(leaves)}")
@@ -106,7 +122,16 @@ def _convert(node: ast.expr, leaves: dict[str, Tree], names: dict[str, None], de
         case ast.Call(func=ast.Name(id=placeholder), keywords=[]) if (
             leaves[placeholder][0] == "name"
         ):
-            return (_function(leaves[placeholder][1], len(node.args)), *map(child, node.args))
+            name = _function(leaves[placeholder][1], len(node.args))
+            if name != "if":
+                return (name, *map(child, node.args))
+            match node.args[0]:
+                case ast.Compare(left, [relation], [right]):
+                    condition = _COMPARISONS[type(relation)], child(left), child(right)
+                    return ("if", condition, *map(child, node.args[1:]))
+            raise InputError(_CONDITION)
+        case ast.Compare():
+            raise InputError(_CONDITION)
     raise InputError(
         "a formula holds only numbers, names, + - * / ** and functions; "
         "write 2*(x + 1), not 2(x + 1), and 0.5, not 0,5"
@@ -122,6 +147,8 @@ def _function(written: str, arguments: int) -> str:
         raise InputError(f"unknown function '{written}'{hint}")
     if name in _UNARY and arguments != 1:
         raise InputError(f"{name} takes one argument, not {arguments}")
+    if name == "if" and arguments != 3:
+        raise InputError(f"if takes a condition and two values, not {arguments} arguments")
     if name not in _UNARY and arguments < 2:
         raise InputError(f"{name} takes two or more arguments")
     return name

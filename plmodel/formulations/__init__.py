@@ -12,9 +12,10 @@ from plmodel.formulations.incremental import incremental, lp
 from plmodel.formulations.logarithmic import logarithmic
 from plmodel.formulations.multiple_choice import multiple_choice
 from plmodel.formulations.polylines import Polylines
-from plmodel.formulations.sos2 import sos2, sos2_with_binaries
+from plmodel.formulations.sos2 import sos2, sos2_with_binaries, weights
 
 SOS2_WITH_BINARIES = "sos2 (encoded with binaries)"
+HULL = "hull"  # any mix of the vertices, which is a relaxation
 
 FORMULATIONS: dict[str, Callable[[Blocks, Polylines], Graph]] = {
     "lp": lp,
@@ -24,8 +25,9 @@ FORMULATIONS: dict[str, Callable[[Blocks, Polylines], Graph]] = {
     "multiple-choice": multiple_choice,
     "convex-runs": convex_runs,
     "logarithmic": logarithmic,
+    HULL: weights,
 }
-CHOICES = ("auto", *(name for name in FORMULATIONS if name != SOS2_WITH_BINARIES))
+CHOICES = ("auto", *(name for name in FORMULATIONS if name not in (SOS2_WITH_BINARIES, HULL)))
 ONE_SIDED = ("lp", "convex-runs")  # they rely on the value being pushed down
 
 
@@ -40,6 +42,7 @@ def choose(lines: Polylines, formulation: str, size: int) -> dict[str, Array]:
         refuse(
             not_convex,
             "the lp formulation needs a curve that is convex when minimizing and concave when "
-            "maximizing, and this one is not; use auto",
+            "maximizing, and this one is not (or it jumps, can be off, or bends the wrong way in a "
+            "row); use auto",
         )
     return {formulation: curved}

@@ -87,7 +87,7 @@ def add_piecewise(
     model, graphs = Blocks(), []
     for kind, terms in chosen.items():
         if (own := (terms & (x[:, -1] > x[:, 0]))[lines.term]).any():
-            graphs.append(FORMULATIONS[kind](model, lines[own]))
+            graphs.append((FORMULATIONS[kind](model, lines[own]), lines[own]))
 
     part = pyo.Block(concrete=True)
     block.add_component(_free_name(block, name), part)
@@ -100,11 +100,12 @@ def add_piecewise(
             for key, start in zip(keys, y[:, 0].tolist(), strict=True)
         },
     )
-    for graph in graphs:
+    for graph, part_lines in graphs:
+        across, up = graph.of(part_lines.x), graph.of(part_lines.y)
         for term, at in members_by_label(graph.term):
             used = columns[graph.columns[at]]
-            shares[keys[term]] = linear(graph.x[at], used)
-            values[keys[term]] = linear(sign * graph.y[at], used, float(y[term, 0]))
+            shares[keys[term]] = linear(across[at], used)
+            values[keys[term]] = linear(sign * up[at], used, float(y[term, 0]))
     part.link = pyo.Constraint(keys)
     for key, start, root in zip(keys, x[:, 0].tolist(), np.sqrt(width).tolist(), strict=True):
         # The two coefficients share the scale, so that neither is one that a solver drops.

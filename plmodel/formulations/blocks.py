@@ -22,12 +22,19 @@ class Block:
 
 
 class Graph(NamedTuple):
-    """A term's x and y, from its first vertex, are sums of its columns times these."""
+    """Each column moves its term to a `vertex`: from `base`, or else from the line's start."""
 
     term: Array
     columns: Array
-    x: Array
-    y: Array
+    vertex: Array
+    base: Array | None = None
+
+    def of(self, values: Array) -> Array:
+        """Return the columns' coefficients in something that is linear between the vertices.
+
+        It must be zero at each line's first vertex.
+        """
+        return values[self.vertex] - (0.0 if self.base is None else values[self.base])
 
 
 class Switches(NamedTuple):

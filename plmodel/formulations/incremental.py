@@ -10,12 +10,20 @@ from plmodel.formulations.polylines import Polylines
 def lp(model: Blocks, lines: Polylines, name: str = "segment") -> Graph:
     """No binaries: minimizing fills the pieces of a convex polyline in order by itself."""
     piece, term = lines.pieces, lines.term[lines.pieces]
-    return Graph(term, model.columns(name, term), np.diff(lines.x)[piece], np.diff(lines.y)[piece])
+    return Graph(
+        term, model.columns(name, term, integer=lines.after_hole[piece + 1]), piece + 1, piece
+    )
 
 
 def incremental(model: Blocks, lines: Polylines) -> Graph:
-    """A binary at each knot says that the piece before it is full, and lets the next begin."""
+    """A binary at each knot says that the piece before it is full, and lets the next begin.
+
+    A hole is filled wholly or not at all.
+    """
     graph = lp(model, lines, "fill")
+    hole = lines.after_hole[graph.vertex]
+    middle = lines.x[graph.vertex] - graph.of(lines.x) / 2
+    model.switches.append(Switches(graph.term[hole], graph.columns[hole], middle[hole]))
     before = np.flatnonzero(~is_last(graph.term))
     term = graph.term[before]
     passed = model.columns("passed", term, integer=True)

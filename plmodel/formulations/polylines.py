@@ -7,6 +7,8 @@ import numpy as np
 
 from plmodel._arrays import EPSILON, Array, greatest, is_first, is_last
 
+_ROUNDED_BULGE = 64 * EPSILON  # of a line's values: what rounding can make of a straight one
+
 
 @dataclass(frozen=True)
 class Polylines:
@@ -16,6 +18,7 @@ class Polylines:
     x: Array
     y: Array
     after_hole: Array  # the piece that ends at this vertex is no part of the term's range
+    shared_peaks: Array | None = None  # where another curve on the same knots is concave
 
     @classmethod
     def from_rows(cls, term: Array, x: Array, y: Array) -> "Polylines":
@@ -30,7 +33,8 @@ class Polylines:
         return cls(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
 
     def __getitem__(self, index: Array) -> "Polylines":
-        return Polylines(self.term[index], self.x[index], self.y[index], self.after_hole[index])
+        own = self.term[index], self.x[index], self.y[index], self.after_hole[index]
+        return Polylines(*own, None if self.shared_peaks is None else self.shared_peaks[index])
 
     @cached_property
     def first(self) -> Array:
@@ -59,7 +63,8 @@ class Polylines:
     def peaks(self) -> Array:
         """Mark the vertices at which a polyline is concave by more than rounding."""
         size = greatest(np.abs(self.y), self.line, len(self.first))
-        return self.bulge() > 64 * EPSILON * size[self.line]
+        own = self.bulge() > _ROUNDED_BULGE * size[self.line]
+        return own if self.shared_peaks is None else own | self.shared_peaks
 
     def hull(self) -> "Polylines":
         """Return the greatest convex polylines that lie under these."""

@@ -3,15 +3,16 @@
 import numpy as np
 
 from plmodel.formulations.blocks import Blocks, Graph
+from plmodel.formulations.convex_runs import in_one_run
 from plmodel.formulations.polylines import Polylines
 
 
 def weights(model: Blocks, lines: Polylines) -> Graph:
-    """Add weights that sum to one."""
-    weight = model.columns("weight", lines.term)
-    total = model.rows("weights_sum", lines.term[lines.first], 1.0, 1.0, single=True)
-    model.put(total[lines.line], weight)
-    return Graph(lines.term, weight, lines.x, lines.y)
+    """Add weights that sum to one, and that are all on one side of any hole."""
+    vertex = np.arange(len(lines.x))
+    return in_one_run(
+        model, lines, vertex, lines.after_hole, "weights_sum", not lines.after_hole.any()
+    )
 
 
 def sos2(model: Blocks, lines: Polylines) -> Graph:

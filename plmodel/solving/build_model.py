@@ -1,6 +1,7 @@
 """The fixed-knot model as a Pyomo model of the user's own."""
 
 from collections.abc import Mapping
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from plmodel.formulations import CHOICES
 from plmodel.formulations.polylines import Polylines
 from plmodel.problem import Problem
 from plmodel.solving.driver import ranges
-from plmodel.solving.fixed_knots.given_knots import Knots, as_table
+from plmodel.solving.fixed_knots.given_knots import Knots, as_table, knotted_range
 from plmodel.solving.proof.feasibility import Infeasible
 from plmodel.solving.solve import check_problem
 from plmodel.solving.solvers.backends import checked_formulation
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.model import assemble
-from plmodel.solving.standard.form import Form, standard_form
+from plmodel.solving.standard.conversion import standard_form
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.gaps import with_jumps
 
 _LEAST_ROOT = 1e-8  # its inverse is a coefficient, and solvers refuse much larger ones
 _LEAST_UNIT, _LARGEST_UNIT = 1e-4, 1e7  # costs in these units need no scale for a solver's defaults
@@ -63,7 +66,7 @@ def build_model(
     form, reach, lines = _knotted(problem, Knots.read(problem, knots, method, measure))
     with named(problem.names):
         model = assemble(form, lines, formulation, reach, widest_integer=np.inf)
-    concrete, columns, cost = to_pyomo(model, problem.names, problem.row_names)
+    concrete, columns, cost = to_pyomo(model, _column_names(problem, form), problem.row_names)
     origin, width = model.scaling.origin.tolist(), model.scaling.width.tolist()
     concrete.x = pyo.Var(problem.names)
     concrete.x_in_user_units = pyo.Constraint(problem.names)
@@ -86,6 +89,15 @@ def build_model(
     return concrete
 
 
+def _column_names(problem: Problem, form: Form) -> list[str]:
+    names, taken = list(problem.names), set(problem.names)
+    for source in form.links.source.tolist():
+        name = f"{problem.names[source]} curve"
+        names.append(next(own for k in count(1) if (own := f"{name} {k}") not in taken))
+        taken.add(names[-1])
+    return names
+
+
 def knots_table(problem: Problem, knots: Any, method: str, measure: str) -> pd.DataFrame:
     """Return the knots that the model would have, without building it."""
     return as_table(problem, _knotted(problem, Knots.read(problem, knots, method, measure))[2])
@@ -101,4 +113,5 @@ def _knotted(problem: Problem, knots: Knots) -> tuple[Form, tuple[Array, Array],
         except Infeasible:  # the user may be about to change the rows
             reach = form.lower, form.upper
         ranges.refuse_open(ranges.is_open(form, *reach))
+        form = with_jumps(form, *knotted_range(form, reach))
         return form, reach, knots.on(form, reach, clock)

@@ -27,6 +27,7 @@ from plmodel.solving.solve import (
 )
 from plmodel.solving.solvers.backends import checked_formulation
 from plmodel.solving.solvers.clock import Clock, OutOfTime
+from plmodel.solving.standard.conversion import as_columns
 from plmodel.solving.standard.tolerances import DEFAULT_GAP
 
 _DEFAULT_KNOTS = (2, 4, 8)
@@ -130,7 +131,7 @@ def _add_losses(table: pd.DataFrame, jobs: list[Job], reference: Result) -> None
     best.width = jobs[0].record.width
     for x in (reference.x, *(job.record.x for job in jobs)):
         if x is not None:
-            best.offer(x)
+            best.offer(as_columns(best.form, x[: len(reference.problem.names)]))
     if reference.status == "optimal":
         best.settle()
     loss = (sign * table["objective"] - best.value).clip(lower=0)

@@ -12,6 +12,7 @@ from plmodel.problem import Problem
 from plmodel.solving.driver.job import Job, Memory
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap
+from plmodel.solving.driver.target import run
 from plmodel.solving.proof.analysis import Analysis
 from plmodel.solving.proof.record import Callback
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT, check_problem, checked_gap, checked_time_limit
@@ -53,7 +54,7 @@ class Prepared:
         self.problem = problem
         self._options = checked_gap(gap), checked_formulation(formulation, solver), solver
         self._time_limit = checked_time_limit(time_limit)
-        self._memory = Memory(Analysis(len(problem.names)))
+        self._memory = Memory(Analysis())
 
     def solve(
         self, changes: Mapping[str, float] | None = None, *, callback: Callback | None = None
@@ -98,7 +99,7 @@ class Prepared:
                 message = f"No value is in the range of {clash}."
                 return Result(self.problem, "infeasible", message, clock.elapsed, conflict=(clash,))
         problem = self.problem._changed(**arrays)
-        return Job(problem, clock, *self._options, callback, self._memory).run(to_the_gap)
+        return run(Job(problem, clock, *self._options, callback, self._memory), to_the_gap)
 
     @cached_property
     def _places(self) -> dict[str, dict[str, int]]:

@@ -8,11 +8,13 @@ from numbers import Real
 from numpy.typing import ArrayLike
 
 from plmodel._errors import InputError
+from plmodel.goals import with_goals
 from plmodel.knots.placement import check_method
 from plmodel.problem import Problem
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
+from plmodel.solving.driver.target import run
 from plmodel.solving.fixed_knots.given_knots import Knots
 from plmodel.solving.proof.record import Callback
 from plmodel.solving.solvers.backends import checked_formulation
@@ -33,6 +35,8 @@ def solve(
     solver: str = "highs",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     callback: Callback | None = None,
+    target: float | None = None,
+    min_return: float | None = None,
 ) -> Result:
     """Solve a problem to a proven gap, or solve one piecewise model of it.
 
@@ -57,6 +61,11 @@ def solve(
     callback : callable, optional
         Called with an object that has ``seconds``, ``objective``, ``bound`` and ``gap``
         whenever the objective or the bound improves.
+    target : float, optional
+        For a problem that maximizes: find instead the least total x whose total value reaches
+        this. The objective is then that total x, and the new row is named ``target``.
+    min_return : float, optional
+        For a problem that maximizes: keep the total value at least this many times the total x.
 
     Returns
     -------
@@ -75,6 +84,7 @@ def solve(
     ('optimal', array([4., 1.]))
     """
     check_problem(problem)
+    problem = with_goals(problem, target, min_return)
     check_method(method, measure)
     if gap is not None and knots is not None:
         raise InputError("give a gap or a number of knots, not both")
@@ -88,8 +98,8 @@ def solve(
     with clock.catching_interrupt():
         job = Job(problem, clock, checked_gap(gap), formulation, solver, callback)
         if given is None:
-            return job.run(to_the_gap)
-        return job.run(partial(with_fixed_knots, knots=given))
+            return run(job, to_the_gap)
+        return run(job, partial(with_fixed_knots, knots=given))
 
 
 def load_pyomo() -> None:

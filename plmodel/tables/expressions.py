@@ -3,13 +3,13 @@
 import difflib
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
 from plmodel._arrays import Array
-from plmodel._errors import InputError, TermError, suggestion
+from plmodel._errors import InputError, suggestion
 from plmodel.curves.catalog import FAMILIES
 from plmodel.curves.definitions import POINTS, Definitions
 from plmodel.curves.formula import check_names
@@ -21,9 +21,11 @@ from plmodel.tables.table import Table, header_key
 
 logger = logging.getLogger(__name__)
 
+PointsOf = Callable[[Array], tuple[Array, ...]]  # the place, x and y of the marked rows' points
 
-def read_definitions(terms: Table, names: list[str], points: Table | None) -> Definitions:
-    """Return the terms' curves, having checked that every name in them has a column."""
+
+def read_definitions(terms: Table, points: PointsOf, is_main: bool = True) -> Definitions:
+    """Return a table's curves, having checked that every name in them has a column."""
     expression_of, distinct = pd.factorize(np.array(terms.text("expression"), dtype=object))
     expressions = distinct.tolist()
     mark = formulas_mark(expressions, terms.decimal_mark)
@@ -47,10 +49,11 @@ def read_definitions(terms: Table, names: list[str], points: Table | None) -> De
         parameters[name][rows] = terms.numbers(name, default, rows)
         if default:  # a missing factor of 1 changes the answer more than a missing offset
             _warn_of_default(terms, name, rows, list(parameters))
-    _warn_of_typos(terms, list(parameters))
+    if is_main:
+        _warn_of_typos(terms, list(parameters))
     tabled = np.array([text == POINTS for text in expressions])[expression_of]
     with terms.located("expression"):
-        return Definitions(expressions, expression_of, parameters, _points(points, names, tabled))
+        return Definitions(expressions, expression_of, parameters, points(tabled))
 
 
 def _formula(
@@ -71,18 +74,6 @@ def _formula(
         check_names([n for n in names if terms.find(n) is None], dict.fromkeys(terms.headers))
         checked[skeleton] = dict.fromkeys(names)
     return text, checked[skeleton]
-
-
-def _points(table: Table | None, names: list[str], tabled: Array) -> tuple[Array, ...]:
-    term = np.zeros(0, dtype=int) if table is None else table.references("variable", names, "term")
-    if len(lacking := np.setdiff1d(np.flatnonzero(tabled), term)):
-        raise TermError(lacking[0], "the points table has no points for this term")
-    if table is None:
-        return term, np.zeros(0), np.zeros(0)
-    if len(stray := np.flatnonzero(~tabled[term])):
-        reason = f"the expression of '{names[term[stray[0]]]}' is a formula, not 'points'"
-        raise table.error(stray[0], "variable", reason)
-    return term, table.finite_numbers("x"), table.finite_numbers("y")
 
 
 def _unused_headers(terms: Table, parameters: Iterable[str]) -> list[str]:

@@ -37,7 +37,9 @@ def plain_formula(text: str, mark: str | None, table_mark: str | None) -> str:
         number = match[0]
         if "," in number and (arguments := _arguments_around(match)):
             constants = sum(bool(_PLAIN_NUMBER.fullmatch(part)) for part in arguments)
-            if len(arguments) > 2 and (constants > 1 or "," in (mark, table_mark)):
+            if len(arguments) > (3 if _is_condition(arguments[0]) else 2) and (
+                constants > 1 or "," in (mark, table_mark)
+            ):
                 raise InputError(
                     f"'{number}' could be one number or two; put ; between arguments, "
                     "or a space after each comma that parts them"
@@ -50,12 +52,19 @@ def plain_formula(text: str, mark: str | None, table_mark: str | None) -> str:
     return _MARKED_NUMBER.sub(rewrite, text).replace(";", ",")
 
 
+def _is_condition(argument: str) -> bool:
+    """Say whether an argument is a comparison, and so the first of the three of an if."""
+    while (flat := re.sub(r"\([^()]*\)", "", argument)) != argument:
+        argument = flat
+    return "<" in argument or ">" in argument
+
+
 def _digits(value: float) -> str:
     return np.format_float_positional(value)  # no exponent: one may follow in the text
 
 
 def _arguments_around(match: re.Match[str]) -> list[str]:
-    """Return the arguments of the min or max that a number is directly in, if commas part them."""
+    """Return the arguments of the min, max or if that a number is directly in, if commas part them."""
     text, opened = match.string, []
     for place, character in enumerate(text[: match.start()]):
         if character == "(":
@@ -65,7 +74,7 @@ def _arguments_around(match: re.Match[str]) -> list[str]:
     if (
         ";" in text
         or not opened
-        or not text[: opened[-1]].rstrip().lower().endswith(("min", "max"))
+        or not text[: opened[-1]].rstrip().lower().endswith(("min", "max", "if"))
     ):
         return []
     depth, arguments = 0, [""]

@@ -1,4 +1,4 @@
-"""Version 1 of the problem format: each table's required columns."""
+"""The problem format: each table's required columns."""
 
 LAYOUT = {
     "terms": ("name", "expression", "lower", "upper"),
@@ -7,4 +7,5 @@ LAYOUT = {
     "points": ("variable", "x", "y"),
     "settings": ("setting", "value"),
 }
-OPTIONAL_COLUMNS = ("integer", "current")
+OPTIONAL_COLUMNS = ("integer", "current", "can_be_off")
+FORMAT = 2  # the latest; a problem that needs nothing of it is written as format 1

@@ -100,6 +100,23 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
+    def beside(self, rows: Array, other: "Table", other_rows: Array) -> "Table":
+        """Return some rows, with the other table's cells where this one has none of its own."""
+        headers, cells = list(self.headers), [[own[k] for k in rows] for own in self.cells]
+        keys = list(map(header_key, headers))
+        for header, column in zip(other.headers, other.cells, strict=True):
+            extra = [column[k] for k in other_rows]
+            if header_key(header) not in keys:
+                headers, cells = [*headers, header], [*cells, extra]
+            else:
+                own = cells[keys.index(header_key(header))]
+                own[:] = [
+                    mine if mine.strip() else its for mine, its in zip(own, extra, strict=True)
+                ]
+        return Table(
+            self.place, headers, cells, self.row_numbers[rows], self.usual_mark, self.escaped
+        )
+
     def find(self, name: str) -> list[str] | None:
         """Return a column's cells. An exact header wins over one in another case."""
         places = [k for k, header in enumerate(self.headers) if header == name]
@@ -144,9 +161,11 @@ class Table:
                     raise self.error(row, name, f"the name '{value}' is also in row {other}")
         return values
 
-    def references(self, name: str, known: Sequence[str], kind: str) -> Array:
+    def references(
+        self, name: str, known: Sequence[str], kind: str, required: bool = True
+    ) -> Array:
         """Return the place in `known` of each name in a column."""
-        values, place = self.text(name), {value: k for k, value in enumerate(known)}
+        values, place = self.text(name, required), {value: k for k, value in enumerate(known)}
         result = np.array([place.get(value, -1) for value in values], dtype=int)
         if len(unknown := np.flatnonzero(result < 0)):
             value = values[unknown[0]]

@@ -12,6 +12,7 @@ from plmodel.solving.refinement.relaxation import Relaxation
 from plmodel.solving.refinement.rounds import Method, Refinement
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.routes import Route
+from plmodel.solving.standard.tangents import near
 
 _CORES_BEFORE_A_MODEL, _CORES_ALONE = 2, 8
 # Terms whose point is polished for its prices; each step is a programme of twelve columns for each.
@@ -51,7 +52,7 @@ def _by_refinement(region: Region, record: Record, method: Method, work: Work) -
     refinement = Refinement(region, record, method)
     try:
         refinement.run()
-        if not record.is_done:
+        if not record.is_done and method.nodes is None:
             record.settle()
             branch(refinement, record, method)
     finally:
@@ -71,9 +72,15 @@ def price_rows(form: Form, runs: Cells, record: Record, may_move: bool = True) -
     """Take the best point to its local optimum, and return the prices and slopes there."""
     if record.x is None:
         return None
-    known = None if record.prices is None else Slopes.at(form, record.x, record.prices)
+    known = (
+        None
+        if record.prices is None
+        else Slopes.at(near(form, record.x, record.prices), record.x, record.prices)
+    )
     is_hurried = known is not None or record.clock.expired
-    if len(record.x) > (_MOST_POLISHED_IF_PRICED if is_hurried else _MOST_POLISHED):
+    if len(record.x) - len(form.links) > (
+        _MOST_POLISHED_IF_PRICED if is_hurried else _MOST_POLISHED
+    ):
         return known
     if known is not None and known.agree():
         return known

@@ -7,6 +7,7 @@ from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
 from plmodel._errors import named
 from plmodel.problem import Problem
+from plmodel.solving.driver.existence import decide
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.verdict import Work, infeasible, outcome, unbounded
 from plmodel.solving.pricing.stage import Estimate
@@ -16,7 +17,7 @@ from plmodel.solving.proof.feasibility import Infeasible, Unbounded
 from plmodel.solving.proof.record import Callback, Record
 from plmodel.solving.refinement.rounds import Method
 from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.standard.form import standard_form
+from plmodel.solving.standard.conversion import standard_form
 
 
 @dataclass
@@ -41,9 +42,9 @@ class Job:
         memory: Memory | None = None,
     ) -> None:
         self.problem, self.clock, self.method = problem, clock, Method(formulation, solver)
-        self.memory = memory or Memory(Analysis(len(problem.names)))
+        self.memory = memory or Memory(Analysis())
         with named(problem.names):
-            self.form = standard_form(problem)
+            self.given = self.form = standard_form(problem)  # `form` gets its jumps later
         self.fallback: list[Array] = []  # points to return if the time runs out before any other
         sign = 1.0 if problem.sense == "minimize" else -1.0
         self.record, self.work = Record(self.form, clock, gap, sign, callback), Work()
@@ -67,12 +68,13 @@ class Job:
         record, clock = self.record, self.clock
         if record.x is None:
             weights = finding.weights if isinstance(finding, Infeasible) else None
-            found = find_conflict(self.form, weights, clock)
+            found = find_conflict(self.given, weights, decide, clock)
             if isinstance(found, Conflict):
                 return infeasible(self.problem, found, clock)
             if found is not None:
                 record.offer(found)
         if isinstance(finding, Unbounded) and record.x is not None:
             return unbounded(self.problem, finding.terms, clock)
-        record.doubt = "the rows can be met only just, if at all"
+        if not self.work.is_complete:
+            record.doubt = "the rows can be met only just, if at all"
         return None

@@ -1,6 +1,6 @@
 """Solving the problem in which each curve is its polyline."""
 
-from contextlib import suppress
+import numpy as np
 
 from plmodel._arrays import Array
 from plmodel.formulations.polylines import Polylines
@@ -9,8 +9,11 @@ from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.verdict import Work
 from plmodel.solving.fixed_knots import one_model
 from plmodel.solving.pricing.stage import Estimate, pays
+from plmodel.solving.proof.claims import doubt_about
+from plmodel.solving.proof.feasibility import Infeasible
 from plmodel.solving.proof.prices import Slopes
 from plmodel.solving.proof.record import Record
+from plmodel.solving.proof.repair import repaired
 from plmodel.solving.refinement.rounds import Method
 from plmodel.solving.solvers.clock import OutOfTime
 from plmodel.solving.solvers.model import Model, assemble
@@ -49,10 +52,31 @@ class PiecewiseSolve:
         job, model = self.job, self.model()
         job.work.formulation = model.describe()
         job.clock.check()
-        solver = job.method.solver
-        job.work.is_complete = one_model.solve_model(model, self.lines, solver, job.record, excess)
+        outcome, start = one_model.solve_model(model, job.method.solver, job.record)
+        x = None if outcome.values is None else model.point(outcome.values)
+        is_kept = x is not None and self._offer(x)
+        is_solved = outcome.ending == "optimal" and not doubt_about(model, outcome)
+        if start is not None and job.clock.expired:
+            job.record.offer(start)
+        if not len(job.form.links):
+            job.record.hear(model, outcome, less=excess)
+        elif x is not None:  # a point that is the model's own, but not the problem's, is the answer
+            is_kept |= repaired(self.region.form, x, job.record.width, job.clock) is not None
+        job.work.is_complete = is_solved and is_kept
         if not job.work.is_complete and not job.clock.expired:
             self._as_curves(_AS_ONE_MODEL)  # the numbers were too hard for one model
+
+    def _offer(self, x: Array) -> bool:
+        """Offer the model's point, and say so if it breaks a row whose curves it approximates."""
+        job, form = self.job, self.job.form
+        is_kept, point = job.record.offer(x), form.snapped(x)
+        excess = form.excess(point) * (form.rows.sizes @ form.is_link > 0)
+        if excess.any():
+            row = (excess / (form.rows.sizes @ np.abs(point) + excess + (excess == 0))).argmax()
+            broken = f"the true row '{job.problem.row_names[row]}' by {excess[row]:.3g}"
+            fate = "was repaired" if is_kept else "could not be repaired"
+            job.work.ending = f"The piecewise model's point broke {broken}, and {fate}"
+        return is_kept
 
     def by_prices(self) -> None:
         """Solve it to the default gap, which prices mostly beat by far."""
@@ -63,11 +87,18 @@ class PiecewiseSolve:
         job, record = self.job, self.job.record
         own = Record(self.region.form, job.clock, gap)
         own.width = record.width
-        with suppress(OutOfTime):
-            region = self.region.within(*self.reach)
+        # What the true curves imply of the links need not hold for their polylines.
+        region = self.region if len(job.form.links) else self.region.within(*self.reach)
+        try:
             self.estimate = close_gap(region, own, job.method, Work(), self.estimate)
             job.memory.estimate = self.estimate
-        if own.x is not None and record.offer(own.x):
+        except OutOfTime:
+            pass
+        except Infeasible:
+            job.work.is_complete = len(job.form.links) > 0
+            job.work.ending = "The piecewise model has no point; more knots may give it one"
+            raise
+        if own.x is not None and self._offer(own.x):
             record.prices = own.prices
         job.work.is_complete = own.x is not None and not job.clock.expired
 

@@ -1,21 +1,24 @@
 """Finite ranges for the curved terms, on which their curves are finite."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import TermError, refuse
-from plmodel.formulations.polylines import Polylines
 from plmodel.solving.pricing.stage import Pricing, pays
 from plmodel.solving.proof.analysis import Analysis
 from plmodel.solving.proof.ends import off_infinite_ends, rises_beyond
 from plmodel.solving.proof.feasibility import QUICK_SEARCH, Infeasible, any_point, refuse_rays
 from plmodel.solving.proof.lagrangian import Priced, furthest, price, pruned, with_best_responses
 from plmodel.solving.proof.record import Record
+from plmodel.solving.proof.region import Region
+from plmodel.solving.refinement.rounds import Method, Refinement
 from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.solvers.segments import over_bounds, over_hulls
+from plmodel.solving.solvers.segments import over_bounds
 from plmodel.solving.standard.form import Form, whole_bounds
-from plmodel.solving.standard.propagation import tightened
-from plmodel.solving.standard.scaling import widths
+from plmodel.solving.standard.gaps import with_jumps
+from plmodel.solving.standard.shaving import tightened_through_links
 
 _OPEN_RANGE = "a nonlinear term needs finite bounds, given or implied, and this one has none {}"
 _MOST_SIDES_BY_LP = 2000  # each takes a programme
@@ -24,7 +27,10 @@ _LONG_RANGE = 1000  # steps of an integer, over which branching alone may never 
 _GROWTH, _MOST_BOXES = 16, 14  # a box may reach 1e15 times the first, where whole numbers end
 _BOX_GAP = 1e-3
 _PROGRAMMES_IN_A_BOX = 8
+_ROUNDS_IN_A_BOX = 6  # of refinement, if it takes that to find any point
 _MOST_CELLS, _MOST_CELLS_PER_TERM = 2000, 100  # a curve with more is a wave that never rises
+
+Reach = tuple[Array, Array]
 
 
 def find_ranges(form: Form, clock: Clock) -> tuple[Array, Array]:
@@ -50,21 +56,22 @@ def implied_by_rows(form: Form, clock: Clock) -> tuple[Array, Array]:
     """Return the bounds that the rows imply: one row at a time, then all of them together."""
     if (form.lower > form.upper).any():
         raise Infeasible
-    bounds = np.array(tightened(form, form.lower, form.upper))
+    bounds = np.array(tightened_through_links(form, form.lower, form.upper))
     if (bounds[0] > bounds[1]).any():
         raise Infeasible
     side, term = np.nonzero(is_open(form, *bounds) & (np.diff(form.rows.matrix.indptr) > 0))
     if 0 < len(term) <= _MOST_SIDES_BY_LP:
-        flat = form.without_objective().with_bounds(*bounds.copy())
-        program, width, failures = over_bounds(flat), widths(flat, *bounds), 0
+        flat = Region.flat(form.with_bounds(*bounds.copy()))
+        program, failures = over_bounds(flat.form), 0
         for upper, own in zip(side.tolist(), term.tolist(), strict=True):
             toward = own, 1.0 if upper else -1.0
             evidence = program.push(*toward, clock)
-            bounds[upper, own] = furthest(flat, width, Polylines.none(), 0.0, toward, evidence)
+            bounds[upper, own] = furthest(flat, 0.0, toward, evidence)
             failures += np.isinf(bounds[upper, own])
             if failures > _MOST_FAILURES:
                 break
         bounds = np.array(whole_bounds(form.integer, *np.clip(bounds, form.lower, form.upper)))
+        bounds = np.array(tightened_through_links(form, *bounds)) if len(form.links) else bounds
     return bounds[0], bounds[1]
 
 
@@ -75,31 +82,27 @@ def _implied_by_objective(
     sides = is_open(form, lower, upper)
     if not sides.any():
         return lower, upper
-    centre = any_point(form, clock).point()
-    if centre is None:
+    best = any_point(form, clock).point()
+    if best is None and form.is_plain:
         raise OutOfTime
+    centre = np.clip(0.0, lower, upper) if best is None else best
     radius, unproven = np.maximum(np.abs(centre), 1.0), sides
     for attempt in range(_MOST_BOXES):
         clock.check()
-        record = Record(form, clock, _BOX_GAP)  # its bound holds only in the box
-        record.offer(centre)
         box = np.where(sides, centre + np.outer([-1, 1], radius), [lower, upper])
         try:
-            priced = _price_box(form, *whole_bounds(form.integer, *box), record)
+            record, priced = _price_box(form, whole_bounds(form.integer, *box), best, clock)
         except TermError:
             if attempt == 0:
                 raise
             break
-        if priced is not None:
-            unproven = sides & ~rises_beyond(priced, box, record.value + record.noise)
+        best, ceiling = record.x, record.value + record.noise
+        if priced is not None and best is not None:
+            unproven = sides & ~rises_beyond(priced, box, ceiling)
             if not unproven.any():
-                kept = pruned(priced, record.value + record.noise, holes=False)
-                box = (
-                    box
-                    if kept.is_empty
-                    else np.where(sides, [kept.form.lower, kept.form.upper], box)
-                )
-                return whole_bounds(form.integer, *box)
+                kept = pruned(priced, ceiling, holes=False)
+                inner = box if kept.is_empty else [kept.form.lower, kept.form.upper]
+                return whole_bounds(form.integer, *np.where(sides, inner, box))
             if len(priced.region.cells) > _MOST_CELLS + _MOST_CELLS_PER_TERM * len(centre):
                 break
         radius = np.where(unproven.any(axis=0), _GROWTH * radius, radius)
@@ -107,16 +110,38 @@ def _implied_by_objective(
     return lower, upper
 
 
-def _price_box(form: Form, lower: Array, upper: Array, record: Record) -> Priced | None:
-    region = Analysis(len(lower)).region(form, *off_infinite_ends(form, lower, upper), record.clock)
+def analysed(form: Form, reach: Reach, clock: Clock, analysis: Analysis | None = None) -> Region:
+    """Return the region of a form that has its jumps, on finite ranges."""
+    return (analysis or Analysis()).region(form, *off_infinite_ends(form, *reach), clock)
+
+
+def _price_box(
+    form: Form, box: Reach, start: Array | None, clock: Clock
+) -> tuple[Record, Priced | None]:
+    """Return a record with a good point in the box, and the box under good prices."""
+    region = analysed(form := with_jumps(form, *box), box, clock)
+    record, region = Record(form, clock, _BOX_GAP), region.with_cells(region.cells)
+    if region.is_empty:
+        return record, None
     record.width = region.width
-    if pays(form):
-        stage = Pricing(region, record)
-        stage.round(rounds=2)
-        return price(with_best_responses(stage.region, stage.dual.prices), stage.dual.prices)
-    region, priced = region.with_cells(region.cells), None
+    if start is not None:
+        record.offer(start)
+    with suppress(Infeasible):  # a larger box may not be
+        if pays(form):
+            stage = Pricing(region.through_links(), record)
+            stage.round(rounds=2)
+            return record, price(with_best_responses(region, stage.dual.prices), stage.dual.prices)
+        if record.x is None:
+            Refinement(region, record, Method(rounds=_ROUNDS_IN_A_BOX, nodes=QUICK_SEARCH)).run()
+        return record, _priced_by_programmes(region, record)
+    return record, None
+
+
+def _priced_by_programmes(region: Region, record: Record) -> Priced | None:
+    """Prune nothing: the prices must hold outside the box too."""
+    priced = None
     for _ in range(_PROGRAMMES_IN_A_BOX):
-        step = over_hulls(region.form, region.polylines().hull(), region.width).solve(record.clock)
+        step = region.program()[0].solve(record.clock)
         if step.x is None or step.prices is None:
             break
         record.offer(step.x)

@@ -53,7 +53,7 @@ class Result:
         For an infeasible problem, rows and bounds that cannot all hold.
     problem : Problem
     terms, rows, knots, history : pandas.DataFrame
-        The plan; the rows' activity, slack and price; the last model's knots; and the objective,
+        The plan, with a column ``off`` if any term can be; the rows' activity, slack and price; the last model's knots; and the objective,
         bound and gap over time.
     """
 
@@ -105,7 +105,10 @@ class Result:
         dict
         """
         x = None if self.x is None else dict(zip(self.problem.names, self.x.tolist(), strict=True))
-        return {**self._summary(), "x": x}
+        if not self.problem.can_be_off.any():
+            return {**self._summary(), "x": x}
+        off = None if self.x is None else self.terms.index[self.terms["off"]].tolist()
+        return {**self._summary(), "x": x, "off": off}
 
     @cached_property
     def terms(self) -> pd.DataFrame:
@@ -117,6 +120,8 @@ class Result:
             "lower": problem.lower,
             "upper": problem.upper,
         }
+        if problem.can_be_off.any():
+            columns["off"] = problem.can_be_off & (columns["x"] == 0) & (columns["value"] == 0)
         return pd.DataFrame(columns, index=pd.Index(problem.names, name="name"))
 
     @cached_property
@@ -124,14 +129,18 @@ class Result:
     def rows(self) -> pd.DataFrame:
         problem = self.problem
         x = np.full(len(problem.names), np.nan) if self.x is None else self.x
-        activity, size = problem.A @ x, abs(problem.A) @ np.abs(x)
+        activity, size = problem._activity(x)
         slack = np.minimum(activity - problem.row_lower, problem.row_upper - activity)
         binding = slack <= BINDING * size
         prices = np.full(len(slack), np.nan)
         if self._slopes is not None:
             prices = self._slopes.for_one_more_unit() * (1 if self.sense == "minimize" else -1)
         # Integer terms are held still, so a row with no others has no price to give.
-        movable = abs(problem.A) @ (~problem.integer & (problem.lower < problem.upper)) > 0
+        is_free, curves = ~problem.integer & (problem.lower < problem.upper), problem._row_curves
+        movable = (
+            abs(problem.A) @ is_free + (abs(curves.matrix) @ is_free[curves.term] if curves else 0)
+            > 0
+        )
         prices = np.where(movable | (prices != 0), prices, np.nan)
         columns = {
             "activity": activity,

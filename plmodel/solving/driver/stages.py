@@ -4,28 +4,27 @@ from contextlib import suppress
 
 import numpy as np
 
-from plmodel._arrays import Array
 from plmodel._stopping import stopped_by
 from plmodel.formulations import choose
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.driver.closing import close_gap, price_rows, rough_bound
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.piecewise import PiecewiseSolve
-from plmodel.solving.driver.ranges import find_ranges
+from plmodel.solving.driver.ranges import Reach, analysed, find_ranges
 from plmodel.solving.fixed_knots import one_model
-from plmodel.solving.fixed_knots.given_knots import Knots
+from plmodel.solving.fixed_knots.given_knots import Knots, knotted_range
 from plmodel.solving.pricing.stage import Estimate
-from plmodel.solving.proof.ends import off_infinite_ends
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
 from plmodel.solving.proof.repair import even_splits
 from plmodel.solving.solvers.clock import Clock, OutOfTime
+from plmodel.solving.solvers.track_lines import TrackLines
+from plmodel.solving.standard.conversion import as_columns
+from plmodel.solving.standard.gaps import with_jumps
 from plmodel.solving.standard.scaling import widths
 
 _MOST_ANALYSED_AT_ONCE = 100  # curves; with more, have some point before the analysis begins
 _TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave time for the model
-
-Reach = tuple[Array, Array]
 
 
 def to_the_gap(job: Job) -> None:
@@ -43,8 +42,8 @@ def to_the_gap(job: Job) -> None:
 
 def with_fixed_knots(job: Job, knots: Knots) -> None:
     """Solve one piecewise model, bound the nonlinear optimum, and price the rows."""
-    reach = _reach(job)
-    job.fallback = even_splits(job.form, *reach)
+    reach = _reach(job, knotted=True)
+    job.fallback += even_splits(job.form, *reach)
     lines = _placed(job, knots, reach)
     piecewise = PiecewiseSolve(job, lines, reach)
     if piecewise.goes_by_prices:
@@ -60,7 +59,7 @@ def with_fixed_knots(job: Job, knots: Knots) -> None:
 
 def model_alone(job: Job, knots: Knots) -> None:
     """Solve one piecewise model, and nothing else."""
-    reach = _reach(job)
+    reach = _reach(job, knotted=True)
     piecewise = PiecewiseSolve(job, _placed(job, knots, reach), reach)
     if piecewise.goes_by_prices:
         piecewise.by_prices()
@@ -71,28 +70,37 @@ def model_alone(job: Job, knots: Knots) -> None:
 
 def _offer_current(job: Job) -> bool:
     current = job.problem.current
-    return current is not None and job.form.is_feasible(current) and job.record.offer(current)
+    if current is None:
+        return False
+    current = as_columns(job.form, current)
+    return job.form.is_feasible(current) and job.record.offer(current)
 
 
 def _offer_even_splits(job: Job, reach: Reach) -> None:
-    job.fallback = even_splits(job.form, *reach)
+    job.fallback += even_splits(job.form, *reach)
     for x in job.fallback if job.form.curved.sum() > _MOST_ANALYSED_AT_ONCE else ():
         job.record.offer(x)
 
 
-def _reach(job: Job) -> Reach:
+def _reach(job: Job, knotted: bool = False) -> Reach:
     reach = find_ranges(job.form, job.clock)
+    with stopped_by(job.clock.check):
+        job.form = job.record.form = with_jumps(
+            job.form, *(knotted_range(job.form, reach) if knotted else reach)
+        )
     job.record.width = widths(job.form, *reach)
     return reach
 
 
 def _analysed(job: Job, reach: Reach, clock: Clock) -> Region:
-    return job.memory.analysis.region(job.form, *off_infinite_ends(job.form, *reach), clock)
+    return analysed(job.form, reach, clock, job.memory.analysis)
 
 
 def _check_formulation(job: Job, region: Region) -> None:
     if job.method.formulation == "lp":
-        choose(region.with_cells(region.cells).polylines(), "lp", len(job.form.lower))
+        lines, track_y = region.with_cells(region.cells).polylines()
+        tracks = TrackLines.on(job.form.links.tracks, lines, track_y)
+        choose(tracks.with_peaks(lines), "lp", len(job.form.lower))
 
 
 def _placed(job: Job, knots: Knots, reach: Reach) -> Polylines:
@@ -115,6 +123,8 @@ def _bound_beforehand(job: Job, lines: Polylines, reach: Reach) -> float:
     """Bound the optimum, and return the most by which the model overestimates the objective."""
     clock = job.clock.part(_TIME_FOR_BOUND)
     _bound_by_prices(job, reach, clock)
+    if len(job.form.links):  # the model may then lack points that the problem has
+        return np.inf
     with suppress(OutOfTime), stopped_by(clock.check):
         return one_model.overestimate(one_model.deviations(job.form, lines, clock))
     return np.inf

@@ -49,7 +49,7 @@ def unbounded(problem: Problem, terms: Array, clock: Clock) -> Result:
 def outcome(problem: Problem, record: Record, work: Work) -> Result:
     """Report the best point and bound, such as they are."""
     form, sign, state = record.form, record.sign, record.progress()
-    certified = state.bound is not None and bool(form.function.certified()[form.curved].all())
+    certified = state.bound is not None and form.is_certified
     result = Result(
         problem,
         "no_solution",
@@ -66,13 +66,15 @@ def outcome(problem: Problem, record: Record, work: Work) -> Result:
     return replace(
         result,
         status="optimal" if record.is_closed else "feasible",
-        x=record.x,
+        x=(x := record.x[: len(problem.names)]),
         objective=state.objective,
         gap=state.gap,
         model_objective=None
         if work.lines is None
         else sign * model_value(form, work.lines, record.x) + 0.0,
-        _values=sign * form.values(record.x) + 0.0,
+        _values=problem._responses(x, 0)[0] + 0.0
+        if problem._before_target
+        else sign * form.values(record.x)[: len(x)] + 0.0,
         _slopes=work.slopes,
     )
 

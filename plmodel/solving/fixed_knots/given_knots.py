@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plmodel._arrays import Array, as_floats
+from plmodel._arrays import Array, as_floats, is_first, items_of
 from plmodel._errors import InputError, refuse, renumbered, suggestion
 from plmodel._stopping import stopped_by
 from plmodel.curves.cells import Cells
+from plmodel.curves.function import Function
+from plmodel.curves.jumps import stretches
+from plmodel.curves.stack import stack
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.approximate import by_count
 from plmodel.knots.placement import check_method, knot_counts
+from plmodel.knots.sharing import shared_counts
 from plmodel.problem import Problem
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.form import Form
@@ -53,23 +57,70 @@ class Knots:
         return cls(counts, method, measure, (term, x))
 
     def on(self, form: Form, reach: tuple[Array, Array], clock: Clock) -> Polylines:
-        """Place them over the curved terms' own bounds, or else those that are implied."""
-        term = np.flatnonzero(form.curved)
-        lower = np.where(np.isfinite(form.lower), form.lower, reach[0])[term]
-        upper = np.where(np.isfinite(form.upper), form.upper, reach[1])[term]
-        function, choices = form.function.take(term), (self.method, self.measure, "on")
-        with renumbered(term), stopped_by(clock.check):
-            refuse(self.counts[term] < 0, "no knots are given for this nonlinear term")
-            x, y, _ = by_count(function, lower, upper, self.counts[term], choices)
-        if self.places is None:
-            return Polylines.from_rows(term, x, y)
-        owner, at = (part[form.curved[self.places[0]]] for part in self.places)
-        pieces = Cells.straight(term, lower, upper).split(np.searchsorted(term, owner), at)
-        wide = lower < upper
-        owner, at = np.append(pieces.term, term[wide]), np.append(pieces.lo, upper[wide])
-        order = np.argsort(owner, kind="stable")
-        owner, at = owner[order], at[order]
-        return Polylines(owner, at, form.function.take(owner)(at), np.zeros(len(at), dtype=bool))
+        """Place them on each stretch of the curved terms' ranges. Its ends come on top."""
+        parts = stretches(form.gaps, *knotted_range(form, reach))
+        parts = parts[form.curved[parts.term]]
+        refuse(
+            form.curved[: len(self.counts)] & (self.counts < 0),
+            "no knots are given for this nonlinear term",
+        )
+        with stopped_by(clock.check):
+            x = self._on_stretches(form, parts)
+        lines = Polylines.from_rows(np.arange(len(parts)), x, x)
+        if self.places is not None:
+            lines = _with_places(parts, *self.places)
+        term, after_hole = (
+            parts.term[lines.term],
+            is_first(lines.term) & ~is_first(parts.term[lines.term]),
+        )
+        return Polylines(term, lines.x, form.function.take(term)(lines.x), after_hole)
+
+    def _on_stretches(self, form: Form, parts: Cells) -> Array:
+        """Return a row of knots for each. Where a term has several curves, each has a say."""
+        part, function = _curves_on(form, parts)
+        own = Cells.straight(parts.term[part], parts.lo[part], parts.hi[part])
+        leading = function.take(np.flatnonzero(is_first(part)))
+        counts = shared_counts(leading, parts, self.counts)[part]
+        with renumbered(own.term):
+            x = by_count(function, own.lo, own.hi, counts, (self.method, self.measure, "on"))[0]
+        if len(part) == len(parts):
+            return x
+        mean = np.add.reduceat(x, np.flatnonzero(is_first(part))) / np.bincount(part)[:, None]
+        mean = np.clip(mean, parts.lo[:, None], parts.hi[:, None])
+        mean[:, 0] = parts.lo
+        return np.where(x[is_first(part)] == parts.hi[:, None], parts.hi[:, None], mean)
+
+
+def knotted_range(form: Form, reach: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Return the terms' own bounds, or else those that are implied."""
+    lower, upper = np.where(np.isfinite([form.lower, form.upper]), [form.lower, form.upper], reach)
+    return lower, upper
+
+
+def _curves_on(form: Form, parts: Cells) -> tuple[Array, Function]:
+    """Return the curves on each stretch, and which it is: its links, and its cost unless straight."""
+    links = form.links
+    if not len(links):
+        return np.arange(len(parts)), form.function.take(parts.term)
+    is_covered = ~np.isnan(links.own_slope) | (links.own_side != 0)
+    costs = np.flatnonzero(~np.isin(parts.term, links.source[is_covered]))
+    linked, link = items_of(links.source, parts.term)
+    both = [
+        (form.function.take(parts.term[costs]), np.arange(len(costs))),
+        (links.function.take(link), len(costs) + np.arange(len(link))),
+    ]
+    order = np.argsort(part := np.append(costs, linked), kind="stable")
+    return part[order], stack(both).take(order)
+
+
+def _with_places(parts: Cells, term: Array, x: Array) -> Polylines:
+    """Return each stretch's ends and the given knots between them, with no values."""
+    given = np.isin(term, parts.term)
+    numbered = Cells.straight(np.arange(len(parts)), parts.lo, parts.hi)
+    pieces, wide = numbered.split(parts.find(term[given], x[given]), x[given]), parts.lo < parts.hi
+    owner, at = np.append(pieces.term, numbered.term[wide]), np.append(pieces.lo, parts.hi[wide])
+    order = np.argsort(owner, kind="stable")
+    return Polylines(owner[order], at[order], at[order], np.zeros(len(at), dtype=bool))
 
 
 def _places(problem: Problem, names: list[Any]) -> Array:

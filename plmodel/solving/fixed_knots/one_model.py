@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from plmodel._arrays import Array, blocks, greatest, is_last
+from plmodel._arrays import Array, blocks, greatest, is_last, items_of
 from plmodel._stopping import stopped_by
 from plmodel.curves.cells import Cells
+from plmodel.curves.jumps import stretches
 from plmodel.curves.points import Points
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.errors import Deviation, deviation
 from plmodel.knots.piecewise import block_size
-from plmodel.solving.proof.claims import doubt_about
+from plmodel.solving.proof.analysis import Analysis
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
 from plmodel.solving.solvers.backends import Goal, is_large, solve_fixed
 from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.solvers.highs import Outcome
 from plmodel.solving.solvers.model import Model
 from plmodel.solving.solvers.segments import over_hulls
 from plmodel.solving.standard.form import Form
@@ -29,7 +31,9 @@ def as_function(lines: Polylines) -> Points:
     # A line of one vertex is its own next vertex.
     vertex = np.repeat(np.arange(len(lines.x)), 1 + (np.bincount(lines.line)[lines.line] == 1))
     last = np.flatnonzero(is_last(lines.term[vertex]))
-    return Points(lines.x[vertex], lines.y[vertex], np.append(0, last + 1)[:-1], last, len(last))
+    jump = np.roll(lines.after_hole[vertex], -1).astype(np.int8) if lines.after_hole.any() else None
+    first = np.append(0, last + 1)[:-1]
+    return Points(lines.x[vertex], lines.y[vertex], first, last, len(last), jump)
 
 
 def model_value(form: Form, lines: Polylines, x: Array) -> float:
@@ -41,46 +45,45 @@ def model_value(form: Form, lines: Polylines, x: Array) -> float:
 
 def piecewise_region(form: Form, lines: Polylines) -> Region:
     """Return the problem in which each curve is its polyline."""
-    function, term = as_function(lines), lines.term[lines.first]
+    function, term, links = as_function(lines), lines.term[lines.first], form.links
     if not len(term):
-        return Region(form, Cells.straight(term, np.zeros(0), np.zeros(0)))
+        return Region(form, Cells.none())
     lower, upper = form.lower.copy(), form.upper.copy()
     lower[term], upper[term] = function.domain()
     member = np.minimum(np.searchsorted(term, np.arange(len(lower))), len(term) - 1)
-    form = replace(form.with_bounds(lower, upper), function=function.take(member))
-    return Region(form, function.cells(lower[term], upper[term]).renumber(term))
+    if len(links):
+        link, vertex = items_of(lines.term, links.source)
+        x = lines.x[vertex]
+        own = Polylines(link, x, links.function.take(link)(x), lines.after_hole[vertex])
+        links = replace(links, function=as_function(own))
+    form = replace(form.with_bounds(lower, upper), function=function.take(member), links=links)
+    return Analysis().region(form, lower, upper, Clock(np.inf))
 
 
-def solve_model(model: Model, lines: Polylines, solver: str, record: Record, excess: float) -> bool:
-    """Leave the model's point in the record, unpolished, and say whether it is the model's best.
-
-    The model's objective is at most `excess` above the true one.
-    """
-    start = None
-    if is_large(model) and model.integer.any():
+def solve_model(model: Model, solver: str, record: Record) -> tuple[Outcome, Array | None]:
+    """Return what the solver says, and a point to fall back on if it was given one to start from."""
+    lines, start = model.lines, None
+    if is_large(model) and model.integer.any() and not len(record.form.links):
         # Left to itself, HiGHS may find no point at all in a model of this size.
         start = over_hulls(record.form, lines.hull(), record.width).solve(record.clock).x
     vertices_per_term = max(len(lines.x), 1) / max(len(lines.first), 1)
     gap = min(_MODEL_GAP * np.abs(model.cost).sum() / vertices_per_term, _LARGEST_MODEL_GAP)
-    outcome = solve_fixed(model, solver, record.clock, Goal(gap, start))
-    is_found = outcome.values is not None and record.offer(model.point(outcome.values))
-    is_solved = is_found and outcome.ending == "optimal" and not doubt_about(model, outcome)
-    if not is_solved and start is not None and record.clock.expired:
-        record.offer(start)
-    record.hear(model, outcome, less=excess)
-    return is_solved
+    return solve_fixed(model, solver, record.clock, Goal(gap, start)), start
 
 
 def deviations(form: Form, lines: Polylines, clock: Clock) -> list[Deviation]:
     """Compare the curves with their polylines, a block at a time."""
     term, line = lines.term[lines.first], as_function(lines)
     lower, upper = line.domain()
+    parts = stretches(form.gaps.of(term), lower, upper)
     result = []
     with stopped_by(clock.check):
         for block in blocks(len(term), block_size(len(lines.x) // max(len(term), 1))):
             function = form.function.take(term[block])
             own = replace(line, first=line.first[block], last=line.last[block], size=len(block))
-            result.append(deviation(function, function.cells(lower[block], upper[block]), own))
+            on = parts.of(block)
+            runs = function.take(on.term).cells(on.lo, on.hi).renumber(on.term)
+            result.append(deviation(function, runs, own))
     return result
 
 

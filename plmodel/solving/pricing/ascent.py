@@ -46,12 +46,14 @@ class Dual:
     blur: float  # what spreading the terms costs
     x: Array  # by term, averaged over its options
     give: Array  # by term: dx / dprice
+    tilt: Array  # by term, with curves in rows: how its curve's value moves with its x
 
 
 @quiet
 def dual_at(market: Market, prices: Array, temperature: float, responses: Responses) -> Dual:
     """Sum the responses up."""
     x, cost, give, blur = responses.x, responses.cost, responses.give, 0.0
+    value, tilt = responses.value, responses.tilt
     if len(cost) > len(market.first):
         term, size = market.options.term, len(market.first)
         cheapest = np.minimum.reduceat(cost, market.first)
@@ -60,10 +62,16 @@ def dual_at(market: Market, prices: Array, temperature: float, responses: Respon
         total = np.bincount(term, weight, size)
         weight /= total[term]
         mean = np.bincount(term, weight * x, size)
-        give = np.bincount(term, weight * (give + (x - mean[term]) ** 2 / temperature), size)
+        apart = x - mean[term]
+        give = np.bincount(term, weight * (responses.give + apart**2 / temperature), size)
+        if market.weighting is not None:
+            along = np.where(responses.give > 0, responses.give * tilt, 0.0)
+            tilt = np.bincount(term, weight * (along + apart * value / temperature), size) / give
+            value = np.bincount(term, weight * value, size)
         x, cost, blur = mean, cheapest - temperature * np.log(total), float((weight * regret).sum())
-    value = cost.sum() + value_of_limits(market.form, prices).sum()
-    return Dual(prices, temperature, responses, float(value), blur, x, give)
+    x = x if market.weighting is None else market.weighting.with_links(x, value)
+    total_cost = cost.sum() + value_of_limits(market.form, prices).sum()
+    return Dual(prices, temperature, responses, float(total_cost), blur, x, give, tilt)
 
 
 @quiet
@@ -74,11 +82,11 @@ def drawn(market: Market, dual: Dual) -> Array:
     return market.best(cost - dual.temperature * noise)
 
 
-def curvature(form: Form, give: Array) -> Array:
+def curvature(market: Market, give: Array, tilt: Array) -> Array:
     """Return how the rows' activities move with their prices."""
-    rows = form.rows
+    matrix = market.matrix(tilt)
     moving = np.flatnonzero(give > _STILL * give.max(initial=0))
-    part = rows.matrix if len(moving) == len(give) else rows.matrix[:, moving]
+    part = matrix if len(moving) == len(give) else matrix[:, moving]
     weighted = part.data * np.repeat(give[moving], np.diff(part.indptr))
     return (sparse.csc_array((weighted, part.indices, part.indptr), part.shape) @ part.T).toarray()
 
@@ -96,7 +104,9 @@ def shortfall(form: Form, prices: Array, x: Array) -> Array:
 @quiet
 def natural_scales(market: Market) -> tuple[float, Array]:
     """Return a typical term's span of values, and each row's curvature if all terms bent evenly."""
-    values, form = market.options.values, market.form
+    values, form, options = market.options.values, market.form, market.options
+    if (weighting := market.weighting) is not None:
+        values = weighting.own[options.term] * values + weighting.slope[options.term] * options.ends
     span = np.maximum.reduceat(values.max(axis=0), market.first)
     span -= np.minimum.reduceat(values.min(axis=0), market.first)
     typical = float(np.median(span[span > 0])) if (span > 0).any() else 1.0
@@ -123,12 +133,25 @@ def _step(form: Form, dual: Dual, slope: Array, hessian: Array) -> Array:
     return step
 
 
+def _highest_cost(market: Market) -> float:
+    """Return what the dual cannot pass if there is a point. Only curves in rows need that test."""
+    form, options, weighting = market.form, market.options, market.weighting
+    if weighting is None or np.isinf(form.upper - form.lower)[~form.is_link].any():
+        return np.inf
+    cost = (
+        weighting.own[options.term] * options.values + weighting.slope[options.term] * options.ends
+    )
+    highest = np.maximum.reduceat(cost.max(axis=0), market.first) + weighting.level
+    # With room, so that neither rounding nor the responses' doubt can reach it.
+    return float(highest.sum() + np.abs(highest).sum() + natural_scales(market)[0])
+
+
 @quiet
 def ascend(
     market: Market, start: Dual, natural: Array, clock: Clock, precision: float, damping: float
 ) -> Dual:
     """Raise the dual to within a share `precision` of its top; for 0, until the rows are met."""
-    form, dual, hessian = market.form, start, None
+    form, dual, hessian, ceiling = market.form, start, None, _highest_cost(market)
     for _ in range(_EVALUATIONS if precision else _EVALUATIONS_TO_MEET_ROWS):
         slope = shortfall(form, dual.prices, dual.x)
         if not precision and (np.abs(slope) <= _ROWS_MET * form.row_tolerance(dual.x)).all():
@@ -136,8 +159,8 @@ def ascend(
         if clock.expired:
             break
         if hessian is None:
-            hessian = curvature(form, dual.give)
-        if precision and refutes(form, dual.prices, market.width):
+            hessian = curvature(market, dual.give, dual.tilt)
+        if precision and (refutes(market.flat, dual.prices) or dual.value > ceiling):
             raise Infeasible(dual.prices)
         if not np.isfinite(hessian).all() or not np.isfinite(dual.value):
             break

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from plmodel._arrays import Array, blocks, greatest, is_first, quiet
 from plmodel.curves.calculus import rising_root
 from plmodel.curves.cells import CONVEX, Cells
+from plmodel.solving.pricing.terms import Weighting, one_curve_each
 from plmodel.solving.proof.region import Region
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.form import BLOCK, Form
+from plmodel.solving.standard.tangents import folded
 from plmodel.solving.standard.tolerances import ROUNDING
 
 _RESPONSE_PRECISION = 1e-5  # of Newton's last step; the error left is about its square
@@ -38,12 +41,20 @@ class Options:
 
 @dataclass(frozen=True)
 class Responses:
-    """For each option: the best x, its priced cost, a floor under that, and dx / dprice."""
+    """For each option: the best x, its priced cost, a floor under that, and dx / dprice.
+
+    `value` is that of the term's curve there, and `tilt` its slope.
+    """
 
     x: Array
     cost: Array
     floor: Array
     give: Array
+    value: Array
+    tilt: Array
+
+    def __getitem__(self, index: Array) -> "Responses":
+        return Responses(*(part[index] for part in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -54,11 +65,35 @@ class Market:
     options: Options
     width: Array
     slack: Array  # by term
+    weighting: Weighting | None  # if there are curves in the rows
+    flat: Region
 
     @cached_property
     def first(self) -> Array:
         """Each term's first option."""
         return np.flatnonzero(is_first(self.options.term))
+
+    def point(self, responses: Responses) -> Array:
+        """Return the point of one response for each term."""
+        return (
+            responses.x
+            if self.weighting is None
+            else self.weighting.with_links(responses.x, responses.value)
+        )
+
+    def matrix(self, tilt: Array) -> Any:
+        """Return how the rows move with each term, if its curve has this slope."""
+        tracks = self.form.links.tracks
+        return folded(
+            self.form, tracks.side * np.nan_to_num(tilt[tracks.source], posinf=0, neginf=0)
+        )
+
+    def minimum(self, prices: Array, responses: Responses) -> Array:
+        """Return a floor under each term's priced cost."""
+        weight = (
+            1.0 if self.weighting is None else self.weighting.at(self.form.rows.transposed @ prices)
+        )
+        return np.minimum.reduceat(responses.floor, self.first) - weight * self.slack
 
     def only(self, chosen: Array) -> "Market":
         """Hold each term to one option, which makes the problem convex."""
@@ -73,25 +108,34 @@ class Market:
     @quiet
     def respond(self, prices: Array, clock: Clock, guess: Array | None = None) -> Responses:
         """Find every option's best response, starting from a guess at its x."""
+        options, rows, weighting = self.options, self.form.rows, self.weighting
+        worth, size = rows.transposed @ prices, rows.transposed_sizes @ np.abs(prices)
+        if weighting is None:
+            x, value, give, doubt = self._at_slopes(tilt := worth[options.term], clock, guess)
+            cost = value - tilt * x
+        else:
+            weight, charge = (
+                weighting.at(worth)[options.term],
+                (worth - weighting.slope)[options.term],
+            )
+            x, value, give, doubt = self._at_slopes(tilt := charge / weight, clock, guess)
+            cost = weight * value - charge * x + weighting.level[options.term]
+            give, doubt = give / weight, weight * (doubt + ROUNDING * np.abs(value))
+        doubt += ROUNDING * size[options.term] * np.abs(x)
+        return Responses(x, cost, cost - doubt, give, value, tilt)
+
+    def _at_slopes(self, worth: Array, clock: Clock, guess: Array | None) -> tuple[Array, ...]:
         options = self.options
-        worth = (self.form.rows.transposed @ prices)[options.term]
         high = options.slopes[1] <= worth
-        x, cost = (
-            np.where(high, options.ends[1], options.ends[0]),
-            np.where(high, options.values[1], options.values[0]),
-        )
+        x, value = (np.where(high, own[1], own[0]) for own in (options.ends, options.values))
         inner = np.flatnonzero(~high & ~(options.slopes[0] >= worth))
         give, doubt = np.zeros(len(x)), np.zeros(len(x))
         for block in blocks(len(inner), BLOCK // 2):
             clock.check()
             own = inner[block]
             start = None if guess is None else guess[own]
-            x[own], cost[own], give[own], doubt[own] = self._inside(own, worth[own], start)
-        cost -= worth * x
-        doubt += (
-            ROUNDING * (self.form.rows.transposed_sizes @ np.abs(prices))[options.term] * np.abs(x)
-        )
-        return Responses(x, cost, cost - doubt, give)
+            x[own], value[own], give[own], doubt[own] = self._inside(own, worth[own], start)
+        return x, value, give, doubt
 
     def _inside(self, option: Array, worth: Array, guess: Array | None) -> tuple[Array, ...]:
         term, (lo, hi) = self.options.term[option], self.options.ends.take(option, axis=1)
@@ -134,8 +178,8 @@ class Market:
 @quiet
 def market_of(region: Region) -> Market:
     """List the options of every term."""
-    form, size = region.form, len(region.form.lower)
-    cells = region.cells
+    flat, (region, weighting) = Region.flat(region.form), one_curve_each(region)
+    form, cells, size = region.form, region.cells, len(region.form.lower)
     slack = np.maximum(greatest(cells.slack, cells.term, size), 0.0)
     tabled, corner = form.function.corners()
     if len(tabled):
@@ -151,6 +195,7 @@ def market_of(region: Region) -> Market:
     linear, reach = np.flatnonzero(~form.curved), _FAR_END * region.width
     near = np.where(np.isfinite(form.lower), form.lower, form.centre - reach)
     far = np.where(np.isfinite(form.upper), form.upper, form.centre + reach)
+    near, far = near * ~form.is_link, far * ~form.is_link  # a link only follows its source
     moving = linear[near[linear] < far[linear]]
     term = np.concatenate([cells.term[left], cells.term[right], linear, moving])
     at = np.concatenate([cells.lo[left], cells.hi[right], near[linear], far[moving]])
@@ -163,4 +208,6 @@ def market_of(region: Region) -> Market:
     straight = form.slope[listed.term] * ends + form.level[listed.term]
     values = np.where(form.curved[listed.term], values, straight)
     slopes[:, listed.lo == listed.hi] = np.inf
-    return Market(form, Options(listed.term, ends, values, slopes), region.width, slack)
+    return Market(
+        form, Options(listed.term, ends, values, slopes), region.width, slack, weighting, flat
+    )

@@ -45,7 +45,7 @@ def rounded(
     """Return a better choice of one option for each term."""
     form = market.form
     other, regret = runners_up(market, responses, chosen)
-    missing = shortfall(form, prices, responses.x[chosen])
+    missing = shortfall(form, prices, market.point(own := responses[chosen]))
     active = np.flatnonzero((prices != 0) | (missing != 0))
     count = min(
         np.isfinite(regret).sum(),
@@ -57,12 +57,13 @@ def rounded(
     # Among ties, and there are many where terms are alike, both directions must be on offer.
     nearness = np.abs(regret) * random.uniform(1, _TIE, len(regret))
     term = np.sort(np.argpartition(nearness, count - 1)[:count])
-    hessian = curvature(form, responses.give[chosen])[np.ix_(active, active)]
+    hessian = curvature(market, own.give, own.tilt)[np.ix_(active, active)]
     whiten = inverse_root(
         hessian + np.diag(_RIDGE_IN_NATURAL * natural[active] + _RIDGE_IN_OWN * np.diag(hessian))
     )
-    move = (responses.x[other] - responses.x[chosen])[term]
-    effect = whiten @ (form.rows.matrix[:, term].toarray()[active] * move)
+    move = responses.x[other] - own.x
+    matrix = market.matrix((responses.value[other] - own.value) / move)
+    effect = whiten @ (matrix[:, term].toarray()[active] * move[term])
     linear = regret[term] - (whiten @ missing[active]) @ effect
     switched = term[_tabu_search(linear, effect.T @ effect, steps, random, clock)]
     result = chosen.copy()

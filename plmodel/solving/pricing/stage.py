@@ -11,6 +11,7 @@ from plmodel.solving.pricing.ascent import Dual, ascend, drawn, dual_at, natural
 from plmodel.solving.pricing.core import held, sample_of
 from plmodel.solving.pricing.market import Market, Responses, market_of
 from plmodel.solving.pricing.rounding import rounded, runners_up
+from plmodel.solving.pricing.terms import has_one_curve_each
 from plmodel.solving.proof.feasibility import Infeasible, any_point
 from plmodel.solving.proof.lagrangian import allowed_prices, lagrangian
 from plmodel.solving.proof.polish import stationary
@@ -58,7 +59,8 @@ class Estimate:
 def pays(form: Form) -> bool:
     """Say whether there are enough terms, and enough for each row."""
     terms, rows = form.curved.sum(), form.rows.count
-    return rows <= _MOST_ROWS and Route.PRICES.is_taken(terms * (terms >= _TERMS_PER_ROW * rows))
+    is_large = Route.PRICES.is_taken(terms * (terms >= _TERMS_PER_ROW * rows))
+    return is_large and rows <= _MOST_ROWS and has_one_curve_each(form)
 
 
 class Pricing:
@@ -72,7 +74,7 @@ class Pricing:
         self.has_best = False  # `x` has been the record's best point
         scales = natural_scales(self.market)
         self.natural = scales[1]
-        size = len(region.form.lower)
+        size = len(region.form.lower) - len(region.form.links)
         if estimate is None and Route.SAMPLED_PRICES.is_taken(size):
             with suppress(Infeasible):  # a sample may be, when the whole is not
                 sample = market_of(sample_of(self.region, min(_SAMPLE, -(-size // 3))))
@@ -84,7 +86,7 @@ class Pricing:
         self.dual, self.estimate = dual, Estimate(dual.prices, dual.temperature)
         self.prove(dual.prices, dual.responses)
         if not self.has_best:
-            self.x = dual.responses.x[self.market.best(dual.responses.cost)]
+            self.x = self.market.point(dual.responses[self.market.best(dual.responses.cost)])
 
     def _ascend(
         self, market: Market, typical: float, natural: Array, estimate: Estimate | None
@@ -117,8 +119,8 @@ class Pricing:
 
     def prove(self, prices: Array, responses: Responses) -> None:
         """Record the bound that the prices give."""
-        minimum = np.minimum.reduceat(responses.floor, self.market.first) - self.market.slack
-        self.record.prove(lagrangian(self.region, prices, minimum)[0])
+        minimum = self.market.minimum(prices, responses)
+        self.record.prove(lagrangian(self.region, prices, minimum)[0], prices)
 
     def round(self, rounds: int = _ROUNDINGS) -> None:
         """Choose an option for each term, and meet the rows in the convex problem left."""
@@ -135,7 +137,7 @@ class Pricing:
                 else rounded(market, prices, responses, chosen, self.natural, steps, random, clock)
             )
             convex = market.only(trial)
-            own = Responses(*(part[trial] for part in vars(responses).values()))
+            own = responses[trial]
             dual = ascend(
                 convex, dual_at(convex, prices, 1.0, own), self.natural, clock, 0.0, _LAST_DAMPING
             )
@@ -208,11 +210,12 @@ class Pricing:
         term = market.options.term
         chosen = market.best(np.abs(responses.x - x[term]))
         regret = runners_up(market, responses, chosen)[1]
-        regret[np.isinf(form.upper - form.lower)] = -np.inf
+        regret[np.isinf(form.upper - form.lower) & ~form.is_link] = -np.inf
         undecided = np.argsort(regret, kind="stable")[: size // 2]
         give = np.where(form.integer, 0.0, responses.give[chosen])
         ease = np.where(give > 0, give, np.nan_to_num(-np.abs(regret)))
         ease[form.lower == form.upper] = -np.inf
-        return np.union1d(
-            undecided, form.rows.best_of_each(ease, size // (2 * max(form.rows.count, 1)) + 1)
-        )
+        ease[form.links.column] = ease[form.links.source]
+        easy = form.rows.best_of_each(ease, size // (2 * max(form.rows.count, 1)) + 1)
+        easy = np.append(easy, form.links.source[np.isin(form.links.column, easy)])
+        return form.links.with_their_links(np.union1d(undecided, easy))

@@ -7,15 +7,17 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel.problem import Problem
-from plmodel.solving.proof.feasibility import QUICK_SEARCH, any_point
+from plmodel.solving.proof.feasibility import QUICK_SEARCH, Existence
 from plmodel.solving.proof.lagrangian import allowed_prices, refutes
+from plmodel.solving.proof.region import Region
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.scaling import widths
 from plmodel.solving.standard.tolerances import CANCELLED, FEASIBILITY
 
 _MOST_BOUNDS_TRIED = 400  # each costs a solve, and so many would not be read anyway
 _MOST_LISTED = 12  # in the message; `Result.conflict` has them all
+
+Decide = Callable[[Form, Clock, int | None], Existence]  # with a limit on its nodes
 
 
 @dataclass(frozen=True)
@@ -24,22 +26,25 @@ class Conflict:
 
     rows: Array
     bounds: Array
+    size: int  # of the form, which has a column for each link too
     by_wholeness: bool = False
 
     def parts(self, problem: Problem) -> tuple[str, ...]:
         """Spell out each row and bound in the user's names."""
-        size = len(problem.names)
         parts = [
-            _limits(problem.row_names[i], problem.row_lower[i], problem.row_upper[i])
+            _limits(f"row '{problem.row_names[i]}'", problem.row_lower[i], problem.row_upper[i])
             for i in self.rows
         ]
+        side, terms = np.divmod(self.bounds, self.size)
+        values = np.array([problem.lower, problem.upper])[side, terms]
         # Bounds at zero come last: they are seldom the ones to change.
-        at_zero = np.append(problem.lower, problem.upper)[self.bounds] == 0
-        for place in self.bounds[np.lexsort((self.bounds % size, at_zero))].tolist():
-            term = place % size
-            relation, values = (">=", problem.lower) if place < size else ("<=", problem.upper)
-            parts.append(f"'{problem.names[term]}' {relation} {values[term]:.10g}")
-        return tuple(parts)
+        for place in np.lexsort((terms, values == 0)).tolist():
+            term, name = terms[place], f"'{problem.names[terms[place]]}'"
+            if problem._has_switch[term]:
+                parts.append(_limits(f"{name} off or", problem.lower[term], problem.upper[term]))
+            else:
+                parts.append(f"{name} {('>=', '<=')[side[place]]} {values[place]:.10g}")
+        return tuple(dict.fromkeys(parts))
 
     def message(self, parts: tuple[str, ...]) -> str:
         """Put the parts in one sentence."""
@@ -50,26 +55,28 @@ class Conflict:
 
 def _limits(name: str, lower: float, upper: float) -> str:
     if lower == upper:
-        return f"row '{name}' = {lower:.10g}"
+        return f"{name} = {lower:.10g}"
     if np.isfinite([lower, upper]).all():
-        return f"row '{name}' from {lower:.10g} to {upper:.10g}"
-    return f"row '{name}' >= {lower:.10g}" if upper == np.inf else f"row '{name}' <= {upper:.10g}"
+        return f"{name} from {lower:.10g} to {upper:.10g}"
+    return f"{name} >= {lower:.10g}" if upper == np.inf else f"{name} <= {upper:.10g}"
 
 
-def find_conflict(form: Form, weights: Array | None, clock: Clock) -> Conflict | Array | None:
+def find_conflict(
+    form: Form, weights: Array | None, decide: Decide, clock: Clock
+) -> Conflict | Array | None:
     """Return a conflict, or else a feasible point, or None. `weights` on the rows may prove one."""
     size = len(form.lower)
     if len(empty := np.flatnonzero(form.lower > form.upper)):
-        return Conflict(empty[:0], empty[0] + np.array([0, size]), by_wholeness=True)
-    width = widths(form, form.lower, form.upper)
+        return Conflict(empty[:0], empty[0] + np.array([0, size]), size, by_wholeness=True)
     for proof in (_one_row(form), weights):
-        if proof is not None and refutes(form, proof, width):
+        if proof is not None and refutes(Region.flat(form), proof):
             proof = allowed_prices(form, proof)
             worth = form.rows.transposed @ proof
             used = np.abs(worth) > CANCELLED * (form.rows.transposed_sizes @ np.abs(proof))
-            return Conflict(np.flatnonzero(proof), np.flatnonzero(used) + size * (worth[used] > 0))
-    found = any_point(form, clock)
-    return _by_deletion(form, clock) if found.is_refuted else found.x
+            bounds = np.flatnonzero(used) + size * (worth[used] > 0)
+            return Conflict(np.flatnonzero(proof), bounds, size)
+    found = decide(form, clock, None)
+    return _by_deletion(form, decide, clock) if found.is_refuted else found.x
 
 
 @quiet
@@ -86,7 +93,7 @@ def _one_row(form: Form) -> Array | None:
     return None
 
 
-def _by_deletion(form: Form, clock: Clock) -> Conflict:
+def _by_deletion(form: Form, decide: Decide, clock: Clock) -> Conflict:
     """Leave out rows and then bounds until, given the time, none can be spared."""
     size = len(form.lower)
 
@@ -96,29 +103,39 @@ def _by_deletion(form: Form, clock: Clock) -> Conflict:
         return replace(form, row_lower=lower, row_upper=upper)
 
     def keeping_bounds(bounds: Array) -> Form:
-        kept = np.isin(np.arange(2 * size), bounds).reshape(2, size)
+        kept = (np.isin(np.arange(2 * size), bounds) | is_kept).reshape(2, size)
         return core.with_bounds(*np.where(kept, [form.lower, form.upper], [[-np.inf], [np.inf]]))
 
-    rows = _essential(np.arange(form.rows.count), keeping_rows, clock)
-    core = keeping_rows(rows)
+    def conflicts(part: Form) -> bool:
+        return decide(part, clock, QUICK_SEARCH).is_refuted
+
+    rows = _essential(np.arange(form.rows.count), lambda rest: conflicts(keeping_rows(rest)), clock)
+    core, links = keeping_rows(rows), form.links
     terms = np.unique(form.rows.term[np.isin(form.rows.row, rows)])
+    terms = np.union1d(
+        np.setdiff1d(terms, links.column), links.source[np.isin(links.column, terms)]
+    )
     bounds = np.append(terms, terms + size)
     bounds = bounds[np.isfinite(np.append(form.lower, form.upper)[bounds])]
+    # A curve is known only within its bounds, and a gap lies between them.
+    is_kept = np.isin(np.arange(2 * size) % size, np.append(links.source, form.gaps.term))
     if len(bounds) <= _MOST_BOUNDS_TRIED:
-        bounds = _essential(bounds, keeping_bounds, clock)
+        spare = _essential(
+            bounds[~is_kept[bounds]], lambda rest: conflicts(keeping_bounds(rest)), clock
+        )
+        bounds = np.union1d(bounds[is_kept[bounds]], spare)
     relaxed = replace(keeping_bounds(bounds), integer=np.zeros(size, dtype=bool))
-    by_wholeness = form.integer[terms].any() and not any_point(relaxed, clock).is_refuted
-    return Conflict(rows, bounds, bool(by_wholeness))
+    return Conflict(rows, bounds, size, bool(form.integer[terms].any() and not conflicts(relaxed)))
 
 
-def _essential(items: Array, keeping: Callable[[Array], Form], clock: Clock) -> Array:
+def _essential(items: Array, conflicts: Callable[[Array], bool], clock: Clock) -> Array:
     """Drop ever smaller groups of items for as long as the rest still conflict."""
     step = 2 * len(items)
     while step > 1 and not clock.expired:
         step, start = (step + 1) // 2, 0
         while start < len(items) and not clock.expired:
             rest = np.delete(items, slice(start, start + step))
-            if any_point(keeping(rest), clock, QUICK_SEARCH).is_refuted:
+            if conflicts(rest):
                 items = rest
             else:
                 start += step

@@ -3,7 +3,7 @@
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel.solving.proof.lagrangian import Priced
+from plmodel.solving.proof.lagrangian import Priced, charged_costs
 from plmodel.solving.standard.form import Form
 
 _STEP = 1e-12  # of the range: how far an infinite end is moved in, too little to hide an optimum
@@ -39,12 +39,12 @@ def off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, Ar
 def rises_beyond(priced: Priced, box: Array, ceiling: float) -> Array:
     """Mark the box's sides beyond which the priced cost is too high, all the way out."""
     form = priced.region.form
-    worth = form.rows.transposed @ priced.prices
+    worth, function = form.rows.transposed @ priced.prices, charged_costs(form, priced.prices)
     result = []
     for edge, outward in zip(box, (-1.0, 1.0), strict=True):
         tail = np.sort([edge, np.full(len(edge), outward * np.inf)], axis=0)
-        value, slope, bend = form.function.enclose(*tail)
-        start, tangent = form.function.jet(edge, 1)
+        value, slope, bend = function.enclose(*tail)
+        start, tangent = function.jet(edge, 1)
         least_slope = slope.lo if outward > 0 else -slope.hi
         least_slope = np.where(bend.lo >= 0, np.fmax(least_slope, outward * tangent), least_slope)
         lowest = np.where(outward * worth <= 0, value.lo, -np.inf)
@@ -54,7 +54,7 @@ def rises_beyond(priced: Priced, box: Array, ceiling: float) -> Array:
         # Intervals end in inf - inf on x**4 - x**3; the curve's series far out does not.
         term = np.flatnonzero(form.curved & ~rises & (outward * edge > 0))
         if len(term):
-            far = form.function.take(term).beyond(edge[term], worth[term])
+            far = function.take(term).beyond(edge[term], worth[term])
             rises[term] = far.lo > needed[term]
         result.append(rises)
     return np.array(result)

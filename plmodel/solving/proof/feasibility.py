@@ -8,6 +8,7 @@ from plmodel._arrays import Array, quiet
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.proof.claims import claimed_bound
 from plmodel.solving.proof.lagrangian import refutes
+from plmodel.solving.proof.region import Region
 from plmodel.solving.proof.repair import repaired
 from plmodel.solving.solvers.backends import Goal, solve_directly
 from plmodel.solving.solvers.clock import Clock
@@ -16,6 +17,7 @@ from plmodel.solving.solvers.segments import over_bounds
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.propagation import has_no_multiple, tightened
 from plmodel.solving.standard.scaling import widths
+from plmodel.solving.standard.shaving import tightened_through_links
 from plmodel.solving.standard.tolerances import (
     CANCELLED,
     LEAST_PRESOLVED_ENTRY,
@@ -60,7 +62,7 @@ class Existence:
 
 def refuse_rays(form: Form, lower: Array, upper: Array, clock: Clock) -> None:
     """Look for a direction that no bound or row limits, and along which the objective falls."""
-    open_below, open_above = ~form.curved & np.isinf([lower, upper])
+    open_below, open_above = ~form.curved & ~form.is_link & np.isinf([lower, upper])
     if not ((open_below & (form.slope > 0)) | (open_above & (form.slope < 0))).any():
         return
     width = widths(form, lower, upper)
@@ -85,9 +87,12 @@ def refuse_rays(form: Form, lower: Array, upper: Array, clock: Clock) -> None:
 
 
 def any_point(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
-    """Decide the rows, the bounds and wholeness, with no objective."""
-    form, is_refuted = form.without_objective(), True
-    parts = [(form.lower, form.upper)]
+    """Decide the rows, the bounds and wholeness, with no objective.
+
+    Curves in rows and gaps are relaxed, so with them the question may well stay open.
+    """
+    given, form, is_refuted = form, form.without_objective(), True
+    parts = [tightened_through_links(given, given.lower, given.upper)]
     for _ in range(_MOST_PARTS):
         if not parts or clock.expired:
             break
@@ -99,9 +104,9 @@ def any_point(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
             continue
         width = widths(form, lower, upper)
         guess, is_empty = _ask_solver(part, width, clock, nodes)
-        if guess is not None and (x := repaired(form, guess, width, clock)) is not None:
+        if guess is not None and (x := repaired(given, guess, width, clock)) is not None:
             return Existence(x)
-        smaller = [] if guess is None else integer_parts(part, guess)
+        smaller = [] if guess is None or not given.is_plain else integer_parts(part, guess)
         is_refuted &= is_empty or bool(smaller)
         parts += smaller[::-1]
     return Existence(is_refuted=is_refuted and not parts)
@@ -115,11 +120,11 @@ def _ask_solver(
     if len(width) > _MOST_WITHOUT_PRESOLVE:
         program.highs.set(presolve="on")
     step = program.solve(clock)
-    if refutes(form, step.ray, width):
+    if refutes(Region.flat(form), step.ray):
         return None, True
     if not form.integer.any() or (step.x is not None and form.is_feasible(form.snapped(step.x))):
         return step.x, False
-    model = assemble(form, Polylines.none(), "auto", (form.lower, form.upper), 0.0, step.x)
+    model = assemble(form, Polylines.none(), "auto", (form.lower, form.upper), 0.0, likely=step.x)
     outcome = solve_directly(model, clock, Goal(nodes=QUICK_SEARCH))
     if outcome.values is None and outcome.ending == "limit":
         # Presolve sees a clash of parity over long ranges, on which branching would never end.

@@ -13,9 +13,10 @@ import numpy as np
 from plmodel._arrays import Array, least, quiet
 from plmodel.curves.calculus import tangent_points
 from plmodel.curves.cells import CONVEX
-from plmodel.formulations.polylines import Polylines
+from plmodel.curves.function import Function
 from plmodel.solving.proof.region import Region
 from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.links import Charged
 from plmodel.solving.standard.tolerances import CANCELLED, FARTHEST_VALUE, RESIDUE, ROUNDING
 
 _RESPONSE_PRECISION = 1e-7  # of a best response; the bound loses only its square
@@ -34,6 +35,15 @@ class Priced:
     regret: Array  # for each vertex of the floors, its priced cost above the term's minimum
     reduced: Array  # the priced slope of each linear term
 
+    @property
+    def error(self) -> Array:
+        """How far each cell's priced cost can be above that of its floors."""
+        region, form = self.region, self.region.form
+        weight = form.links.tracks.weights(form.rows.transposed @ self.prices)
+        others = region.track_floors
+        charged = others.by_cell(weight[others.track] * others.floors.error, len(region.cells))
+        return region.floors.error + charged
+
 
 def allowed_prices(form: Form, prices: Array) -> Array:
     """Zero the prices whose sign belongs to a limit that the row does not have."""
@@ -46,120 +56,130 @@ def value_of_limits(form: Form, prices: Array) -> Array:
     return np.where(prices == 0, 0.0, prices * np.where(prices > 0, form.row_lower, form.row_upper))
 
 
-@quiet
-def _least_linear(
-    form: Form, slope: Array, prices: Array, width: Array
-) -> tuple[Array, Array, Array]:
-    """Return the least priced cost of each term as if it were linear, its size, and its slope."""
+def _least_linear(region: Region, slope: Array, prices: Array) -> tuple[Array, Array, Array]:
+    """Return the least priced cost of each linear term, its size, and its priced slope."""
+    form = region.form
     reduced = slope - form.rows.transposed @ prices
     size = np.abs(slope) + form.rows.transposed_sizes @ np.abs(prices)
     end = np.where(reduced > 0, form.lower, form.upper)
     # A slope that is only the solver's rounding must not run off to a far or missing bound.
     is_level = np.abs(reduced) <= CANCELLED * size
-    end = np.where(
-        is_level & ~(np.abs(end - form.centre) < FARTHEST_VALUE * width), form.centre, end
-    )
-    return reduced * end, size * np.abs(end), np.where(is_level, 0.0, reduced)
+    is_near = np.abs(end - form.centre) < FARTHEST_VALUE * region.width
+    is_other = form.curved | form.is_link
+    end = np.where(is_other, 0.0, np.where(is_level & ~is_near, form.centre, end))
+    return reduced * end, size * np.abs(end), np.where(is_level | is_other, 0.0, reduced)
 
 
-def _sum_down(parts: Array, size: float = 0.0, share: float = ROUNDING) -> Proven:
+def _priced_floors(region: Region, prices: Array, weight: float = 1.0) -> Array:
+    """Return at each vertex the weighted cost, less the worth of what it takes from the rows."""
+    form, term, floors = region.form, region.cells.term, region.floors
+    worth, size = form.rows.transposed @ prices, form.rows.transposed_sizes @ np.abs(prices)
+    cost = weight * floors.y - worth[term] * floors.x - ROUNDING * size[term] * np.abs(floors.x)
+    if len(tracks := form.links.tracks):
+        others = region.track_floors
+        charge = tracks.weights(worth)[others.track] * others.floors.y
+        charge -= ROUNDING * size[tracks.column[others.track]] * np.abs(others.floors.y)
+        cost += others.by_cell(charge, len(term))
+    return cost
+
+
+def _least_by_term(region: Region, cost: Array) -> Array:
+    return least(cost.min(axis=0), region.cells.term, len(region.form.lower))
+
+
+def _sum_down(parts: Array, size: float, share: float) -> Proven:
     total = parts.sum() - share * (np.abs(parts).sum() + size)
     return Proven(-np.inf if np.isnan(total) else float(total))
 
 
+def _bound(
+    region: Region, prices: Array, minimum: Array, slope: Array, rest: Array, share: float
+) -> tuple[Proven, Array]:
+    linear, size, reduced = _least_linear(region, slope, prices)
+    terms = np.where(region.form.curved, minimum, linear)
+    parts = np.concatenate([terms, rest, value_of_limits(region.form, prices)])
+    return _sum_down(parts, size.sum(), share), reduced
+
+
 @quiet
-def refutes(form: Form, weights: Array | None, width: Array) -> bool:
-    """Say whether the rows, so weighted, add up to one that no point within the bounds meets."""
+def refutes(region: Region, weights: Array | None) -> bool:
+    """Say whether the rows, so weighted, add up to one that no point of the region meets."""
     if weights is None:
         return False
-    weights = allowed_prices(form, weights)
-    terms, size, _ = _least_linear(form, np.zeros(len(width)), weights, width)
-    return _sum_down(np.append(terms, value_of_limits(form, weights)), size.sum(), RESIDUE) > 0
+    weights, zero = allowed_prices(region.form, weights), np.zeros(len(region.form.lower))
+    minimum = (
+        _least_by_term(region, _priced_floors(region, weights, 0.0)) if len(region.cells) else zero
+    )
+    return _bound(region, weights, minimum, zero, zero[:0], RESIDUE)[0] > 0
 
 
 @quiet
 def lagrangian(region: Region, prices: Array, minimum: Array) -> tuple[Proven, Array]:
     """Return the bound, given the curved terms' least priced costs, and the others' slopes."""
-    form = region.form
-    linear, size, reduced = _least_linear(form, form.slope, prices, region.width)
-    terms = np.where(form.curved, minimum, linear)
-    parts = np.concatenate([terms, form.level, value_of_limits(form, prices)])
-    return _sum_down(parts, size[~form.curved].sum()), np.where(form.curved, 0.0, reduced)
+    return _bound(region, prices, minimum, region.form.slope, region.form.level, ROUNDING)
 
 
 @quiet
 def price(region: Region, prices: Array) -> Priced:
     """Evaluate the bound. A price is what the objective gains when a row's limit rises by one."""
-    form, term, floors = region.form, region.cells.term, region.floors
-    prices = allowed_prices(form, prices)
-    cost = floors.y - (form.rows.transposed @ prices)[term] * floors.x
-    cost -= ROUNDING * (form.rows.transposed_sizes @ np.abs(prices))[term] * np.abs(floors.x)
-    minimum = least(cost.min(axis=0), term, len(form.lower))
+    prices = allowed_prices(region.form, prices)
+    cost = _priced_floors(region, prices)
+    minimum = _least_by_term(region, cost)
     bound, reduced = lagrangian(region, prices, minimum)
-    return Priced(region, prices, bound, minimum, cost - minimum[term], reduced)
+    return Priced(region, prices, bound, minimum, cost - minimum[region.cells.term], reduced)
 
 
 @quiet
 def furthest(
-    form: Form,
-    width: Array,
-    hulls: Polylines,
-    ceiling: float,
-    side: tuple[int, float],
-    evidence: tuple[Array, float] | None,
+    region: Region, ceiling: float, side: tuple[int, float], evidence: tuple[Array, float] | None
 ) -> float:
-    """Return how far a term can go in a direction while the hulls' cost is under the ceiling.
+    """Return how far a term can go in a direction while the objective is under the ceiling.
 
-    The evidence is a price on each row and a weight on the cost. Any gives a true answer.
+    The evidence is a price on each row and a weight on the objective. Any gives a true answer.
     """
-    term, direction = side
+    form, (term, direction) = region.form, side
     if evidence is None:
         return direction * np.inf
     prices, weight = allowed_prices(form, evidence[0]), evidence[1]
-    slope = weight * form.slope
+    minimum = slope = weight * form.slope
     slope[term] -= direction
-    terms, size, _ = _least_linear(form, slope, prices, width)
-    if len(hulls.x):
-        tilt = (slope - form.rows.transposed @ prices)[hulls.term]
-        terms[form.curved] = np.minimum.reduceat(weight * hulls.y + tilt * hulls.x, hulls.first)
+    if len(region.cells):
+        pull = direction * (region.cells.term == term) * region.floors.x
+        minimum = _least_by_term(region, _priced_floors(region, prices, weight) - pull)
     rest = weight * np.array([form.level.sum(), -ceiling])
-    parts = np.concatenate([terms, rest, value_of_limits(form, prices)])
-    return -direction * _sum_down(parts, size.sum(), CANCELLED)
+    return -direction * _bound(region, prices, minimum, slope, rest, CANCELLED)[0]
 
 
+def charged_costs(form: Form, prices: Array) -> Function:
+    """Return each term's cost together with what its curves in rows are charged at the prices."""
+    tracks, zero = form.links.tracks, np.zeros(len(form.lower))
+    return Charged.of(form.function, tracks, tracks.weights(form.rows.transposed @ prices), zero)
+
+
+@quiet
 def with_best_responses(region: Region, prices: Array) -> Region:
     """Put a knot where each convex cell's priced cost is least, which makes the bound exact."""
-    form, cells, floors = region.form, region.cells, region.floors
-    worth = (form.rows.transposed @ allowed_prices(form, prices))[cells.term]
-    cost = floors.y - worth * floors.x
-    cell = np.flatnonzero((cells.sign == CONVEX) & (cost[1] < np.minimum(cost[0], cost[2])))
+    form, prices = region.form, allowed_prices(region.form, prices)
+    cost = _priced_floors(region, prices)
+    cell = np.flatnonzero((region.floors.sign == CONVEX) & (cost[1] < np.minimum(cost[0], cost[2])))
     if not len(cell):
         return region
-    return region.split(
-        cell, tangent_points(form.function, cells[cell], worth[cell], _RESPONSE_PRECISION)
-    )
+    cells = replace(region.cells[cell], sign=region.floors.sign[cell])
+    worth = (form.rows.transposed @ prices)[cells.term]
+    best = tangent_points(charged_costs(form, prices), cells, worth, _RESPONSE_PRECISION)
+    return region.split(cell, best)
 
 
 @quiet
 def pruned(priced: Priced, ceiling: float, holes: bool = True) -> Region:
     """Cut away the values at which the objective would be above the ceiling."""
-    region, regret = priced.region, priced.regret
-    form, cells, x = region.form, region.cells, region.floors.x
+    region, form = priced.region, priced.region.form
     room = ceiling - priced.bound
     if not 0 <= room < np.inf:
         return region
     room = room * (1 + CANCELLED)
-    over = regret > room
-
-    def edge(a: int, b: int) -> Array:
-        share = (room - regret[b]) / (regret[a] - regret[b]) + ROUNDING
-        return np.clip(x[b] + share * (x[a] - x[b]), x[0], x[2])
-
-    lo = np.where(over[0], np.where(over[1], edge(1, 2), edge(0, 1)), x[0])
-    hi = np.where(over[2], np.where(over[1], edge(1, 0), edge(2, 1)), x[2])
-    kept = region.with_cells(
-        replace(cells, lo=lo, hi=np.maximum(lo, hi))[regret.min(axis=0) <= room]
-    )
+    lo, hi = region.floors.up_to(priced.regret - room)
+    kept = region.with_cells(replace(region.cells, lo=lo, hi=hi)[lo <= hi])
     reach = room / priced.reduced
     lower = np.where(priced.reduced < 0, form.upper + reach, kept.form.lower)
     upper = np.where(priced.reduced > 0, form.lower + reach, kept.form.upper)

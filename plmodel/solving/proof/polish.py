@@ -5,15 +5,19 @@ import numpy as np
 from plmodel._arrays import Array, quiet
 from plmodel.curves.cells import Cells
 from plmodel.solving.proof.prices import Slopes, kink_distance, local_size
+from plmodel.solving.proof.repair import repaired
 from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.solvers.segments import SegmentProgram, Segments, Step
+from plmodel.solving.solvers.program import Step
+from plmodel.solving.solvers.segments import Segments, along
 from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.tangents import near
 from plmodel.solving.standard.tolerances import RESIDUE
 
 _LADDER = 3.0 ** np.arange(-4, 1)[:, None]  # the stops on each side, as shares of the radius
 _LEAST_RUNG = 1e-3 * _LADDER[0]  # over a shorter step the difference is mostly rounding
 _SHRINK = 9  # the radius keeps two rungs of the ladder below the last step's resolution
 _MOST_STEPS = 30
+_RETRIES = 4  # with a smaller radius, if curves in the rows spoil a step
 _UNIT_IN_RADII = 10  # a term's unit in the programme
 _FIRST_RADIUS = 1e-2  # of a term's size, for a point that is nearly optimal already
 
@@ -58,45 +62,62 @@ def _local_step(
     unit = np.where(
         form.curved, np.minimum(_UNIT_IN_RADII * radius, np.maximum(width, radius)), share * width
     )
-    return SegmentProgram(form, x, segments, unit).solve(clock)
+    return along(form, x, segments, unit).solve(clock)
 
 
 def improved(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
 ) -> Array:
     """Step until the gain is no more than `enough`."""
-    value = form.values(x).sum() if form.is_feasible(x) else np.inf
+    value, prices = form.values(x).sum() if form.is_feasible(x) else np.inf, None
+    retries = _RETRIES if len(form.links) else 0
     for _ in range(_MOST_STEPS):
-        step = _local_step(form, runs, x, radius, width, clock)
+        step = _local_step(near(form, x, prices), runs, x, radius, width, clock)
         if step.x is None or step.ending != "optimal":
             break
-        moved = form.snapped(step.x)
-        gain = value - (new_value := form.values(moved).sum())
-        if not gain > 0 or not np.isfinite(new_value):
-            break
-        x, value, radius = moved, new_value, np.maximum(radius / _SHRINK, 2 * np.abs(moved - x))
-        if gain <= enough:
+        moved, prices = form.snapped(step.x), step.prices
+        distance, promise = np.abs(moved - x), value - form.values(moved).sum()
+        mended = repaired(form, moved, width, clock) if len(form.links) else moved
+        new_value = np.inf if mended is None else form.values(mended).sum()
+        if mended is not None and -np.inf < new_value < value:
+            gain, x, value = value - new_value, mended, new_value
+            radius = np.maximum(radius / _SHRINK, 2 * distance)
+            if max(gain, promise) <= enough:
+                break
+        elif retries and promise > enough:  # the rows' tangents were wrong that far out
+            radius, retries = (
+                np.minimum(radius, np.maximum(distance, radius / _SHRINK)) / 4,
+                retries - 1,
+            )
+        else:
             break
     return x
 
 
 def stationary(form: Form, runs: Cells, x: Array, clock: Clock) -> tuple[Array, Slopes | None]:
     """Step until the rows' prices match the terms' slopes; return the point, and both."""
-    term, corner = form.function.corners()
-    runs = runs.split_terms(term[form.curved[term]], corner[form.curved[term]])
-    slopes, size = None, local_size(form, x)
+    for function, owner in (
+        (form.function, np.arange(len(x))),
+        (form.links.function, form.links.source),
+    ):
+        member, corner = function.corners()
+        wanted = form.curved[owner[member]]
+        runs = runs.split_terms(owner[member[wanted]], corner[wanted])
+    slopes, local = None, near(form, x)
+    size = local_size(local, x)
     radius = _FIRST_RADIUS * size
     for _ in range(_MOST_STEPS):
-        step = _local_step(form, runs, x, radius, size, clock)
+        step = _local_step(local, runs, x, radius, size, clock)
         if step.x is None or step.prices is None or step.ending != "optimal":
             break
         moved = form.snapped(step.x)
-        if not np.isfinite(form.values(moved).sum()):
+        if not np.isfinite(form.values(moved).sum() + moved.sum()):
             moved = x
-        x, distance = moved, np.abs(moved - x)
-        slopes, size = Slopes.at(form, x, step.prices), local_size(form, x)
+        x, distance, local = moved, np.abs(moved - x), near(form, moved, step.prices)
+        slopes, size = Slopes.at(local, x, step.prices), local_size(local, x)
         finest = kink_distance(size, x)
-        if slopes.agree() or (radius <= finest * _SHRINK).all():
+        is_met = not len(form.links) or form.is_feasible(x)
+        if (is_met and slopes.agree()) or (radius <= finest * _SHRINK).all():
             break
         radius = np.maximum(np.maximum(radius / _SHRINK, 2 * distance), finest)
     return x, slopes

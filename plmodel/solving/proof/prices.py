@@ -14,7 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.highs import Highs
-from plmodel.solving.standard.form import Form, Rows
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.rows import Rows
 from plmodel.solving.standard.tolerances import (
     KINK_DISTANCE,
     KINK_JUMP,
@@ -56,7 +57,7 @@ class Slopes:
     @classmethod
     @quiet
     def at(cls, form: Form, x: Array, prices: Array) -> "Slopes":
-        """Measure them. Integer terms are held still."""
+        """Measure them in a plain form. Integer terms are held still."""
         distance = kink_distance(local_size(form, x), x)
         beside = np.clip([x - distance, x, x + distance], form.lower, form.upper)
         left, here, right = np.where(form.curved, form.function.jet(beside, 1)[1], form.slope)

@@ -65,13 +65,19 @@ class Record:
         self.prices: Array | None = None  # at x, if they came with it
         self.value = np.inf
         self.resolution = 0.0  # the absolute gap that stands in for the default relative one
-        self.noise = 0.0  # how far rounding and the rows' tolerance can put a point too low
+        self.rounding = 0.0  # how far rounding can put a point too low
+        self.violation = self.multipliers = np.zeros(form.rows.count)  # of x, and of the bound
         self.checked = self.claimed = -np.inf
         self.trusts_solver = True
         self.crossed = False  # a checked bound was contradicted, so none is reported
         self.doubt: str | None = None  # why the solver's last word was not taken
         self.is_part = False  # its bounds are for a part of the problem, and may pass the value
         self.history: list[Progress] = []
+
+    @property
+    def noise(self) -> float:
+        """How far rounding and the rows' tolerance can put the point below a true bound."""
+        return self.rounding + 2 * float(np.abs(self.multipliers) @ self.violation)
 
     @property
     def bound(self) -> float:
@@ -118,12 +124,16 @@ class Record:
         if not -np.inf < values.sum() < self.value:
             return False
         self.x, self.value, self.prices = point, float(values.sum()), None
-        self.resolution, self.noise = resolution(self.form, point, values)
+        self.resolution, self.rounding = resolution(self.form, point, values)
+        below, above = self.form.to_limits(point)
+        self.violation = np.maximum(np.maximum(below, -above), 0.0)
         self._report()
         return True
 
-    def prove(self, bound: Proven) -> None:
+    def prove(self, bound: Proven, prices: Array | None = None) -> None:
         """Take a bound from prices."""
+        if prices is not None and bound > self.checked:
+            self.multipliers = prices
         self._raise(bound, -np.inf)
 
     def hear(self, model: Model, outcome: Outcome, less: float = 0.0) -> None:
@@ -141,6 +151,7 @@ class Record:
     def take_bounds(self, other: "Record") -> None:
         """Take the bounds that another record of the same problem holds."""
         if not other.crossed:
+            self.multipliers = other.multipliers
             self._raise(min(other.checked, other.value), min(other.claimed, other.value))
 
     def part(self, within: "Record | None" = None) -> "Record":

@@ -4,12 +4,14 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.solvers.segments import SegmentProgram, Segments
+from plmodel.solving.solvers.segments import Segments, along
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.routes import Route
+from plmodel.solving.standard.tangents import near
 from plmodel.solving.standard.tolerances import CANCELLED, RESIDUE, WIDEST_INTEGER
 
 _ATTEMPTS = 3  # each mends what the solver's tolerance left of the one before
+_NEWTON_ATTEMPTS = 10  # with curves in the rows, each also mends what their tangents missed
 _MOST_MOVED = 0.2  # of the terms of a large problem; those with most room are enough
 _MOST_MOVED_IN_ALL = 20_000
 _UNIT_IN_VIOLATIONS = 100  # in such units the solver's tolerance is a tiny part of a violation
@@ -33,12 +35,16 @@ def _feasible_ends(form: Form, start: Array, end: Array) -> list[Array]:
 def even_splits(form: Form, lower: Array, upper: Array) -> list[Array]:
     """Return the feasible points, if any, with every term the same share of the way up."""
     centre = np.clip(0.0, lower, upper)
-    return _feasible_ends(form, *(np.where(np.isfinite(v), v, centre) for v in (lower, upper)))
+    return _feasible_ends(
+        form, *(form.links.completed(np.where(np.isfinite(v), v, centre)) for v in (lower, upper))
+    )
 
 
 def scaled_back(form: Form, x: Array) -> list[Array]:
     """Return x drawn toward the lower bounds until it is feasible, if that makes it so."""
-    return _feasible_ends(form, np.where(np.isfinite(form.lower), form.lower, x), x)[:1]
+    return _feasible_ends(form, form.snapped(np.where(np.isfinite(form.lower), form.lower, x)), x)[
+        :1
+    ]
 
 
 def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
@@ -47,35 +53,34 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
     if not np.isfinite(x).all():
         return None
     # On a steep curve even the last digit counts.
-    x = _onto(x, (form.lower, form.upper), RESIDUE * np.minimum(np.abs(x), width))
-    if form.is_feasible(x):
-        return x
-    # A solver's noise around a bound at zero would break a row that has nothing else in it.
-    cleaned = _onto(x, (form.lower, form.upper, form.centre), CANCELLED * width)
-    if form.is_feasible(cleaned):
-        return cleaned
+    x = _onto(form, x, RESIDUE * np.minimum(np.abs(x), width))
     is_wide = form.integer & (np.maximum(width, np.abs(x - form.centre)) > WIDEST_INTEGER)
-    for _ in range(_ATTEMPTS):
-        moved = _moved_onto_rows(form, x, width, is_wide, clock)
-        if moved is None:
-            return None
-        x = form.snapped(moved)
-        for point in (x, _onto(x, (form.lower, form.upper, form.centre), CANCELLED * width)):
-            if form.is_feasible(point):
-                return point
+    attempts = _NEWTON_ATTEMPTS if len(form.links) else _ATTEMPTS
+    for attempt in range(attempts + 1):
+        if form.is_feasible(x):
+            return x
+        # A solver's noise around a bound at zero would break a row that has nothing else in it.
+        cleaned = _onto(form, np.where(np.abs(x) <= CANCELLED * width, 0.0, x), CANCELLED * width)
+        if form.is_feasible(cleaned):
+            return cleaned
+        moved = None if attempt == attempts else _moved_onto_rows(form, x, width, is_wide, clock)
+        if moved is None or not np.isfinite(x := form.snapped(moved)).all():
+            break
     return None
 
 
-def _onto(x: Array, marks: tuple[Array, ...], distance: Array) -> Array:
-    for mark in marks:
-        x = np.where(np.abs(x - mark) <= distance, mark, x)
-    return x
+def _onto(form: Form, x: Array, distance: Array) -> Array:
+    """Move each term onto an end of its stretch, if it is within the distance of one."""
+    for end in form.stretch_at(x):
+        x = np.where(np.abs(x - end) <= distance, end, x)
+    return form.snapped(x)
 
 
 def _moved_onto_rows(
     form: Form, x: Array, width: Array, is_wide: Array, clock: Clock
 ) -> Array | None:
     """Return the nearest point that meets the rows, as a solver finds it."""
+    excess, form = form.excess(x), near(form, x)
     rows, room = form.rows, np.minimum(x - form.lower, form.upper - x)
     term = np.flatnonzero(~form.integer & (form.lower < form.upper) & (width > 0))
     if Route.PARTIAL_REPAIR.is_taken(len(term)):
@@ -85,12 +90,12 @@ def _moved_onto_rows(
         roomy = rows.best_of_each(np.where(is_wide, room, -1.0), _INTEGERS_PER_ROW)
         term = np.union1d(term, roomy[is_wide[roomy]])
     reach = rows.sizes @ (width * (is_wide | ~form.integer))
-    share = (form.excess(x) / np.where(reach > 0, reach, np.inf)).max()
+    share = (excess / np.where(reach > 0, reach, np.inf)).max()
     unit = np.where(is_wide, 1.0, width * np.clip(_UNIT_IN_VIOLATIONS * share, _LEAST_UNIT, 1))
     most = np.where(is_wide, _MOST_STEPS, np.inf)
     zero, cost = np.zeros(len(term)), 1 / unit[term]
     moves = Segments(term, zero, np.minimum(form.upper - x, most)[term], cost)
     moves += Segments(term, np.maximum(form.lower - x, -most)[term], zero, -cost)
-    program = SegmentProgram(form, x, moves, unit, whole=True)
+    program = along(form, x, moves, unit, whole=True)
     program.highs.set(mip_max_nodes=_NODES)
     return program.solve(clock).x

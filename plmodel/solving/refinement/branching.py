@@ -8,8 +8,9 @@ import numpy as np
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel.solving.proof.feasibility import Infeasible, integer_parts, parts_around
 from plmodel.solving.proof.record import Record
-from plmodel.solving.proof.region import Region, floor_at
+from plmodel.solving.proof.region import Region
 from plmodel.solving.refinement.rounds import Method, Refinement
+from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.tolerances import TIGHT_TOLERANCE, WHOLE
 
 _PATIENCE = 200  # splits without a gain before giving up; integers run out, so they get them all
@@ -54,37 +55,59 @@ def _splits(refinement: Refinement) -> tuple[list[Bounds], int]:
     if region.is_empty:
         return [], 0
     x = form.centre if refinement.x is None else np.clip(refinement.x, form.lower, form.upper)
-    if parts := integer_parts(form, x):
-        return parts, 1
     whole = form.snapped(x)
-    if (fraction := np.abs(x - whole)).max() > WHOLE:
+    if parts := _at_gap(form, whole) or integer_parts(form.without_objective(), x):
+        return parts, 1
+    if (fraction := np.abs(x - whole) * form.integer).max() > WHOLE:
         return parts_around(form, fraction.argmax(), whole[fraction.argmax()]), 1
-    term, at = _coarsest(region, whole)
-    if form.lower[term] == form.upper[term] or not np.isfinite(at):
+    term = _coarsest(region, whole)
+    middle = (form.lower[term] + form.upper[term]) / 2
+    if not form.lower[term] < middle < form.upper[term]:
         return [], 0
     if form.integer[term]:
         return parts_around(form, term, whole[term]), _CONTINUOUS_SPLIT
-    is_own = np.arange(len(x)) == term
-    halves = (
-        (form.lower, np.where(is_own, at, form.upper)),
-        (np.where(is_own, at, form.lower), form.upper),
-    )
-    return list(halves), _CONTINUOUS_SPLIT
+    return _either_side(form, term, middle, middle), _CONTINUOUS_SPLIT
 
 
-def _coarsest(region: Region, x: Array) -> tuple[int, float]:
-    """Return the term that most holds the bound back, and the middle of its range."""
-    form, cells = region.form, region.cells
+def _either_side(form: Form, term: int, lo: float, hi: float) -> list[Bounds]:
+    is_own = np.arange(len(form.lower)) == term
+    return [
+        (form.lower, np.where(is_own, lo, form.upper)),
+        (np.where(is_own, hi, form.lower), form.upper),
+    ]
+
+
+def _at_gap(form: Form, x: Array) -> list[Bounds]:
+    """Split at the gap nearest to x, among those of terms that are in a row which x breaks."""
+    rows, gaps = form.rows, form.gaps
+    is_blamed = rows.transposed_sizes @ (form.excess(x) > 0) > 0
+    is_blamed[form.links.source[is_blamed[form.links.column]]] = True
+    inside = (gaps.lo >= form.lower[gaps.term]) & (gaps.hi <= form.upper[gaps.term])
+    gaps = gaps[inside & is_blamed[gaps.term]]
+    if not len(gaps):
+        return []
+    distance = np.maximum(gaps.lo - x[gaps.term], x[gaps.term] - gaps.hi)
+    # One that only a margin keeps the point from is the likeliest.
+    nearest = np.lexsort((gaps.sign == 0, distance / (form.upper - form.lower)[gaps.term]))[0]
+    return _either_side(form, gaps.term[nearest], gaps.lo[nearest], gaps.hi[nearest])
+
+
+def _coarsest(region: Region, x: Array) -> int:
+    """Return the term that most holds the bound back."""
+    form, cells, floors = region.form, region.cells, region.floors
+    if not form.is_feasible(x) and (errors := region.track_errors(x)).any():
+        return int(errors.argmax())
     term = np.flatnonzero(form.curved)
     # A solver's tolerance is worth a share of what a term can cost over its range.
-    error = TIGHT_TOLERANCE * np.abs(form.slope) * region.width
-    error[term] = form.function.take(term)(x[term]) - floor_at(
-        region, cells.find(term, x[term]), x[term]
+    highest, lowest = (
+        greatest(floors.y.max(axis=0), cells.term, len(x)),
+        least(floors.y.min(axis=0), cells.term, len(x)),
     )
-    rise = greatest(region.floors.y.max(axis=0), cells.term, len(x)) - least(
-        region.floors.y.min(axis=0), cells.term, len(x)
+    error = TIGHT_TOLERANCE * np.where(
+        form.curved, highest - lowest, np.abs(form.slope) * region.width
     )
-    error[term] += TIGHT_TOLERANCE * rise[term]
-    error[~np.isfinite(form.upper - form.lower) | (form.lower == form.upper)] = -np.inf
-    worst = int(error.argmax())
-    return worst, (form.lower[worst] + form.upper[worst]) / 2
+    error[term] += form.function.take(term)(x[term]) - floors.at(cells.find(term, x[term]), x[term])
+    error[
+        ~np.isfinite(form.upper - form.lower) | (form.lower == form.upper) | form.is_link
+    ] = -np.inf
+    return int(error.argmax())

@@ -4,9 +4,10 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel._stopping import stopped_by
-from plmodel.curves.cells import CONCAVE, CONVEX, Cells
+from plmodel.curves.cells import CONCAVE, CONVEX
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.density import density
+from plmodel.solving.proof.analysis import analysed_again
 from plmodel.solving.proof.feasibility import Infeasible
 from plmodel.solving.proof.lagrangian import (
     Priced,
@@ -19,7 +20,7 @@ from plmodel.solving.proof.lagrangian import (
 from plmodel.solving.proof.polish import improved
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
-from plmodel.solving.solvers.segments import over_hulls
+from plmodel.solving.standard.links import Charged
 from plmodel.solving.standard.propagation import has_no_multiple
 
 _FIRST_KNOTS = 5  # on each convex run
@@ -33,6 +34,7 @@ _MOST_NARROWING_WORK = 100_000  # programmes times their size
 _NO_ROOM = 1e-3  # of a range; the best point is this near an end, so that end cannot move
 _NARROWED = 0.95  # the ranges must shrink to this share for another programme to be worth it
 _HALVINGS = 4  # of a cell in one round
+_LOOSE_TRACK = 1e-8  # of a link's range; a hundred times the slack that an analysis aims for
 _MOST_REANALYSED = 10_000  # cells in one round
 
 # What the floors may fall short by, over all terms. It falls with the gap, round by round.
@@ -46,15 +48,22 @@ _NEAR_PRUNING = 1.2  # a concave cell's middle is worth a knot if its regret may
 @quiet
 def _seeded(region: Region) -> Region:
     """Start each convex run with knots that share its bend equally, as the best ones nearly do."""
-    cells = region.cells
-    cell = np.flatnonzero((cells.sign == CONVEX) & (cells.lo < cells.hi))
+    if region.is_empty:
+        return region
+    form, cells, tracks = region.form, region.cells, region.form.links.tracks
+    sign = region.floors.sign if len(tracks) else cells.sign
+    cell = np.flatnonzero((sign == CONVEX) & (cells.lo < cells.hi))
     if not len(cell):
         return region
-    function = region.form.function.take(cells.term[cell])
-    knots = density(function, cells.lo[cell], cells.hi[cell], _SEEDING_GRID).even_knots(
-        _FIRST_KNOTS
-    )
-    return region.split(np.tile(cell, _FIRST_KNOTS), knots[1:-1].ravel())
+    function = form.function
+    if len(tracks):  # each of a term's curves counts as much as its cost's
+        own = np.bincount(cells.term, region.floors.error, len(form.lower))[tracks.source]
+        others = region.track_floors
+        error = np.bincount(others.track, others.floors.error, len(tracks))
+        weight = np.where(error > 0, np.where(own > 0, own, 1.0) / error, 0.0)
+        function = Charged.of(function, tracks, weight, np.zeros(len(form.lower)))
+    mass = density(function.take(cells.term[cell]), cells.lo[cell], cells.hi[cell], _SEEDING_GRID)
+    return region.split(np.tile(cell, _FIRST_KNOTS), mass.even_knots(_FIRST_KNOTS)[1:-1].ravel())
 
 
 class Relaxation:
@@ -85,12 +94,12 @@ class Relaxation:
     def tighten(self) -> None:
         """Price the rows by programmes over the floors' hulls, for as long as that pays."""
         record = self.record
+        if self.is_fresh and not self.region.is_empty:
+            self.region = _seeded(self.region.through_links()).through_links()
         if self.region.is_empty or (self.is_fresh and has_no_multiple(self.region.form)):
             raise Infeasible
-        if self.is_fresh:
-            self.region = _seeded(self.region)
-            if len(self.runs) > _MOST_RUNS_UNPRICED:
-                record.prove(price(self.region, self.prices).bound)
+        if self.is_fresh and len(self.runs) > _MOST_RUNS_UNPRICED:
+            record.prove(price(self.region, self.prices).bound)
         for _ in range(_MOST_PROGRAMMES):
             before = record.difference
             if record.clock.expired or not self._reprice():
@@ -101,10 +110,9 @@ class Relaxation:
     def _reprice(self) -> bool:
         """Solve one programme and use its prices. Return whether there is more to do."""
         record, region = self.record, self.region
-        self.lines = region.polylines()
-        program = over_hulls(region.form, self.lines.hull(), region.width, record.allowance)
+        program, self.lines = region.program(record.allowance)
         step = program.solve(record.clock)
-        if refutes(region.form, step.ray, region.width) and (record.x is None or record.is_part):
+        if refutes(region, step.ray) and (record.x is None or record.is_part):
             raise Infeasible(step.ray)
         if step.x is None or step.prices is None:
             return False
@@ -114,7 +122,7 @@ class Relaxation:
             return False
         self.region = with_best_responses(region.split_at(step.x, CONVEX), self.prices)
         priced = price(self.region, self.prices)
-        record.prove(priced.bound)
+        record.prove(priced.bound, priced.prices)
         if self.is_fresh:
             self.is_fresh = False
             self.improve(step.x)
@@ -130,7 +138,9 @@ class Relaxation:
 
     def prune(self, priced: Priced) -> None:
         """Drop what cannot beat the best point. That point stays, as a check on every bound."""
-        smaller = pruned(priced, self._ceiling(), self.holes)
+        smaller = pruned(priced, self._ceiling(), self.holes).through_links()
+        if smaller.is_empty and self.record.x is None:
+            raise Infeasible
         self.region = priced.region if smaller.is_empty else smaller
 
     def _narrow(self) -> bool:
@@ -140,25 +150,20 @@ class Relaxation:
         """
         region, record = self.region, self.record
         form, cells = region.form, region.cells
-        terms = np.unique(cells.term[(cells.sign == CONCAVE) & (region.floors.error > 0)])
-        work = len(terms) * (len(cells) + len(form.rows.value))
+        is_bent = (region.floors.error > 0) | np.isin(cells.term, form.links.source)
+        terms = np.unique(cells.term[(region.floors.sign == CONCAVE) & is_bent])
+        work = len(terms) * (len(cells) + len(region.track_floors.cell) + len(form.rows.value))
         if record.x is None or not 0 < work <= _MOST_NARROWING_WORK:
             return False
-        hulls, ceiling = region.polylines().hull(), self._ceiling()
-        program = over_hulls(form, hulls, region.width, record.allowance)
-        start = hulls.y[hulls.first].sum() + form.slope @ program.scale.origin + form.level.sum()
-        program.cap_cost(ceiling - start)
+        program, ceiling = region.program(record.allowance)[0], self._ceiling()
+        program.cap_cost(ceiling)
         bounds, terms = np.array([form.lower, form.upper]), np.intersect1d(terms, program.term)
+        terms = terms[region.width[terms] > 0]
         for side, direction in enumerate((-1.0, 1.0)):
-            for term in terms:
-                if (
-                    direction * (bounds[side, term] - record.x[term])
-                    > _NO_ROOM * region.width[term]
-                ):
-                    evidence = program.push(term, direction, record.clock)
-                    bounds[side, term] = furthest(
-                        form, region.width, hulls, ceiling, (term, direction), evidence
-                    )
+            room = direction * (bounds[side] - record.x)[terms]
+            for term in terms[room > _NO_ROOM * region.width[terms]]:
+                evidence = program.push(term, direction, record.clock)
+                bounds[side, term] = furthest(region, ceiling, (term, direction), evidence)
         narrowed = region.within(*bounds)
         if narrowed.is_empty or not len(terms):
             return False
@@ -175,13 +180,12 @@ class Relaxation:
         tolerance = total / max(self.region.form.curved.sum(), 1)
         for _ in range(_HALVINGS):
             region, priced = self.region, price(self.region, self.prices)
-            cells, error, room = region.cells, region.floors.error, record.value - priced.bound
+            cells, error, room = region.cells, priced.error, record.value - priced.bound
+            sign = region.floors.sign
             coarse = error > np.maximum(tolerance, _ERROR_IN_REGRET * priced.regret.min(axis=0))
             twice_middle = priced.regret[0] + priced.regret[2] + error
             high = (twice_middle > _NEAR_PRUNING * room) & (error > room / 2)
-            cell = np.flatnonzero(
-                np.where(cells.sign == CONVEX, coarse, (cells.sign == CONCAVE) & high)
-            )
+            cell = np.flatnonzero(np.where(sign == CONVEX, coarse, (sign == CONCAVE) & high))
             if not len(cell) or record.clock.expired:
                 break
             self.prune(price(region.split(cell, (cells.lo + cells.hi)[cell] / 2), self.prices))
@@ -192,13 +196,17 @@ class Relaxation:
 
         Each is halved first, since the same cell could well get the same slack.
         """
-        region, cells = self.region, self.region.cells
-        loose = (cells.slack > tolerance) & (cells.lo < cells.hi)
-        loose &= region.form.function.certified()[cells.term]
+        region, cells, form = self.region, self.region.cells, self.region.form
+        loose = (cells.slack > tolerance) & form.function.certified()[cells.term]
+        if len(tracks := form.links.tracks):
+            others = region.track_floors
+            run = region.track_runs.find(others.track, (cells.lo / 2 + cells.hi / 2)[others.cell])
+            limit = _LOOSE_TRACK * region.width[tracks.column[others.track]]
+            is_loose = (region.track_runs.slack[run] > limit) & tracks.function.certified()[
+                others.track
+            ]
+            loose |= others.by_cell(is_loose, len(cells)) > 0
+        loose &= cells.lo < cells.hi
         if 0 < loose.sum() < _MOST_REANALYSED:
-            halves = cells[loose].divide(np.full(loose.sum(), 2))
             with stopped_by(self.record.clock.check):
-                fresh = region.form.function.take(halves.term).cells(halves.lo, halves.hi)
-            self.region = region.with_cells(
-                Cells.gather([cells[~loose], fresh.renumber(halves.term)])
-            )
+                self.region = analysed_again(region, loose)

@@ -43,7 +43,7 @@ class Refinement(Relaxation):
     """One run of the method, which leaves its findings in the record."""
 
     def __init__(self, region: Region, record: Record, method: Method) -> None:
-        super().__init__(region, record, holes=method.formulation in ("auto", "convex-runs"))
+        super().__init__(region, record, holes=method.formulation != "lp")
         self.method, self.whole = method, region.form
         self.twins: Array | None = None
         self.model: Model | None = None
@@ -70,13 +70,14 @@ class Refinement(Relaxation):
         # Pruning keeps every point that is good enough, so it keeps twins interchangeable.
         self.twins = twins = twins_of(self.whole) if self.twins is None else self.twins
         term, binary = off_switches(form) if form.integer.any() else np.zeros((2, 0), dtype=int)
-        self.lines = region.polylines()
+        self.lines, track_y = region.polylines()
         self.model = model = assemble(
             exact_when_off(form, self.lines, term, binary),
             self.lines,
             self.method.formulation,
             (form.lower, form.upper),
             record.allowance,
+            track_y=track_y,
             likely=self.x,
             twins=twins,
         )

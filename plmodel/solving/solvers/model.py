@@ -8,9 +8,10 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, is_last, least
 from plmodel.formulations import FORMULATIONS, choose
-from plmodel.formulations.blocks import Blocks, count, joined
+from plmodel.formulations.blocks import Blocks, Graph, count, joined
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.solvers.highs import Highs
+from plmodel.solving.solvers.track_lines import TrackLines
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.scaling import Scaling, objective_unit, scaling, widths
 from plmodel.solving.standard.switches import without_big_m
@@ -37,6 +38,9 @@ class Model:
     formulations: dict[str, int]  # how many terms have each
     tolerance: float  # by how much the solver may misplace a column
     twins: Array | None  # their labels, if the model keeps them in order
+    form: Form
+    lines: Polylines
+    graph: Graph
 
     @cached_property
     def matrix(self) -> Any:
@@ -52,8 +56,18 @@ class Model:
         return joined(self.blocks.column_blocks, "integer")
 
     def point(self, columns: Array) -> Array:
-        """Return x in the user's units."""
-        return self.scaling.origin + self.scaling.width * columns[: len(self.scaling.width)]
+        """Return x in the user's units, on the side of each gap that the solver chose."""
+        x = self.scaling.origin + self.scaling.width * columns[: len(self.scaling.width)]
+        if not len(self.form.gaps):
+            return x
+        lines, graph, moved = self.lines, self.graph, columns[self.graph.columns]
+        weight = np.bincount(graph.vertex, moved, len(lines.x)).astype(float)
+        np.subtract.at(weight, np.asarray(graph.base), moved)
+        weight[lines.first] += 1
+        heaviest = np.lexsort((-weight, lines.term))[lines.first]
+        anchor = x.copy()
+        anchor[lines.term[heaviest]] = lines.x[heaviest]
+        return np.where(self.form.curved, np.clip(x, *self.form.stretch_at(anchor)), x)
 
     def size(self) -> dict[str, int]:
         """Count the variables, the integer ones among them, and the constraints."""
@@ -98,6 +112,8 @@ def assemble(
     formulation: str,
     reach: tuple[Array, Array],
     accuracy: float = np.inf,
+    *,
+    track_y: Array | None = None,
     likely: Array | None = None,
     widest_integer: float = WIDEST_INTEGER,
     twins: Array | None = None,
@@ -105,16 +121,20 @@ def assemble(
     """Write the model in which each curved term is its polyline.
 
     `reach` holds the values that the terms can take, and with a `likely` point sets their units.
-    `accuracy` is a change in the objective that the solver must be able to tell. Integers with
+    `accuracy` is a change in the objective that the solver must be able to tell. `track_y` has
+    each track's values at its source's vertices; by default they are on its curve. Integers with
     more steps than `widest_integer` are relaxed. Of `twins`, an earlier one gets no less than a
     later one.
     """
-    form, size = without_big_m(form, *reach), len(form.lower)
-    term = lines.term[lines.first]
+    tracks = TrackLines.on(form.links.tracks, lines, track_y)
+    given, form = form, tracks.with_bounds(form)
+    if widest_integer > 0:  # with no integers left it would only change what the prices are for
+        form = without_big_m(form, *np.clip(reach, form.lower, form.upper))
+    term, size = lines.term[lines.first], len(form.lower)
     lower, upper = form.lower.copy(), form.upper.copy()
     lower[term], upper[term] = lines.x[lines.first], lines.x[is_last(lines.term)]
-    near, far = (np.where(form.curved, *pair) for pair in zip((lower, upper), reach, strict=True))
-    origin = np.where(form.curved, lower, np.clip(0.0, near, far))
+    near, far = np.where(form.curved | form.is_link, [lower, upper], reach)
+    origin = np.where(form.curved | form.is_link, lower, np.clip(0.0, near, far))
     width = widths(form, near, far)
     if likely is not None:
         width = np.maximum(width, np.abs(np.clip(likely, near, far) - origin))
@@ -131,14 +151,17 @@ def assemble(
     if twins is not None:
         _put_in_order(blocks, scale, *neighbours(twins))
 
-    start = lines.y[lines.first]
-    shifted = replace(
-        lines,
-        x=(lines.x - origin[lines.term]) / unit_width[lines.term],
-        y=lines.y - start[lines.line],
+    scaled = replace(
+        tracks.with_peaks(lines), x=(lines.x - origin[lines.term]) / unit_width[lines.term]
     )
-    chosen = {name: own & (width > 0) for name, own in choose(lines, formulation, size).items()}
-    cost = _put_curves(blocks, shifted, chosen, form.curved & (width > 0))
+    chosen = {name: own & (width > 0) for name, own in choose(scaled, formulation, size).items()}
+    graph = _put_curves(blocks, scaled, chosen, form.curved & (width > 0))
+    tracks.put(blocks, graph, origin, width)
+    start = lines.y[lines.first]
+    cost = np.bincount(
+        graph.columns, graph.of(lines.y - start[lines.line]), count(blocks.column_blocks)
+    )
+    cost = cost.astype(float)
     cost[x] += form.slope * width
     rise = greatest(lines.y, lines.line, len(term)) - least(lines.y, lines.line, len(term))
     unit = objective_unit(np.append(rise, form.slope * width), accuracy)
@@ -146,24 +169,37 @@ def assemble(
     wanted = _TOLERANCE_SHARE * accuracy / max(np.abs(cost).max(), unit)
     tolerance = float(np.clip(wanted, TIGHT_TOLERANCE, MIP_TOLERANCE))
     counts = {name: int(own.sum()) for name, own in chosen.items() if own.any()}
-    return Model(blocks, cost / unit, float(offset), unit, scale, counts, tolerance, twins)
+    return Model(
+        blocks,
+        cost / unit,
+        float(offset),
+        unit,
+        scale,
+        counts,
+        tolerance,
+        twins,
+        given,
+        lines,
+        graph,
+    )
 
 
-def _put_curves(blocks: Blocks, lines: Polylines, chosen: dict[str, Array], bent: Array) -> Array:
-    """Tie the marked terms' columns to their polylines, and return every column's cost."""
+def _put_curves(blocks: Blocks, lines: Polylines, chosen: dict[str, Array], bent: Array) -> Graph:
+    """Tie the marked terms' columns to their polylines."""
     term, link = np.flatnonzero(bent), np.zeros(len(bent), dtype=int)
     link[term] = blocks.rows("link", term, 0.0, 0.0, single=True)
     blocks.put(link[term], term, -1.0)
-    graphs = [
-        FORMULATIONS[name](blocks, lines[own[lines.term]])
-        for name, own in chosen.items()
-        if own.any()
-    ]
-    cost = np.zeros(count(blocks.column_blocks))
-    for graph in graphs:
-        blocks.put(link[graph.term], graph.columns, graph.x)
-        np.add.at(cost, graph.columns, graph.y)
-    return cost
+    parts = [(term[:0],) * 4]
+    for name, own in chosen.items():
+        if own.any():
+            vertex = np.flatnonzero(own[lines.term])
+            part = FORMULATIONS[name](blocks, lines[vertex])
+            first = lines.first[lines.line[vertex[part.vertex]]]
+            base = first if part.base is None else vertex[part.base]
+            parts.append((part.term, part.columns, vertex[part.vertex], base))
+    graph = Graph(*map(np.concatenate, zip(*parts, strict=True)))
+    blocks.put(link[graph.term], graph.columns, graph.of(lines.x))
+    return graph
 
 
 def _put_in_order(blocks: Blocks, scale: Scaling, first: Array, second: Array) -> None:

@@ -9,13 +9,11 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel.formulations.polylines import Polylines
-from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.solvers.highs import Ending, Highs
+from plmodel.solving.solvers.highs import Highs
+from plmodel.solving.solvers.program import Program
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.scaling import objective_unit, scaling, widths
-from plmodel.solving.standard.tolerances import DROPPED_DUAL, LP_TOLERANCE, TIGHT_TOLERANCE
-
-_PRIMAL_SIMPLEX = 4  # HiGHS's number for it; a basis stays feasible when only costs change
+from plmodel.solving.standard.tolerances import LP_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -50,112 +48,55 @@ class Segments:
         )
 
 
-@dataclass(frozen=True)
-class Step:
-    """The best point along the segments and the rows' prices there, as the solver gives them.
-
-    If it finds the rows infeasible, `ray` holds the weights on them that should show it.
-    """
-
-    ending: Ending
-    x: Array | None = None
-    prices: Array | None = None
-    ray: Array | None = None
-
-
-class SegmentProgram:
-    """The programme, scaled by a unit for each term."""
-
-    def __init__(
-        self,
-        form: Form,
-        centre: Array,
-        segments: Segments,
-        width: Array,
-        whole: bool = False,
-        accuracy: float = np.inf,
-    ) -> None:
-        """With `whole`, integer terms take whole steps."""
-        moves = np.bincount(segments.term, minlength=len(centre)) > 0
-        width = np.where(form.integer & whole, 1.0, np.where(width > 0, width, 1.0)) * moves
-        self.scale = scaling(form, centre, width)
-        self.term, self.width = segments.term, width[segments.term]
-        self.cost = cost = segments.slope * self.width
-        self.unit = objective_unit(cost, accuracy)
-        owner, entry = form.rows.entries_of(segments.term)
-        start = np.searchsorted(owner, np.arange(len(cost) + 2))
-        # One idle column, because HiGHS does not check the rows of a model with none.
-        self.highs = Highs(
-            np.append(cost / self.unit, 0.0),
-            (np.append(segments.lo / self.width, 0.0), np.append(segments.hi / self.width, 0.0)),
-            (self.scale.row_lower, self.scale.row_upper),
-            (start, form.rows.row[entry], self.scale.value[entry]),
-            np.append(form.integer[segments.term], False) if whole else None,
-        )
-        self.highs.set(presolve="off", mip_feasibility_tolerance=TIGHT_TOLERANCE)
-        self._set_tolerance(TIGHT_TOLERANCE)
-
-    def _set_tolerance(self, tolerance: float) -> None:
-        self.highs.set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
-
-    def solve(self, clock: Clock) -> Step:
-        """Minimize the cost."""
-        outcome = self.highs.run(clock)
-        if outcome.ending not in ("optimal", "limit") and not self.highs.is_mixed:
-            # The tight tolerance may be all that is wrong.
-            self.highs.solver.clearSolver()
-            self._set_tolerance(LP_TOLERANCE)
-            second = self.highs.run(clock)
-            outcome = outcome if second.ending == "failed" else second
-        x = prices = None
-        if outcome.values is not None:
-            steps = outcome.values[:-1] * self.width
-            x = self.scale.origin + np.bincount(self.term, steps, len(self.scale.origin))
-        if outcome.duals is not None:
-            prices = _without_noise(outcome.duals) * self.unit / self.scale.row_size
-        if outcome.ending == "infeasible":
-            return Step(outcome.ending, ray=prices)
-        return Step(outcome.ending, x, prices)
-
-    def cap_cost(self, ceiling: float) -> None:
-        """Turn the cost into a row that keeps it under a ceiling."""
-        solver, cost = self.highs.solver, self.cost / self.unit
-        columns = np.arange(len(cost), dtype=np.int32)
-        solver.addRow(-np.inf, ceiling / self.unit, len(cost), columns, cost)
-        solver.changeColsCost(len(cost), columns, np.zeros(len(cost)))
-        self.highs.set(simplex_strategy=_PRIMAL_SIMPLEX, primal_feasibility_tolerance=LP_TOLERANCE)
-
-    def push(self, term: int, direction: float, clock: Clock) -> tuple[Array, float] | None:
-        """Take a term as far as it goes, in a programme that has no other cost.
-
-        Return the rows' prices for the cost `-direction * x`, and the weight on a capped cost.
-        """
-        own = np.flatnonzero(self.term == term).astype(np.int32)
-        self.highs.solver.changeColsCost(len(own), own, np.full(len(own), -direction))
-        outcome = self.highs.run_here(clock)
-        self.highs.solver.changeColsCost(len(own), own, np.zeros(len(own)))
-        if outcome.ending != "optimal" or outcome.duals is None:
-            return None
-        duals, rows = _without_noise(outcome.duals) * self.width[own[0]], len(self.scale.row_size)
-        return duals[:rows] / self.scale.row_size, max(-duals[rows:].sum() / self.unit, 0.0)
+def along(
+    form: Form,
+    centre: Array,
+    segments: Segments,
+    width: Array,
+    whole: bool = False,
+    accuracy: float = np.inf,
+) -> Program:
+    """Set up the programme, scaled by a unit for each term. With `whole`, integers stay whole."""
+    moves = np.bincount(segments.term, minlength=len(centre)) > 0
+    width = np.where(form.integer & whole, 1.0, np.where(width > 0, width, 1.0)) * moves
+    scale, own = scaling(form, centre, width), width[segments.term]
+    unit = objective_unit(segments.slope * own, accuracy)
+    cost = segments.slope * own / unit
+    owner, entry = form.rows.entries_of(segments.term)
+    start = np.searchsorted(owner, np.arange(len(cost) + 2))
+    # One idle column, because HiGHS does not check the rows of a model with none.
+    highs = Highs(
+        np.append(cost, 0.0),
+        (np.append(segments.lo / own, 0.0), np.append(segments.hi / own, 0.0)),
+        (scale.row_lower, scale.row_upper),
+        (start, form.rows.row[entry], scale.value[entry]),
+        np.append(form.integer[segments.term], False) if whole else None,
+    )
+    return Program(highs, scale, segments.term, cost, unit)
 
 
-def _without_noise(duals: Array) -> Array:
-    sizes = np.abs(duals)
-    return np.where(sizes > DROPPED_DUAL * sizes.max(initial=0), duals, 0.0)
-
-
-def over_bounds(form: Form) -> SegmentProgram:
+def over_bounds(form: Form) -> Program:
     """Set up the programme of a form that has no curves."""
     segments = Segments.linear(form, ~form.curved, form.centre)
-    return SegmentProgram(form, form.centre, segments, widths(form, form.lower, form.upper))
+    return along(form, form.centre, segments, widths(form, form.lower, form.upper))
 
 
-def over_hulls(
-    form: Form, hulls: Polylines, width: Array, accuracy: float = np.inf
-) -> SegmentProgram:
+def over_hulls(form: Form, hulls: Polylines, width: Array, accuracy: float = np.inf) -> Program:
     """Set up the programme in which each curved term is its convex polyline."""
+    if len(form.gaps):
+        hulls = _without_cliffs(hulls, width)
     centre = form.centre.copy()
     centre[hulls.term[hulls.first]] = hulls.x[hulls.first]
     segments = Segments.along(hulls) + Segments.linear(form, ~form.curved, centre)
-    return SegmentProgram(form, centre, segments, width, accuracy=accuracy)
+    program = along(form, centre, segments, width, accuracy=accuracy)
+    program.offset = hulls.y[hulls.first].sum() + form.slope @ centre + form.level.sum()
+    return program
+
+
+def _without_cliffs(hulls: Polylines, width: Array) -> Polylines:
+    """Leave out the worse side of a jump at an end: its slope would swamp all the other costs."""
+    piece = hulls.pieces
+    cliff = piece[np.diff(hulls.x)[piece] < LP_TOLERANCE * width[hulls.term[piece]]]
+    kept = np.ones(len(hulls.x), dtype=bool)
+    kept[np.where(hulls.y[cliff] > hulls.y[cliff + 1], cliff, cliff + 1)] = False
+    return hulls[kept]

@@ -2,65 +2,34 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from plmodel._arrays import Array, blocks, quiet, spread
-from plmodel._errors import refuse
-from plmodel.curves.function import Function, Negated
-from plmodel.problem import Problem
-from plmodel.solving.standard.tolerances import FEASIBILITY, FEASIBILITY_IN_RANGE, ROUNDING, WHOLE
+from plmodel._arrays import Array, greatest, least, quiet
+from plmodel.curves.cells import Cells
+from plmodel.curves.function import Function
+from plmodel.solving.standard.links import Links
+from plmodel.solving.standard.rows import Rows
+from plmodel.solving.standard.tolerances import (
+    BRINK,
+    FEASIBILITY,
+    FEASIBILITY_IN_RANGE,
+    MOST_CURVED,
+    ROUNDING,
+    WHOLE,
+)
 
 BLOCK = 1 << 15  # terms at a time, so that work arrays stay in the cache
 
 
-class Rows:
-    """The rows' coefficients, by column."""
-
-    def __init__(self, matrix: Any) -> None:
-        self.matrix = matrix.tocsc()
-        self.count = matrix.shape[0]
-        self.row, self.value = self.matrix.indices, self.matrix.data
-        self.term = np.repeat(np.arange(matrix.shape[1]), np.diff(self.matrix.indptr))
-        self.transposed = self.matrix.T
-
-    @cached_property
-    def sizes(self) -> Any:
-        return abs(self.matrix)
-
-    @cached_property
-    def transposed_sizes(self) -> Any:
-        return self.sizes.T
-
-    @cached_property
-    def is_whole(self) -> Array:
-        """Mark the rows whose coefficients are all whole numbers."""
-        return self.total(self.value != np.round(self.value)) == 0
-
-    def total(self, values: Array) -> Array:
-        """Sum one value per coefficient by row."""
-        return np.bincount(self.row, values, self.count).astype(float)
-
-    def best_of_each(self, score: Array, count: int) -> Array:
-        """Return the terms that are among the `count` of highest score in some row."""
-        by_row = self.matrix.tocsr()
-        picks = [np.zeros(0, dtype=int)]
-        for terms in np.split(by_row.indices, by_row.indptr[1:-1]):
-            many = len(terms) > count
-            picks.append(terms[np.argpartition(-score[terms], count)[:count]] if many else terms)
-        return np.unique(np.concatenate(picks))
-
-    def entries_of(self, terms: Array) -> tuple[Array, Array]:
-        """Return the coefficients' places in `terms` and in `value`."""
-        starts = self.matrix.indptr
-        owner, rank = spread(starts[terms + 1] - starts[terms])
-        return owner, starts[terms][owner] + rank
-
-
 @dataclass(frozen=True)
 class Form:
-    """Minimize the curved terms' function, the other terms' `slope * x`, and every `level`."""
+    """Minimize the curved terms' function, the other terms' `slope * x`, and every `level`.
+
+    The problem's terms come first, and then a column for each of the `links`. A term with a link
+    or a gap counts as curved. No x lies strictly within one of its `gaps`; a gap's sign is 1 if
+    its upper end only stands in for the open side of a jump, and -1 if its lower end does.
+    """
 
     function: Function
     lower: Array
@@ -72,10 +41,27 @@ class Form:
     curved: Array
     slope: Array
     level: Array
+    links: Links
+    gaps: Cells
 
     def values(self, x: Array) -> Array:
         """Return each term's value."""
         return np.where(self.curved, self.function(x), self.slope * x) + self.level
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its feasible points are those of its linear rows, its bounds and wholeness."""
+        return not len(self.links) and not len(self.gaps)
+
+    @property
+    def is_certified(self) -> bool:
+        return bool(
+            self.function.certified()[self.curved].all() and self.links.function.certified().all()
+        )
+
+    @cached_property
+    def is_link(self) -> Array:
+        return np.bincount(self.links.column, minlength=len(self.lower)) > 0
 
     @cached_property
     def centre(self) -> Array:
@@ -97,7 +83,21 @@ class Form:
         # Both shares are doubled, since the limit is as large as the terms.
         play, rounding = 2 * FEASIBILITY * size, 2 * ROUNDING * size
         own = np.where(span > 0, np.minimum(play, FEASIBILITY_IN_RANGE * span), play)
-        tolerance = rows.sizes @ ((own + rounding) * ~self.integer)
+        if len(links := self.links):
+            # A curve's value is as uncertain as its x, also where its parts cancel.
+            _, slope, bend = np.nan_to_num(
+                links.function.jet(x[links.source], 2), posinf=0, neginf=0
+            )
+            at = size[links.source]
+            own[links.column] = play[links.column] + np.minimum(
+                np.abs(slope) * (own * ~self.integer)[links.source],
+                MOST_CURVED * size[links.column],
+            )
+            rounding[links.column] += 2 * ROUNDING * (np.abs(slope) * at + np.abs(bend) * at**2)
+        # A row must not be stretched to carry a term over a jump.
+        is_lenient = self.rows.sizes @ self._on_brink(x) == 0 if self.gaps.sign.any() else True
+        tolerance = is_lenient * (rows.sizes @ (own * ~self.integer))
+        tolerance += rows.sizes @ (rounding * ~self.integer)
         if not self.integer.any():
             return tolerance
         # Integer terms earn a row little, or x + 1e9 * off <= 1e9 would let x be 1.
@@ -108,6 +108,26 @@ class Form:
         is_rigid = rows.total(~self.integer[rows.term]) == 0
         return tolerance + is_rigid * np.where(rows.is_whole, WHOLE, rows.sizes @ play)
 
+    def _on_brink(self, x: Array) -> Array:
+        gaps, at = self.gaps, x[self.gaps.term]
+        beyond = np.where(gaps.sign > 0, at - gaps.hi, gaps.lo - at)
+        near = (gaps.sign != 0) & (beyond >= 0) & (beyond <= BRINK * (gaps.hi - gaps.lo))
+        is_near = np.bincount(gaps.term, near, len(x)) > 0
+        is_near[self.links.column] = is_near[self.links.source]
+        return 1.0 * is_near
+
+    def stretch_at(self, x: Array) -> tuple[Array, Array]:
+        """Return the bounds of the stretch between gaps that each x is in, or nearest to."""
+        gaps, size = self.gaps, len(x)
+        if not len(gaps):
+            return self.lower, self.upper
+        is_past = (x[gaps.term] > gaps.lo / 2 + gaps.hi / 2) & (gaps.hi <= self.upper[gaps.term])
+        is_past |= gaps.lo < self.lower[gaps.term]
+        return (
+            np.maximum(self.lower, greatest(gaps.hi[is_past], gaps.term[is_past], size)),
+            np.minimum(self.upper, least(gaps.lo[~is_past], gaps.term[~is_past], size)),
+        )
+
     def excess(self, x: Array) -> Array:
         """Return how far each row is beyond its limits and the tolerance."""
         below, above = self.to_limits(x)
@@ -115,22 +135,27 @@ class Form:
 
     def is_feasible(self, x: Array) -> bool:
         """Check a point against the bounds, the rows and wholeness, in the user's units."""
-        within = np.all((x >= self.lower) & (x <= self.upper) & np.isfinite(x))
+        lower, upper = self.stretch_at(x)
+        x = self.links.completed(x)
+        within = np.all((x >= lower) & (x <= upper) & np.isfinite(x))
         whole = np.all(x[self.integer] == np.round(x[self.integer]))
         return bool(within and whole and not self.excess(x).any())
 
     def snapped(self, x: Array) -> Array:
         """Remove what a solver's tolerances add to bounds and whole numbers."""
-        return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
+        x = np.clip(np.where(self.integer, np.round(x), x), *self.stretch_at(x)) + 0.0
+        return self.links.completed(x)
 
     def with_bounds(self, lower: Array, upper: Array) -> "Form":
         """Return the same problem with other bounds."""
         return replace(self, lower=lower, upper=upper)
 
     def without_objective(self) -> "Form":
-        """Return the rows, the bounds and wholeness alone."""
-        zero = np.zeros(len(self.lower))
-        return replace(self, curved=zero != 0, slope=zero, level=zero)
+        """Return the linear rows, the bounds and wholeness alone: a relaxation, unless it is plain."""
+        zero, links = np.zeros(len(self.lower)), Links.none(self.function)
+        return replace(
+            self, curved=zero != 0, slope=zero, level=zero, links=links, gaps=Cells.none()
+        )
 
 
 def whole_bounds(integer: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -138,39 +163,4 @@ def whole_bounds(integer: Array, lower: Array, upper: Array) -> tuple[Array, Arr
     return (
         np.where(integer, np.ceil(lower - WHOLE), lower) + 0.0,
         np.where(integer, np.floor(upper + WHOLE), upper) + 0.0,
-    )
-
-
-@quiet
-def standard_form(problem: Problem) -> Form:
-    """Turn a problem into a minimization and find its linear and fixed terms."""
-    function = problem._function if problem.sense == "minimize" else Negated(problem._function)
-    lower, upper = whole_bounds(problem.integer, problem.lower, problem.upper)
-    # A point inside the range, at which a linear term shows its slope and level.
-    inside = np.clip(0.0, lower, upper)
-    value, slope = function.jet(inside, 1)
-    fixed = lower == upper
-    refuse(fixed & ~np.isfinite(value), "the curve has no finite value at x = {:.10g}", inside)
-    linear = np.zeros(function.size, dtype=bool)
-    for block in blocks(function.size, BLOCK):
-        bend = function.take(block).enclose(lower[block], upper[block])[2]
-        linear[block] = (bend.lo == 0) & (bend.hi == 0)
-    if np.any(doubtful := linear & ~np.isfinite(value + slope)):  # such as 0*log(x) at 0
-        inside = np.where(doubtful, np.clip(1.0, (3 * lower + upper) / 4, upper), inside)
-        inside = np.where(np.isfinite(inside), inside, np.clip(1.0, lower + 1, upper))
-        value, slope = function.jet(inside, 1)
-    curved = ~fixed & ~(linear & np.isfinite(value + slope))
-    slope = np.where(curved | fixed, 0.0, slope)
-    level = np.where(curved, 0.0, value - slope * inside)
-    return Form(
-        function,
-        lower,
-        upper,
-        problem.integer,
-        Rows(problem.A),
-        problem.row_lower,
-        problem.row_upper,
-        curved,
-        slope,
-        level,
     )

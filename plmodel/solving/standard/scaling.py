@@ -45,7 +45,7 @@ class Scaling:
 def widths(form: Form, lower: Array, upper: Array) -> Array:
     """Return a unit for each term: its range, unless the rows show that to be far too large."""
     rows, span = form.rows, upper - lower
-    known = (form.curved & np.isfinite(span)) | (span <= form.integer)
+    known = ((form.curved | form.is_link) & np.isfinite(span)) | (span <= form.integer)
     if known.all():
         return span
     centre = np.clip(0.0, lower, upper)

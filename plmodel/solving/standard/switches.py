@@ -6,7 +6,8 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel.formulations.polylines import Polylines
-from plmodel.solving.standard.form import Form, Rows
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.rows import Rows
 from plmodel.solving.standard.tolerances import RESIDUE
 
 

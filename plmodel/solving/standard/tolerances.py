@@ -13,6 +13,9 @@ FEASIBILITY = 1e-9  # how far a row may be off: limits are often typed to ten di
 FEASIBILITY_IN_RANGE = 1e-6  # its cap as a share of a term's range, which may be far from zero
 UNDERFLOW = 1e-300  # not a share: smaller numbers lose their digits, and count as nothing
 WHOLE = 1e-9  # not a share: a bound or limit this near a whole number is that number
+MOST_CURVED = 1e-7  # of a curve's value in a row, however steep the curve is
+OPEN_SIDE = 1e-9  # of a jump's x: a point on its open side keeps this far from it
+BRINK = 1e3  # within so many such margins of a jump, a row's tolerance could carry a term over
 SAMPLING = 1e-6  # how far a callable may dip between its samples without a bound being in doubt
 INDISTINCT = 1e-10  # places this near, as a share of a range, are one place to a solver
 

@@ -12,7 +12,8 @@ def twins_of(form: Form) -> Array:
     # One sum over the column finds the candidates, which are then compared entry by entry.
     digest = rows.transposed @ np.sqrt(2 + np.arange(rows.count))
     length = np.diff(rows.matrix.indptr)
-    curve = np.where(form.curved, form.function.labels(), -1 - np.arange(size))
+    is_linked = np.isin(np.arange(size), form.links.source)
+    curve = np.where(form.curved & ~is_linked, form.function.labels(), -1 - np.arange(size))
     label = labels_of_rows([curve, form.lower, form.upper, form.integer, digest, length])
     own = np.arange(len(rows.term))
     leader = np.unique(label, return_index=True)[1][label]

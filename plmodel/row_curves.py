@@ -1,0 +1,94 @@
+"""The curves that stand in a problem's rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from plmodel._arrays import Array, labels_of_rows
+from plmodel._errors import InputError, suggestion
+from plmodel.curves.curve import as_curve
+from plmodel.curves.definitions import Definitions
+from plmodel.curves.function import Function
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Each adds its coefficient times a curve of its term's x to its row."""
+
+    row: Array
+    term: Array
+    coefficient: Array
+    definitions: Definitions
+
+    @classmethod
+    def read(cls, given: Any, names: Sequence[str], row_names: Sequence[str]) -> "Entries":
+        """Take a mapping from rows to curves, or to mappings from terms to curves."""
+        if isinstance(given, Entries):
+            return given
+        if not isinstance(given, Mapping):
+            raise InputError('row_curves maps rows to their curves, as in {"cap": {"a": "x**2"}}')
+        term_places, row_places = ({n: k for k, n in enumerate(own)} for own in (names, row_names))
+        rows, terms, parts = list[int](), list[int](), list[Definitions]()
+        for row, curves in given.items():
+            listed = dict(enumerate(curves)) if isinstance(curves, list | tuple) else curves
+            pairs = listed.items() if isinstance(listed, Mapping) else [(None, listed)]
+            for term, curve in (pair for pair in pairs if pair[1] is not None):
+                own = range(len(names)) if term is None else [_place(term, term_places, "term")]
+                parts.append(_definitions(curve, len(own), row))
+                rows += [_place(row, row_places, "row")] * len(own)
+                terms += own
+        if not parts:
+            raise InputError("row_curves has no curves; leave it out")
+        return cls(np.array(rows), np.array(terms), np.ones(len(rows)), Definitions.join(parts))
+
+
+def _definitions(given: Any, size: int, row: object) -> Definitions:
+    try:
+        curve = as_curve(given)
+    except InputError as error:
+        raise InputError(f"row_curves, row '{row}': {error}") from None
+    if len(curve) not in (1, size):
+        raise InputError(f"row_curves, row '{row}': there are {len(curve)} curves for {size} terms")
+    return curve._definitions if len(curve) == size else curve._definitions.repeated(size)
+
+
+def _place(key: Any, places: dict[str, int], unit: str) -> int:
+    if str(key) in places:
+        return places[str(key)]
+    if isinstance(key, int | np.integer) and 0 <= key < len(places):
+        return int(key)
+    raise InputError(f"row_curves names an unknown {unit}, '{key}'{suggestion(str(key), places)}")
+
+
+@dataclass(frozen=True)
+class RowCurves:
+    """The distinct curves, sorted by term, and their coefficients with a column for each."""
+
+    term: Array
+    definitions: Definitions
+    function: Function
+    matrix: Any
+    is_own: Array  # it is also its term's curve in the objective
+
+    @classmethod
+    def of(cls, entries: Entries, own: Definitions, rows: int, better: int) -> "RowCurves":
+        """Let entries with one term and one curve share it. A fault is numbered by entry."""
+        count = len(entries.term)
+        both = Definitions.join([entries.definitions, own.take(entries.term)]).compile(better)
+        labels = both.labels()
+        _, first, column = np.unique(
+            labels_of_rows([labels[:count], entries.term]), return_index=True, return_inverse=True
+        )
+        matrix = sparse.csr_array((entries.coefficient, (entries.row, column)), (rows, len(first)))
+        matrix.eliminate_zeros()
+        is_own = labels[first] == labels[count + first]
+        return cls(
+            entries.term[first], entries.definitions.take(first), both.take(first), matrix, is_own
+        )
+
+    def over(self, lower: Array, upper: Array) -> "RowCurves":
+        """Return them as they are to be used within the terms' bounds."""
+        return replace(self, function=self.function.over(lower[self.term], upper[self.term]))

@@ -1,0 +1,54 @@
+"""Whether a problem has any point, whatever its rows hold."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plmodel._errors import TermError
+from plmodel.curves.formula import zeros
+from plmodel.solving.driver.closing import close_gap
+from plmodel.solving.driver.ranges import analysed, implied_by_rows, is_open
+from plmodel.solving.driver.verdict import Work
+from plmodel.solving.proof.feasibility import Existence, Infeasible, any_point
+from plmodel.solving.proof.lagrangian import price
+from plmodel.solving.proof.record import Record
+from plmodel.solving.refinement.rounds import Method
+from plmodel.solving.solvers.clock import Clock, OutOfTime
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.gaps import with_jumps
+from plmodel.solving.standard.tolerances import DEFAULT_GAP
+
+_QUICK_ROUNDS = 20  # of refinement, when the nodes are limited too
+_FAR = 1e6  # times a term's size: where an open range is cut in looking for a point
+
+
+def decide(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
+    """Try the linear rows alone, and then solve with no objective."""
+    found = any_point(form, clock, nodes)
+    if form.is_plain or found.is_refuted or found.x is not None:
+        return found
+    size = len(form.lower)
+    curved = np.isin(np.arange(size), np.append(form.links.source, form.gaps.term))
+    links = replace(
+        form.links, own_side=0 * form.links.own_side, own_slope=np.zeros(len(form.links))
+    )
+    form = replace(
+        form.without_objective(), function=zeros(size), curved=curved, links=links, gaps=form.gaps
+    )
+    sides = np.zeros(1, dtype=bool)
+    try:
+        reach = np.array(implied_by_rows(form, clock))
+        sides, centre = is_open(form, *reach), np.clip(0.0, *reach)
+        far = centre + np.outer([-_FAR, _FAR], np.maximum(np.abs(centre), 1.0))
+        lower, upper = np.where(sides, far, reach)
+        record = Record(with_jumps(form, lower, upper), clock, DEFAULT_GAP)
+        region = analysed(record.form, (lower, upper), clock)
+        record.width = region.width
+        record.prove(price(region, np.zeros(form.rows.count)).bound)
+        rounds = np.inf if nodes is None else _QUICK_ROUNDS
+        close_gap(region, record, Method(rounds=rounds, nodes=nodes), Work())
+    except Infeasible:
+        return Existence(is_refuted=not sides.any())
+    except (OutOfTime, TermError):
+        return Existence()
+    return Existence(record.x)

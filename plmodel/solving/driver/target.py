@@ -1,0 +1,62 @@
+"""With a target: the most that the terms can reach, which gives a first point or a refusal."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from plmodel._errors import InputError
+from plmodel.goals import TARGET, most_value
+from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.result import Result
+from plmodel.solving.driver.stages import to_the_gap
+from plmodel.solving.proof.record import Progress
+from plmodel.solving.standard.conversion import as_columns
+from plmodel.solving.standard.tolerances import DEFAULT_GAP, FEASIBILITY
+
+_TIME_FOR_MOST = 0.5  # of the time left, after which the least spend is sought regardless
+
+
+def run(job: Job, stages: Callable[[Job], None]) -> Result:
+    """Go through the stages, unless the problem has a target that is out of reach."""
+    problem = job.problem
+    if problem._before_target is None:
+        return job.run(stages)
+    target = problem.row_lower[problem.row_names.index(TARGET)]
+    most = _most(job, target)
+    if most is not None and most.status == "infeasible":
+        return replace(most, problem=problem, seconds=job.clock.elapsed)
+    if most is not None and most.x is not None:
+        job.fallback.append(as_columns(job.form, most.x))
+    if most is None or most.bound is None or most.bound >= target - FEASIBILITY * abs(target):
+        result = job.run(stages)
+        if result.status != "infeasible":
+            return result
+    else:
+        conflict = (f"row '{TARGET}' >= {target:.10g}",)
+        result = Result(problem, "infeasible", "", job.clock.elapsed, conflict=conflict)
+    if most is None or most.objective is None:
+        return result
+    found = f"the most that can is {most.objective:.7g}"
+    if most.status != "optimal":
+        found = f"the most that was found is {most.objective:.7g}"
+    return replace(result, message=f"The target of {target:.10g} cannot be reached; {found}.")
+
+
+def _most(job: Job, target: float) -> Result | None:
+    """Maximize the total value, but only until it reaches the target."""
+    clock = job.clock.part(_TIME_FOR_MOST)
+
+    def stop_once_reached(progress: Progress) -> None:
+        if progress.objective is not None and progress.objective >= target:
+            clock.limit = 0.0
+
+    try:
+        own = Job(
+            most_value(job.problem),
+            clock,
+            DEFAULT_GAP,
+            solver=job.method.solver,
+            callback=stop_once_reached,
+        )
+        return own.run(to_the_gap)
+    except InputError:  # only the spend closes its ranges
+        return None

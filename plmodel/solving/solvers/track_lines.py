@@ -1,0 +1,66 @@
+"""The rows' curves in a model. They share their term's vertices, and so its binaries."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from plmodel._arrays import Array, greatest, items_of, least
+from plmodel.formulations.blocks import Blocks, Graph
+from plmodel.formulations.polylines import Polylines
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.links import Tracks
+
+_ROOM = 0.5  # of its range, on each side of a link's column: a bound that held would take a price
+
+
+@dataclass(frozen=True)
+class TrackLines:
+    """A polyline for each track, and the place of each of its vertices in its source's."""
+
+    tracks: Tracks
+    lines: Polylines
+    vertex: Array
+
+    @classmethod
+    def on(cls, tracks: Tracks, lines: Polylines, y: Array | None = None) -> "TrackLines":
+        """Take values at the sources' vertices, or else the curves' own."""
+        track, vertex = items_of(lines.term, tracks.source)
+        x = lines.x[vertex]
+        y = y if y is not None else tracks.function.take(track)(x) if len(x) else x
+        return cls(tracks, Polylines(track, x, y, lines.after_hole[vertex]), vertex)
+
+    def with_peaks(self, lines: Polylines) -> Polylines:
+        """Mark the sources' vertices at which a track is concave."""
+        if not len(self.vertex):
+            return lines
+        peaks = np.bincount(self.vertex, self.lines.peaks(), len(lines.x)) > 0
+        return replace(lines, shared_peaks=peaks)
+
+    def with_bounds(self, form: Form) -> Form:
+        """Give the links' columns bounds that the tracks never reach."""
+        if not len(self.vertex):
+            return form
+        track, size = self.lines.term, len(form.lower)
+        column, value = self.tracks.column[track], self.tracks.side[track] * self.lines.y
+        lowest, highest = least(value, column, size), greatest(value, column, size)
+        room = _ROOM * (highest - lowest)
+        return form.with_bounds(
+            np.where(form.is_link, lowest - room, form.lower),
+            np.where(form.is_link, highest + room, form.upper),
+        )
+
+    def put(self, blocks: Blocks, graph: Graph, origin: Array, width: Array) -> None:
+        """Hold each link's column, which has this origin and width, to its tracks."""
+        tracks, lines = self.tracks, self.lines
+        moving = np.flatnonzero(width[tracks.column] > 0)
+        if not len(moving):
+            return
+        unit = np.where(width > 0, width, 1.0)[tracks.column]
+        start = (lines.y[lines.first] - tracks.side * origin[tracks.column]) / unit
+        rows = blocks.rows("curve_in_row", tracks.column[moving], start[moving], np.inf)
+        blocks.put(rows, tracks.column[moving], tracks.side[moving])
+        size = max(self.vertex.max(), graph.vertex.max(initial=0)) + 1
+        values = sparse.csr_array((lines.y, (lines.term, self.vertex)), (len(tracks), size))
+        rise = (values[moving][:, graph.vertex] - values[moving][:, graph.base]).tocoo()
+        blocks.put(rows[rise.row], graph.columns[rise.col], -rise.data / unit[moving][rise.row])

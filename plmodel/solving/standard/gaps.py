@@ -1,0 +1,63 @@
+"""The values that a term cannot take: between off and on, and just on the open side of a jump."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plmodel._arrays import Array, is_first
+from plmodel._errors import renumbered
+from plmodel.curves.cells import Cells
+from plmodel.curves.function import Function
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.tolerances import OPEN_SIDE
+
+
+def gaps_when_off(switched: Array, lower: Array, upper: Array, integer: Array) -> Cells:
+    """Return the gaps on each side of 0, for terms that are on from `lower` to `upper`."""
+    parts = []
+    for side, near, far in ((-1, upper, lower), (1, lower, upper)):
+        term = np.flatnonzero(switched & (side * far > 0))
+        margin = np.where(integer[term], 1.0, OPEN_SIDE * np.minimum(side * far[term], 1.0))
+        is_open = side * near[term] <= 0
+        edge = np.where(is_open, side * margin, near[term])
+        sign = (side * (is_open & ~integer[term])).astype(np.int8)
+        parts.append(Cells(term, np.minimum(edge, 0.0), np.maximum(edge, 0.0), sign, 0.0 * edge))
+    return Cells.gather(parts)
+
+
+def with_jumps(form: Form, lower: Array, upper: Array) -> Form:
+    """Add a gap for each jump of a curved term's curves on these finite ranges."""
+    term, links = np.flatnonzero(form.curved), form.links
+    found = [_jumps(form.function.take(term), term, lower, upper)] if len(term) else []
+    found += [_jumps(links.function, links.source, lower, upper)] if len(links) else []
+    if not sum(map(len, found)):
+        return form
+    gaps = Cells.gather([form.gaps, *(_widened(own, form, upper - lower) for own in found)])
+    return replace(form, gaps=_merged(gaps))
+
+
+def _jumps(function: Function, term: Array, lower: Array, upper: Array) -> Cells:
+    with renumbered(term):
+        return function.jumps(lower[term], upper[term]).renumber(term)
+
+
+def _widened(jumps: Cells, form: Form, span: Array) -> Cells:
+    whole, size = form.integer[jumps.term], np.maximum(-jumps.lo, jumps.hi)
+    ordinary = np.minimum(span[jumps.term], 1.0)
+    margin = OPEN_SIDE * np.where(size > OPEN_SIDE * ordinary, size, ordinary)
+    return replace(
+        jumps,
+        lo=np.where(whole, np.floor(jumps.lo), jumps.lo - margin * (jumps.sign < 0)),
+        hi=np.where(whole, np.ceil(jumps.hi), jumps.hi + margin * (jumps.sign > 0)),
+        sign=jumps.sign * ~whole,
+    )
+
+
+def _merged(gaps: Cells) -> Cells:
+    """Join gaps that overlap, as those of two curves with one jump do."""
+    while True:
+        gaps = gaps[np.lexsort((gaps.hi, gaps.lo, gaps.term))]
+        starts = is_first(gaps.term) | (gaps.lo >= np.roll(gaps.hi, 1))
+        if starts.all():
+            return gaps
+        gaps = replace(gaps[starts], hi=np.maximum.reduceat(gaps.hi, np.flatnonzero(starts)))

@@ -1,0 +1,79 @@
+"""Bounds that rows imply through their curves, before any range is known to be finite."""
+
+import numpy as np
+
+from plmodel._arrays import Array, greatest, least, quiet
+from plmodel._stopping import checkpoint
+from plmodel.curves.function import Function
+from plmodel.curves.interval import Interval
+from plmodel.solving.standard.form import Form, whole_bounds
+from plmodel.solving.standard.propagation import tightened
+from plmodel.solving.standard.tolerances import RESIDUE
+
+_ROUNDS = 30  # each passes a bound through one more curve
+_EDGES = 16.0 ** np.arange(-3, 14)  # where an open range is tried to be cut
+_SHAVINGS = 60  # steps that halve on failure, which is enough to resolve any double
+
+
+@quiet
+def tightened_through_links(form: Form, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Narrow bounds by the rows and by enclosures of their curves, while open sides close."""
+    links, bounds = form.links, np.array(tightened(form, lower, upper))
+    for _ in range(_ROUNDS if len(links) else 0):
+        if (bounds[0] > bounds[1]).any():
+            break
+        before = np.isinf(bounds).sum()
+        (value,) = links.function.enclose(bounds[0, links.source], bounds[1, links.source], 0)
+        bounds[0, links.column] = np.fmax(bounds[0, links.column], value.lo)
+        bounds[1, links.column] = np.fmin(bounds[1, links.column], value.hi)
+        bounds = np.array(tightened(form, *bounds))
+        for side, best in enumerate((greatest, least)):
+            ends = best(_shaved(form, bounds, side), links.source, len(lower))
+            bounds[side] = (np.maximum, np.minimum)[side](bounds[side], ends)
+        bounds = np.array(tightened(form, *whole_bounds(form.integer, *bounds)))
+        if np.isinf(bounds).sum() == before:
+            break
+    return bounds[0], bounds[1]
+
+
+def _shaved(form: Form, bounds: Array, side: int) -> Array:
+    """Return each link's source's end, moved in if it is open or the curve is infinite there."""
+    links, outward = form.links, (-1.0, 1.0)[side]
+    ends = bounds[side, links.source]
+    allowed = bounds[:, links.column]
+    is_wild = np.isinf(ends) | np.isinf(links.function(ends))
+    own = np.flatnonzero(is_wild & np.isfinite(allowed).any(axis=0))
+    if not len(own):
+        return ends
+    function, end, other = links.function.take(own), ends[own], bounds[1 - side, links.source[own]]
+    limits = Interval(
+        *(
+            allowed
+            + RESIDUE * np.outer([-1, 1], np.nan_to_num(np.abs(allowed), posinf=0).max(axis=0))
+        )[:, own]
+    )
+    start = np.where(np.isfinite(other), outward * np.maximum(outward * other, 0.0), 0.0)
+    for edge in _EDGES:
+        if not np.isinf(end).any():
+            break
+        trial = start + outward * edge * np.maximum(np.abs(start), 1.0)
+        is_cut = _misses(function, trial, end, limits) | _outside(
+            function.beyond(trial, 0 * trial), limits
+        )
+        end = np.where(np.isinf(end) & is_cut, trial, end)
+    step = np.where(np.isfinite(other), np.abs(end - other), np.abs(end)) / 2
+    for _ in range(_SHAVINGS if np.isfinite(end).any() else 0):
+        checkpoint()
+        trial = outward * np.maximum(outward * end - step, outward * other)
+        is_cut = np.isfinite(end) & _misses(function, trial, end, limits)
+        end, step = np.where(is_cut, trial, end), np.where(is_cut, step, step / 2)
+    ends[own] = end
+    return ends
+
+
+def _misses(function: Function, a: Array, b: Array, limits: Interval) -> Array:
+    return _outside(function.enclose(np.minimum(a, b), np.maximum(a, b), 0)[0], limits)
+
+
+def _outside(values: Interval, limits: Interval) -> Array:
+    return (values.lo > limits.hi) | (values.hi < limits.lo)
