@@ -48,33 +48,40 @@ def _scip_expression(tree, leaves):
     return float(result) if library is np else result
 
 
+def _scip_curve(definitions, place, x):
+    skeleton, numbers = lift_numbers(definitions.expressions[definitions.expression_of[place]])
+    parameters = {name: column[place] for name, column in definitions.parameters.items()}
+    leaves = {"x": x, "pi": np.pi, "number": numbers, "name": parameters}
+    return _scip_expression(parse(skeleton).tree, leaves)
+
+
 def scip(problem, seconds, gap=1e-4):
     """SCIP on the nonlinear model itself, with a variable for each nonlinear term's value."""
     import pyscipopt
 
     start = time.perf_counter()
-    model, definitions, x, values = pyscipopt.Model(), problem._definitions, [], []
+    model, x, values = pyscipopt.Model(), [], []
     model.hideOutput()
     sign = 1 if problem.sense == "minimize" else -1
     for term, whole in enumerate(problem.integer):
         lower, upper = _finite(problem.lower[term]), _finite(problem.upper[term])
         x.append(model.addVar(lb=lower, ub=upper, vtype="I" if whole else "C"))
-        skeleton, numbers = lift_numbers(definitions.expressions[definitions.expression_of[term]])
-        parameters = {name: column[term] for name, column in definitions.parameters.items()}
-        leaves = {"x": x[-1], "pi": np.pi, "number": numbers, "name": parameters}
-        value = sign * _scip_expression(parse(skeleton).tree, leaves)
+        value = sign * _scip_curve(problem._definitions, term, x[-1])
         if not isinstance(value, float) and not (
             isinstance(value, pyscipopt.Expr) and value.degree() < 2
         ):
             value, curve = model.addVar(lb=None), value
             model.addCons(curve <= value)
         values.append(value)
-    A = problem.A
+    parts = [(problem.A, x)]
+    if curves := problem._row_curves:
+        own = [_scip_curve(curves.definitions, k, x[term]) for k, term in enumerate(curves.term)]
+        parts.append((curves.matrix, own))
     for row, limits in enumerate(zip(problem.row_lower, problem.row_upper, strict=True)):
-        span = slice(A.indptr[row], A.indptr[row + 1])
-        body = pyscipopt.quicksum(
-            a * x[j] for a, j in zip(A.data[span], A.indices[span], strict=True)
-        )
+        body = pyscipopt.Expr()
+        for matrix, columns in parts:
+            for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
+                body += matrix.data[entry] * columns[matrix.indices[entry]]
         model.addCons(pyscipopt.ExprCons(body, *map(_finite, limits)))
     model.setObjective(pyscipopt.quicksum(values))
     model.setParams({"limits/gap": gap, "limits/time": seconds})
@@ -173,6 +180,6 @@ def true_objective(problem, x):
     if x is None:
         return None
     x = np.clip(x, problem.lower, problem.upper)
-    activity = problem.A @ x
+    activity, size = problem._activity(x)
     excess = np.maximum(activity - problem.row_upper, problem.row_lower - activity)
-    return None if (excess > 1e-5 * (1 + abs(problem.A) @ abs(x))).any() else problem.objective(x)
+    return None if (excess > 1e-5 * (1 + size)).any() else problem.objective(x)

@@ -66,6 +66,24 @@ class Polylines:
         own = self.bulge() > _ROUNDED_BULGE * size[self.line]
         return own if self.shared_peaks is None else own | self.shared_peaks
 
+    def corners(self) -> Array:
+        """Mark the vertices without which a line would change by more than rounding."""
+        noise = _ROUNDED_BULGE * greatest(np.abs(self.y), self.line, len(self.first))[self.line]
+        kept = (
+            is_first(self.term)
+            | is_last(self.term)
+            | self.after_hole
+            | np.roll(self.after_hole, -1)
+        )
+        kept |= np.abs(self.bulge()) > noise
+        # Many small turns may add up, so each of the others is set against the chord that is left.
+        place = np.arange(len(kept))
+        left = np.maximum.accumulate(np.where(kept, place, 0))
+        right = np.minimum.accumulate(np.where(kept, place, len(kept))[::-1])[::-1]
+        share = (self.x - self.x[left]) / np.where(kept, 1.0, self.x[right] - self.x[left])
+        is_off = np.abs(self.y - self.y[left] - share * (self.y[right] - self.y[left])) > noise
+        return kept | (np.bincount(left, is_off, len(kept))[left] > 0)
+
     def hull(self) -> "Polylines":
         """Return the greatest convex polylines that lie under these."""
         keep = np.ones(len(self.x), dtype=bool)

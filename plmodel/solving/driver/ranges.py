@@ -82,7 +82,7 @@ def _implied_by_objective(
     sides = is_open(form, lower, upper)
     if not sides.any():
         return lower, upper
-    best = any_point(form, clock).point()
+    best = None if len(form.links) else any_point(form, clock).point()
     if best is None and form.is_plain:
         raise OutOfTime
     centre = np.clip(0.0, lower, upper) if best is None else best

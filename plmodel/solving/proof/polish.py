@@ -5,7 +5,6 @@ import numpy as np
 from plmodel._arrays import Array, quiet
 from plmodel.curves.cells import Cells
 from plmodel.solving.proof.prices import Slopes, kink_distance, local_size
-from plmodel.solving.proof.repair import repaired
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.program import Step
 from plmodel.solving.solvers.segments import Segments, along
@@ -17,7 +16,7 @@ _LADDER = 3.0 ** np.arange(-4, 1)[:, None]  # the stops on each side, as shares 
 _LEAST_RUNG = 1e-3 * _LADDER[0]  # over a shorter step the difference is mostly rounding
 _SHRINK = 9  # the radius keeps two rungs of the ladder below the last step's resolution
 _MOST_STEPS = 30
-_RETRIES = 4  # with a smaller radius, if curves in the rows spoil a step
+_STEPS_ALONG_CURVES = 12  # they converge quadratically, or go round in circles
 _UNIT_IN_RADII = 10  # a term's unit in the programme
 _FIRST_RADIUS = 1e-2  # of a term's size, for a point that is nearly optimal already
 
@@ -67,31 +66,47 @@ def _local_step(
 
 def improved(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
-) -> Array:
-    """Step until the gain is no more than `enough`."""
-    value, prices = form.values(x).sum() if form.is_feasible(x) else np.inf, None
-    retries = _RETRIES if len(form.links) else 0
+) -> tuple[Array, Array | None]:
+    """Step until the gain is no more than `enough`. With curves in rows, return their prices too."""
+    if len(form.links):
+        return _along_curved_rows(form, runs, x, radius, width, clock, enough)
+    value, local = form.values(x).sum() if form.is_feasible(x) else np.inf, near(form, x)
     for _ in range(_MOST_STEPS):
-        step = _local_step(near(form, x, prices), runs, x, radius, width, clock)
+        step = _local_step(local, runs, x, radius, width, clock)
         if step.x is None or step.ending != "optimal":
             break
-        moved, prices = form.snapped(step.x), step.prices
-        distance, promise = np.abs(moved - x), value - form.values(moved).sum()
-        mended = repaired(form, moved, width, clock) if len(form.links) else moved
-        new_value = np.inf if mended is None else form.values(mended).sum()
-        if mended is not None and -np.inf < new_value < value:
-            gain, x, value = value - new_value, mended, new_value
-            radius = np.maximum(radius / _SHRINK, 2 * distance)
-            if max(gain, promise) <= enough:
-                break
-        elif retries and promise > enough:  # the rows' tangents were wrong that far out
-            radius, retries = (
-                np.minimum(radius, np.maximum(distance, radius / _SHRINK)) / 4,
-                retries - 1,
-            )
-        else:
+        moved = form.snapped(step.x)
+        gain = value - (new_value := form.values(moved).sum())
+        if not gain > 0 or not np.isfinite(new_value):
             break
-    return x
+        x, value, radius = moved, new_value, np.maximum(radius / _SHRINK, 2 * np.abs(moved - x))
+        if gain <= enough:
+            break
+    return x, None
+
+
+def _along_curved_rows(
+    form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
+) -> tuple[Array, Array | None]:
+    """Take every step, as each mends the rows that the last one left; their prices give the bend."""
+    prices, largest = None, radius
+    for _ in range(_STEPS_ALONG_CURVES):
+        step = _local_step(near(form, x, prices), runs, x, radius, width, clock)
+        if step.ending == "infeasible" and (radius < 2 * largest).any():
+            radius = 4 * largest  # the rows may be further off than the last steps suggest
+            continue
+        if (
+            step.x is None
+            or step.prices is None
+            or not np.isfinite(moved := form.snapped(step.x)).all()
+        ):
+            break
+        change = abs(form.values(moved).sum() - form.values(x).sum())
+        radius = np.clip(2 * np.abs(moved - x), radius / 4, 4 * largest)
+        x, prices = moved, step.prices
+        if not change + np.abs(prices) @ form.excess(x) > enough:
+            break
+    return x, prices
 
 
 def stationary(form: Form, runs: Cells, x: Array, clock: Clock) -> tuple[Array, Slopes | None]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plmodel._arrays import Array, quiet
+from plmodel._arrays import Array, greatest, quiet
 from plmodel._stopping import stopped_by
 from plmodel.curves.cells import CONCAVE, CONVEX
 from plmodel.formulations.polylines import Polylines
@@ -24,6 +24,7 @@ from plmodel.solving.standard.links import Charged
 from plmodel.solving.standard.propagation import has_no_multiple
 
 _FIRST_KNOTS = 5  # on each convex run
+_FIRST_KNOTS_IN_ROWS = 10  # a row's prices show too late where its curves need them
 _SEEDING_GRID = 12  # cells over which a run's bend is measured for them
 _MOST_PROGRAMMES = 40  # in a row; they nearly always stop paying long before
 _PAYING = 0.85  # a programme pays if it leaves less than this share of the gap
@@ -40,6 +41,7 @@ _MOST_REANALYSED = 10_000  # cells in one round
 # What the floors may fall short by, over all terms. It falls with the gap, round by round.
 _ERROR_IN_ALLOWANCE = 0.3
 _ERROR_IN_GAP = 0.15
+_LOCAL_ERROR = 0.3  # of that, for a curve in a row that integers switch
 _GAP_WITHOUT_POINT = 0.1  # of the bound; a guess
 _ERROR_IN_REGRET = 0.2  # a cell that is dear at the prices may be coarser
 _NEAR_PRUNING = 1.2  # a concave cell's middle is worth a knot if its regret may be this much room
@@ -63,7 +65,8 @@ def _seeded(region: Region) -> Region:
         weight = np.where(error > 0, np.where(own > 0, own, 1.0) / error, 0.0)
         function = Charged.of(function, tracks, weight, np.zeros(len(form.lower)))
     mass = density(function.take(cells.term[cell]), cells.lo[cell], cells.hi[cell], _SEEDING_GRID)
-    return region.split(np.tile(cell, _FIRST_KNOTS), mass.even_knots(_FIRST_KNOTS)[1:-1].ravel())
+    knots = _FIRST_KNOTS_IN_ROWS if len(tracks) else _FIRST_KNOTS
+    return region.split(np.tile(cell, knots), mass.even_knots(knots)[1:-1].ravel())
 
 
 class Relaxation:
@@ -74,6 +77,7 @@ class Relaxation:
         self.runs, self.width = region.cells, region.width
         self.region = region.with_cells(region.cells)
         self.prices = np.zeros(region.form.rows.count)
+        self.track_weights = np.zeros(len(region.form.links.tracks))  # at the last local optima
         self.is_fresh = True
         self.lines: Polylines | None = None  # the last that were solved over
         self.x: Array | None = None  # the last solution over them
@@ -81,15 +85,24 @@ class Relaxation:
     def improve(self, x: Array) -> None:
         """Offer a point, and the local optimum near it."""
         record = self.record
-        record.offer(x)
+        if not len(record.form.links) or record.clock.expired:  # else mending it is as much work
+            record.offer(x)
         if record.clock.expired:
             return
         enough = _UNNOTICED * min(record.allowance, record.difference)
-        enough = enough if enough < np.inf else 0.0
-        start, radius = record.form.snapped(x), _SEARCH_RADIUS * self.region.width
-        record.offer(
-            improved(record.form, self.runs, start, radius, self.width, record.clock, enough)
+        enough = (
+            enough
+            if enough < np.inf
+            else _UNNOTICED * record.target * abs(record.form.values(x).sum())
         )
+        start, radius = record.form.snapped(x), _SEARCH_RADIUS * self.region.width
+        better, prices = improved(
+            record.form, self.runs, start, radius, self.width, record.clock, enough
+        )
+        record.offer(better)
+        if prices is not None:
+            weights = record.form.links.tracks.weights(record.form.rows.transposed @ prices)
+            self.track_weights = np.where(weights > 0, weights, self.track_weights)
 
     def tighten(self) -> None:
         """Price the rows by programmes over the floors' hulls, for as long as that pays."""
@@ -126,7 +139,7 @@ class Relaxation:
         if self.is_fresh:
             self.is_fresh = False
             self.improve(step.x)
-        elif not region.form.integer.any():
+        elif not region.form.integer.any() and not len(region.form.links):
             record.offer(step.x)
         if not record.is_done:
             self.prune(priced)
@@ -183,6 +196,8 @@ class Relaxation:
             cells, error, room = region.cells, priced.error, record.value - priced.bound
             sign = region.floors.sign
             coarse = error > np.maximum(tolerance, _ERROR_IN_REGRET * priced.regret.min(axis=0))
+            if region.form.integer.any():
+                coarse |= self._local_error(region) > _LOCAL_ERROR * tolerance
             twice_middle = priced.regret[0] + priced.regret[2] + error
             high = (twice_middle > _NEAR_PRUNING * room) & (error > room / 2)
             cell = np.flatnonzero(np.where(sign == CONVEX, coarse, (sign == CONCAVE) & high))
@@ -190,6 +205,19 @@ class Relaxation:
                 break
             self.prune(price(region.split(cell, (cells.lo + cells.hi)[cell] / 2), self.prices))
         self._analyse_again(tolerance / 4)
+
+    def _local_error(self, region: Region) -> Array:
+        """Return what each cell's tracks can fall short by at the local optima's prices.
+
+        The relaxation's own prices say little of a row that a fractional integer switches off.
+        """
+        tracks, others = region.form.links.tracks, region.track_floors
+        width = region.width[tracks.column]
+        worth = self.track_weights * width
+        typical = np.median(worth[worth > 0]) if worth.any() else 0.0
+        weight = np.where(worth > 0, worth, typical) / np.where(width > 0, width, np.inf)
+        error = weight[others.track] * others.floors.error
+        return np.maximum(greatest(error, others.cell, len(region.cells)), 0.0)
 
     def _analyse_again(self, tolerance: float) -> None:
         """Analyse again the cells whose slack, fair for the whole range, has come to matter.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from plmodel._arrays import Array, greatest, is_last, least
-from plmodel.formulations import FORMULATIONS, choose
+from plmodel.formulations import FORMULATIONS, HULL, choose
 from plmodel.formulations.blocks import Blocks, Graph, count, joined
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.solvers.highs import Highs
@@ -23,6 +23,7 @@ from plmodel.solving.standard.tolerances import (
 )
 from plmodel.solving.standard.twins import in_falling_order, neighbours
 
+_MOST_TRACKS_APART = 2  # with more on one term, shared vertices make the smaller model
 _TOLERANCE_SHARE = 0.05  # of the accuracy that is asked for, what a misplaced column may cost
 
 
@@ -155,8 +156,15 @@ def assemble(
         tracks.with_peaks(lines), x=(lines.x - origin[lines.term]) / unit_width[lines.term]
     )
     chosen = {name: own & (width > 0) for name, own in choose(scaled, formulation, size).items()}
-    graph = _put_curves(blocks, scaled, chosen, form.curved & (width > 0))
-    tracks.put(blocks, graph, origin, width)
+    # Floors have many vertices that are no corners, and convex ones need share none of them.
+    is_apart = np.zeros(size, dtype=bool)
+    if track_y is not None and formulation in ("auto", HULL):
+        is_apart = np.bincount(lines.term, scaled.peaks() | lines.after_hole, size) == 0
+        count_of_tracks = np.bincount(form.links.tracks.source, minlength=size)
+        is_apart = (is_apart & (count_of_tracks <= _MOST_TRACKS_APART)) | (count_of_tracks == 0)
+    needed = lines.corners() | ~is_apart[lines.term]
+    graph = _put_curves(blocks, scaled, needed, chosen, form.curved & (width > 0))
+    tracks.put(blocks, graph, origin, width, is_apart)
     start = lines.y[lines.first]
     cost = np.bincount(
         graph.columns, graph.of(lines.y - start[lines.line]), count(blocks.column_blocks)
@@ -184,7 +192,9 @@ def assemble(
     )
 
 
-def _put_curves(blocks: Blocks, lines: Polylines, chosen: dict[str, Array], bent: Array) -> Graph:
+def _put_curves(
+    blocks: Blocks, lines: Polylines, needed: Array, chosen: dict[str, Array], bent: Array
+) -> Graph:
     """Tie the marked terms' columns to their polylines."""
     term, link = np.flatnonzero(bent), np.zeros(len(bent), dtype=int)
     link[term] = blocks.rows("link", term, 0.0, 0.0, single=True)
@@ -192,7 +202,7 @@ def _put_curves(blocks: Blocks, lines: Polylines, chosen: dict[str, Array], bent
     parts = [(term[:0],) * 4]
     for name, own in chosen.items():
         if own.any():
-            vertex = np.flatnonzero(own[lines.term])
+            vertex = np.flatnonzero(own[lines.term] & needed)
             part = FORMULATIONS[name](blocks, lines[vertex])
             first = lines.first[lines.line[vertex[part.vertex]]]
             base = first if part.base is None else vertex[part.base]

@@ -50,17 +50,38 @@ class TrackLines:
             np.where(form.is_link, highest + room, form.upper),
         )
 
-    def put(self, blocks: Blocks, graph: Graph, origin: Array, width: Array) -> None:
-        """Hold each link's column, which has this origin and width, to its tracks."""
+    def put(
+        self, blocks: Blocks, graph: Graph, origin: Array, width: Array, is_apart: Array
+    ) -> None:
+        """Hold the links' columns to their tracks, given every column's origin and width.
+
+        The tracks of a term that `is_apart` are convex, and get a cut for each piece.
+        """
         tracks, lines = self.tracks, self.lines
-        moving = np.flatnonzero(width[tracks.column] > 0)
-        if not len(moving):
+        if not len(tracks):
             return
-        unit = np.where(width > 0, width, 1.0)[tracks.column]
-        start = (lines.y[lines.first] - tracks.side * origin[tracks.column]) / unit
-        rows = blocks.rows("curve_in_row", tracks.column[moving], start[moving], np.inf)
-        blocks.put(rows, tracks.column[moving], tracks.side[moving])
+        unit = np.where(width > 0, width, 1.0)
+        column, source = tracks.column[lines.term], tracks.source[lines.term]
+        y = (lines.y - tracks.side[lines.term] * origin[column]) / unit[column]
+        has_cuts = is_apart[tracks.source] & (width[tracks.source] > 0)
+        moves = width[tracks.column] > 0
+        scaled = replace(lines, x=(lines.x - origin[source]) / unit[source], y=y)
+        self._put_cuts(blocks, scaled[(has_cuts & moves)[lines.term] & lines.corners()])
+        shared = np.flatnonzero(~has_cuts & moves)
+        if not len(shared):
+            return
+        rows = blocks.rows("curve_in_row", tracks.column[shared], y[lines.first[shared]], np.inf)
+        blocks.put(rows, tracks.column[shared], tracks.side[shared])
         size = max(self.vertex.max(), graph.vertex.max(initial=0)) + 1
-        values = sparse.csr_array((lines.y, (lines.term, self.vertex)), (len(tracks), size))
-        rise = (values[moving][:, graph.vertex] - values[moving][:, graph.base]).tocoo()
-        blocks.put(rows[rise.row], graph.columns[rise.col], -rise.data / unit[moving][rise.row])
+        values = sparse.csr_array((y, (lines.term, self.vertex)), (len(tracks), size))[shared]
+        rise = (values[:, graph.vertex] - values[:, graph.base]).tocoo()
+        blocks.put(rows[rise.row], graph.columns[rise.col], -rise.data)
+
+    def _put_cuts(self, blocks: Blocks, lines: Polylines) -> None:
+        piece, tracks = lines.pieces, self.tracks
+        track, slope = lines.term[piece], np.diff(lines.y)[piece] / np.diff(lines.x)[piece]
+        size = np.sqrt(np.maximum(np.abs(slope), 1.0))  # both coefficients share a steep slope
+        level = (lines.y[piece] - slope * lines.x[piece]) / size
+        rows = blocks.rows("tangent", tracks.column[track], level, np.inf)
+        blocks.put(rows, tracks.column[track], tracks.side[track] / size)
+        blocks.put(rows, tracks.source[track], -slope / size)

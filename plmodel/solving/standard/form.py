@@ -131,7 +131,8 @@ class Form:
     def excess(self, x: Array) -> Array:
         """Return how far each row is beyond its limits and the tolerance."""
         below, above = self.to_limits(x)
-        return np.maximum(np.maximum(below, -above) - self.row_tolerance(x), 0.0)
+        beyond = np.maximum(np.maximum(below, -above), 0.0)
+        return np.maximum(beyond - self.row_tolerance(x), 0.0) if beyond.any() else beyond
 
     def is_feasible(self, x: Array) -> bool:
         """Check a point against the bounds, the rows and wholeness, in the user's units."""

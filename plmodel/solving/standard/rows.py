@@ -16,7 +16,10 @@ class Rows:
         self.count = matrix.shape[0]
         self.row, self.value = self.matrix.indices, self.matrix.data
         self.term = np.repeat(np.arange(matrix.shape[1]), np.diff(self.matrix.indptr))
-        self.transposed = self.matrix.T
+
+    @cached_property
+    def transposed(self) -> Any:
+        return self.matrix.T
 
     @cached_property
     def sizes(self) -> Any:

@@ -12,6 +12,7 @@ from plmodel.solving.standard.tolerances import RESIDUE
 
 _ROUNDS = 30  # each passes a bound through one more curve
 _EDGES = 16.0 ** np.arange(-3, 14)  # where an open range is tried to be cut
+_CLOSE_ENOUGH = 1e-3  # of how far an end has come; the floors do the rest
 _SHAVINGS = 60  # steps that halve on failure, which is enough to resolve any double
 
 
@@ -52,23 +53,41 @@ def _shaved(form: Form, bounds: Array, side: int) -> Array:
             + RESIDUE * np.outer([-1, 1], np.nan_to_num(np.abs(allowed), posinf=0).max(axis=0))
         )[:, own]
     )
-    start = np.where(np.isfinite(other), outward * np.maximum(outward * other, 0.0), 0.0)
-    for edge in _EDGES:
-        if not np.isinf(end).any():
-            break
-        trial = start + outward * edge * np.maximum(np.abs(start), 1.0)
-        is_cut = _misses(function, trial, end, limits) | _outside(
-            function.beyond(trial, 0 * trial), limits
-        )
-        end = np.where(np.isinf(end) & is_cut, trial, end)
+    end = (
+        np.where(np.isinf(end), _first_edge_beyond(function, other, outward, limits), end)
+        if np.isinf(end).any()
+        else end
+    )
     step = np.where(np.isfinite(other), np.abs(end - other), np.abs(end)) / 2
     for _ in range(_SHAVINGS if np.isfinite(end).any() else 0):
         checkpoint()
         trial = outward * np.maximum(outward * end - step, outward * other)
         is_cut = np.isfinite(end) & _misses(function, trial, end, limits)
         end, step = np.where(is_cut, trial, end), np.where(is_cut, step, step / 2)
+        if not (
+            step > _CLOSE_ENOUGH * np.abs(end - np.nan_to_num(ends[own], posinf=0, neginf=0))
+        ).any():
+            break
     ends[own] = end
     return ends
+
+
+def _first_edge_beyond(function: Function, other: Array, outward: float, limits: Interval) -> Array:
+    """Return the nearest edge from which each curve stays outside its limits for ever, if any."""
+    start = np.where(np.isfinite(other), outward * np.maximum(outward * other, 0.0), 0.0)
+    edges = start + outward * _EDGES[:, None] * np.maximum(np.abs(start), 1.0)
+    member, edge = np.tile(np.arange(len(start)), len(_EDGES)), edges.ravel()
+    tail, every = np.sort([edge, edge + outward * np.inf], axis=0), function.take(member)
+    (values,), own = (
+        every.enclose(tail[0], tail[1], 0),
+        Interval(limits.lo[member], limits.hi[member]),
+    )
+    is_cut = _outside(values, own)
+    # Intervals end in inf - inf on x**2 - x. Series do not, but they are slow.
+    if len(vague := np.flatnonzero(np.isinf(values.lo) & np.isinf(values.hi))):
+        far = every.take(vague).beyond(edge[vague], np.zeros(len(vague)))
+        is_cut[vague] = _outside(far, Interval(own.lo[vague], own.hi[vague]))
+    return outward * np.where(is_cut.reshape(edges.shape), outward * edges, np.inf).min(axis=0)
 
 
 def _misses(function: Function, a: Array, b: Array, limits: Interval) -> Array:

@@ -20,9 +20,11 @@ def folded(form: Form, tilt: Array) -> Any:
     links, matrix = form.links, form.rows.matrix
     if not len(links):
         return matrix
-    size = matrix.shape[1]
-    follows = sparse.csc_array((tilt, (links.column, links.source)), (size, size))
-    result = (matrix @ (sparse.diags_array(1.0 * ~form.is_link) + follows)).tocsc()
+    rows, size = form.rows, matrix.shape[1]
+    factor, follows = np.ones(size), np.arange(size)
+    factor[links.column], follows[links.column] = tilt, links.source
+    entries = rows.value * factor[rows.term], (rows.row, follows[rows.term])
+    result = sparse.csc_array(entries, matrix.shape)
     result.eliminate_zeros()
     return result
 
