@@ -59,10 +59,14 @@ def floored(mass: Array) -> Array:
     return mass + (1e-9 * mass.max(axis=0) + 1e-100)
 
 
+def sags(function: Function, grid: Array) -> Array:
+    """Return how far the curve is from each cell's chord at its middle."""
+    y, middle = function(grid), function(grid[:-1] + np.diff(grid, axis=0) / 2)
+    return np.abs(y[:-1] + y[1:] - 2 * middle) / 2
+
+
 def _masses(function: Function, grid: Array) -> Array:
-    width = np.diff(grid, axis=0)
-    y, middle = function(grid), function(grid[:-1] + width / 2)
-    return floored(np.cbrt(np.abs(y[:-1] + y[1:] - 2 * middle) * width / 3))
+    return floored(np.cbrt(2 * sags(function, grid) * np.diff(grid, axis=0) / 3))
 
 
 def density(function: Function, lo: Array, hi: Array, cells: int) -> Density:

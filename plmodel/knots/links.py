@@ -12,43 +12,69 @@ from plmodel._arrays import Array
 from plmodel._stopping import checkpoint
 
 Point = tuple[float, float]
-_MOST_STARTS = 120
+_MOST_STARTS = 120  # for each piece: in practice enough, and the time grows with them
+_GROUP = 48  # starts at once, so that the work arrays stay in the cache
+_LEAST_WINDOW = 256  # nodes to look ahead; fewer save no time
+_FINEST = 1e-13  # of the span: a narrower corridor is lost in rounding
+_CLOSE = 5e-4  # the narrowest corridor is found to this share, about as well as the table is known
 
 
-def fewest_on_curve(x: Array, y: Array, lower: Array, upper: Array) -> Array:
-    """Return the nodes of a shortest path with knots at points (x, y), found breadth first."""
+def fewest_on_curve(
+    x: Array, y: Array, lower: Array, upper: Array, every_start: bool = False
+) -> Array:
+    """Return the nodes of a shortest path with knots at points (x, y), found breadth first.
+
+    Unless `every_start` is asked for, a path through a very narrow gap can be missed.
+    """
     last = len(x) - 1
     parent = np.full(len(x), -1)
     parent[0] = 0
-    starts, window = np.array([0]), 256
+    starts, window = np.array([0]), _LEAST_WINDOW
     while parent[last] < 0:
-        checkpoint()
-        ahead = np.arange(starts[0] + 1, min(starts[-1] + window, last) + 1)
-        run, level = x[ahead] - x[starts, None], y[starts, None]
-        # The slopes that stay in the corridor narrow, from each start, as the piece grows.
-        least = np.maximum.accumulate(
-            np.where(run > 0, (lower[ahead] - level) / run, -np.inf), axis=1
-        )
-        most = np.minimum.accumulate(
-            np.where(run > 0, (upper[ahead] - level) / run, np.inf), axis=1
-        )
-        if ahead[-1] < last and (least[:, -1] <= most[:, -1]).any():
-            window *= 2
-            continue
-        slope = (y[ahead] - level) / run
-        joins = (run > 0) & (least <= slope) & (slope <= most) & (parent[ahead] < 0)
-        reached = joins.any(axis=0)
-        parent[ahead[reached]] = starts[joins.argmax(axis=0)[reached]]
-        window, starts = max(256, 2 * (ahead[reached][-1] - starts[-1])), ahead[reached]
-        # The farthest node is not always the best start, but most of the good ones are near it.
-        breaks = np.flatnonzero(np.diff(starts) > 1)
-        stride = len(starts) // (_MOST_STARTS * (4 if len(breaks) > 1 else 1)) + 1
-        edges = np.concatenate([breaks, breaks + 1])[:: len(breaks) // _MOST_STARTS + 1]
-        starts = np.unique(np.concatenate([starts[::stride], starts[edges], starts[-30:]]))
+        found = []
+        for group in np.split(starts, range(_GROUP, len(starts), _GROUP)):
+            reached, origin, window = _reach(x, y, lower, upper, group, parent, window)
+            parent[reached] = origin
+            found.append(reached)
+        starts = np.sort(np.concatenate(found))
+        if not every_start:
+            starts = _likeliest(starts)
     path = [last]
     while path[-1]:
         path.append(parent[path[-1]])
     return np.array(path[::-1])
+
+
+def _reach(
+    x: Array, y: Array, lower: Array, upper: Array, starts: Array, parent: Array, window: int
+) -> tuple[Array, Array, int]:
+    """Return the new nodes that one piece reaches, from which start, and how far to look next."""
+    while True:
+        checkpoint()
+        ahead = slice(starts[0] + 1, min(starts[-1] + window, len(x)))
+        run, level = x[ahead] - x[starts, None], y[starts, None]
+        # The slopes that stay in the corridor narrow, from each start, as the piece grows.
+        least = np.where(run > 0, (lower[ahead] - level) / run, -np.inf)
+        most = np.where(run > 0, (upper[ahead] - level) / run, np.inf)
+        if ahead.stop == len(x) or (least.max(axis=1) > most.min(axis=1)).all():
+            break
+        window *= 2
+    least, most = np.maximum.accumulate(least, axis=1), np.minimum.accumulate(most, axis=1)
+    seen = ahead.start + (least <= most).any(axis=0).sum() - starts[-1]
+    new = np.flatnonzero(parent[ahead] < 0)
+    slope = (y[ahead][new] - level) / run[:, new]
+    joins = (run[:, new] > 0) & (least[:, new] <= slope) & (slope <= most[:, new])
+    reached = joins.any(axis=0)
+    origin = starts[joins.argmax(axis=0)[reached]]
+    return ahead.start + new[reached], origin, max(_LEAST_WINDOW, seen + seen // 4)
+
+
+def _likeliest(starts: Array) -> Array:
+    """Thin the starts out. The farthest is not always best, but most good ones are near it."""
+    breaks = np.flatnonzero(np.diff(starts) > 1)
+    stride = len(starts) // (_MOST_STARTS * (4 if len(breaks) > 1 else 1)) + 1
+    edges = np.concatenate([breaks, breaks + 1])[:: len(breaks) // _MOST_STARTS + 1]
+    return np.unique(np.concatenate([starts[::stride], starts[edges], starts[-30:]]))
 
 
 class _Line(NamedTuple):
@@ -76,6 +102,8 @@ def fewest_free(x: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     limits: list[_Line | None] = [None, None]
     links: list[tuple[_Line, float]] = []  # each line, and where it leaves the corridor
     for k in range(1, len(x)):
+        if not k % 4096:
+            checkpoint()
         for side, sign in ((0, 1), (1, -1)):
             line, (at, wall) = limits[1 - side], walls[side][k]
             if line is not None and sign * (wall - line.at(at)) > 0:
@@ -120,3 +148,26 @@ def _corners(links: list[tuple[_Line, float]], start: float) -> tuple[Array, Arr
     line, end = links[-1]
     x, y = np.array([*points, (end, line.at(end))]).T
     return x, y
+
+
+def narrowest(x: Array, y: Array, pieces: int) -> tuple[Array, Array]:
+    """Return the path of at most so many pieces that keeps closest to points of span 1."""
+    best = x[[0, -1]], np.full(2, (y.max() + y.min()) / 2)
+    too_small, enough, trial = _FINEST, np.ptp(y) / 2, 0.25 / pieces**2
+    stride = _CLOSE  # grows, so that a count that hardly moves is soon bracketed
+    while enough > (1 + _CLOSE) * too_small:
+        checkpoint()
+        path = fewest_free(x, y - trial, y + trial)
+        count = len(path[0]) - 1
+        if count <= pieces:
+            best, enough = path, trial
+        else:
+            too_small = trial
+        # The error falls as the square of the count. Where that says little, halve the bracket.
+        middle = np.sqrt(too_small * enough)
+        if count <= pieces:
+            trial = max(trial * (count / (pieces + 1)) ** 2 * (1 - stride), middle)
+        else:
+            trial = min(trial * (count / pieces) ** 2 * (1 + stride), middle)
+        stride *= 2
+    return best

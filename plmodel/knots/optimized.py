@@ -64,6 +64,21 @@ def _one_run(function: Function, equal: Array, sign: Array) -> tuple[Array, Arra
     return x, settled & ~mass.has_valley()
 
 
+def splits(share: Array, knots: int) -> list[Array]:
+    """Return the knots' shares of the mass, for each likely number before an inflection."""
+    likeliest = np.floor(share * (knots + 2 * _STRADDLE) - _STRADDLE + 0.501)
+    likeliest = np.clip(likeliest, 1, max(knots - 1, 1))
+    rank = np.arange(1, knots + 1)[:, None]
+    return [
+        np.where(
+            rank <= before,
+            share * rank / (before + _STRADDLE),
+            1 - (1 - share) * (knots + 1 - rank) / (knots - before + _STRADDLE),
+        )
+        for before in (likeliest, likeliest - 1, likeliest + 1)[: knots + 1]
+    ]
+
+
 def _two_runs(
     function: Function, equal: Array, sign: Array, inflection: Array
 ) -> tuple[Array, Array]:
@@ -75,17 +90,9 @@ def _two_runs(
     total = whole.mass.sum(axis=0)
     share = left.mass.sum(axis=0) / total
     bends = Bends(function, -sign, inflection, total**3 / (knots + 1) ** 2)
-    likeliest = np.floor(share * (knots + 2 * _STRADDLE) - _STRADDLE + 0.501)
-    likeliest = np.clip(likeliest, 1, max(knots - 1, 1))
-    rank = np.arange(1, knots + 1)[:, None]
     best, best_area = equal, area_model(bends, equal)[0]
     settled = np.zeros(function.size, dtype=bool)
-    for before in (likeliest, likeliest - 1, likeliest + 1)[: knots + 1]:
-        shares = np.where(
-            rank <= before,
-            share * rank / (before + _STRADDLE),
-            1 - (1 - share) * (knots + 1 - rank) / (knots - before + _STRADDLE),
-        )
+    for shares in splits(share, knots):
         x, area, at_rest = minimize_area(
             bends,
             np.vstack([equal[0], whole.quantiles(shares), equal[-1]]),

@@ -13,6 +13,7 @@ from plmodel._errors import InputError, check_choice
 from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
 from plmodel.knots.equal import equal_knots
+from plmodel.knots.free import free_knots
 from plmodel.knots.optimized import optimized_knots
 from plmodel.knots.paper import local_knots
 from plmodel.knots.piecewise import block_size
@@ -82,6 +83,8 @@ def place_block(
 ) -> tuple[Array, Array, Reports]:
     """Return knots and values with a row per curve, and the method's reports."""
     runs = function.cells(lower, upper, _SHAPE_TOLERANCE / (knots + 1) ** 2)
+    if side != "on" and method == "optimized" and measure != "signed-area":
+        return *free_knots(function, runs, knots, measure, side), []
     x, reports = METHODS[method](function, runs, knots, measure)
     x, y = x.T, function(x).T
     if side != "on":

@@ -4,7 +4,7 @@ A coarse grid finds the few arrangements that are worth a closer look. Each is t
 ever finer windows of a dense grid, on which every kink is a node.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,12 +13,11 @@ from plmodel._arrays import Array
 from plmodel._stopping import checkpoint
 from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
-from plmodel.curves.sandwich import sandwich
-from plmodel.curves.shape import is_sliver, kinks_of
+from plmodel.knots.grid import Grid, dense_grid, node_weights
 from plmodel.knots.links import fewest_on_curve
 
 _NODES_PER_PIECE = 240
-_MOST_SEARCHED = 300  # with more knots, equal shares of the mass are as good a start
+MOST_SEARCHED = 300  # with more knots, equal shares of the mass are as good a start
 _LEAST_CUT = 0.003
 _RIVALS = {"area": (3, 1.03), "max": (2, 1.25), "signed-area": (6, 4.0)}  # how many, how close
 
@@ -28,6 +27,7 @@ class _Table:
     x: Array
     y: Array
     measure: str
+    side: str = "on"  # any other moves each chord there, as if it were not joined to the next
 
     def costs(self, left: Array, right: Array) -> Array:
         """Return the error of the chord from each left node to each right node."""
@@ -42,12 +42,15 @@ class _Table:
             gap *= (x >= self.x[left, None])[:, None]
         if self.measure == "max":
             cost = np.abs(gap, out=gap).max(axis=2)
+        elif self.measure == "signed-area":
+            cost = (gap @ node_weights(x)) ** 2
+        elif self.side == "on":
+            cost = np.abs(gap, out=gap) @ node_weights(x)
+        elif self.side == "under":
+            cost = gap.max(axis=2) * run - gap @ node_weights(x)
         else:
-            edges = np.concatenate([x[:1], x, x[-1:]])
-            weights = (edges[2:] - edges[:-2]) / 2
-            cost = (
-                np.abs(gap, out=gap) @ weights if self.measure == "area" else (gap @ weights) ** 2
-            )
+            gap -= (gap @ node_weights(x) / run)[..., None] * (x <= self.x[right, None])
+            cost = np.abs(gap, out=gap) @ node_weights(x)
         # The slight tilt settles ties, as on a symmetric curve, the same way in any units.
         return np.where(run > 0, (cost + 1e-13 * run**2) * (1 + 1e-7 * self.x[right]), np.inf)
 
@@ -57,35 +60,46 @@ class _Table:
 
 def search_knots(function: Function, runs: Cells, knots: int, measure: str) -> Array:
     """Return the ends and the knots of a batch of one curve."""
-    x, y, mass, kinks = _dense_grid(function, runs, knots, measure)
+    wanted = max(2048, (knots + 1) * (_NODES_PER_PIECE if knots <= MOST_SEARCHED else 32))
+    wanted *= 3 if measure == "max" else 1  # it moves with a knot's error, not with its square
+    grid = dense_grid(function, runs, knots, measure, wanted)
+    x = grid.x
     if len(x) < knots + 2:
         return np.linspace(x[0], x[-1], knots + 2)
-    table = _Table((x - x[0]) / (x[-1] - x[0]), (y - y[0]) / (np.ptp(y) or 1.0), measure)
-    if knots > _MOST_SEARCHED:
-        starts, stride = [_even_nodes(mass, knots + 2)], _NODES_PER_PIECE // 8
+    table = _Table(*grid.scaled(), measure)
+    if knots > MOST_SEARCHED:
+        starts, stride = [grid.even_nodes(knots + 2)], _NODES_PER_PIECE // 8
     else:
         count = int(np.clip(12 * len(runs), 160, 400))
-        nodes = _even_nodes(mass, min(max(count, 8 * (knots + 1)), len(x)))
-        turn = np.abs(np.diff(np.diff(table.y) / np.diff(table.x)))[kinks - 1]
-        nodes = np.union1d(nodes, kinks[np.argsort(-turn, kind="stable")[: max(knots, 64)]])
+        nodes = grid.candidates(max(count, 8 * (knots + 1)), max(knots, 64))
         starts, stride = _arrangements(table, nodes, knots), len(x) // len(nodes)
     found = [_polish(table, start, max(stride, 1)) for start in starts]
     error, path = min(found, key=lambda pair: pair[0])
-    if measure == "max" and knots <= _MOST_SEARCHED:
-        path = _undercut(table, error, path)
+    if measure == "max" and knots <= MOST_SEARCHED:
+        path = _undercut(table, error, path, len(runs) > 2)
     return x[path]
 
 
-def _undercut(table: _Table, error: float, path: Array) -> Array:
+def rough_knots(grid: Grid, nodes: Array, knots: int, side: str) -> list[Array]:
+    """Return choices among the nodes that suit chords, and chords that are moved to a side."""
+    tables = (_Table(*grid.scaled(), "area", own) for own in ("on", side))
+    return [path for table in tables for path in _arrangements(table, nodes, knots)]
+
+
+def _undercut(table: _Table, error: float, path: Array, wavy: bool) -> Array:
     """Ask for a path within a little less than the best maximum error, until there is none.
 
-    One piece decides this measure, so a coarse grid misjudges arrangements by too much.
+    One piece decides this measure, so a coarse grid misjudges arrangements by too much. On a
+    `wavy` curve the best knots may fit only in a narrow gap, so the last refusal is made sure of.
     """
     met, step = error, _LEAST_CUT
     while met > 1e-9:
         checkpoint()
         allowed = (1 - step) * met
-        rival = fewest_on_curve(table.x, table.y, table.y - allowed, table.y + allowed)
+        corridor = table.x, table.y, table.y - allowed, table.y + allowed
+        rival = fewest_on_curve(*corridor)
+        if wavy and len(rival) > len(path) and step == _LEAST_CUT:
+            rival = fewest_on_curve(*corridor, every_start=True)
         if len(rival) > len(path):
             if step == _LEAST_CUT:
                 break
@@ -101,48 +115,12 @@ def _undercut(table: _Table, error: float, path: Array) -> Array:
     return path
 
 
-def _dense_grid(
-    function: Function, runs: Cells, knots: int, measure: str
-) -> tuple[Array, Array, Array, Array]:
-    """Return nodes, values, the mass up to each node, and the nodes that are kinks."""
-    lower, upper = runs.ranges()
-    kink_term, kink_x = kinks_of(function, runs, lower, upper)
-    cells = runs[~is_sliver(runs, lower, upper)].split_terms(kink_term, kink_x)
-    wanted = max(2048, (knots + 1) * (_NODES_PER_PIECE if knots <= _MOST_SEARCHED else 32))
-    wanted *= 3 if measure == "max" else 1  # it moves with a knot's error, not with its square
-    for rounds_left in range(60, -1, -1):
-        checkpoint()
-        width = cells.hi - cells.lo
-        depth = sandwich(function, cells).depth
-        mass = np.sqrt(depth) if measure == "max" else np.cbrt(depth * width)
-        mass = mass / (mass.sum() or 1.0) + min(0.25, 2 / (knots + 1)) * width / width.sum()
-        counts = np.clip(np.round(mass / mass.sum() * wanted + 1e-6), 1, 6).astype(int)
-        counts[width < 64 * np.spacing(np.abs(cells.hi))] = 1
-        if counts.max() <= 2 or not rounds_left:
-            break
-        cells = cells.divide(counts)
-    starts = cells.lo[1:][cells.lo[1:] == cells.hi[:-1]]
-    x = np.unique(np.concatenate([lower, starts, kink_x, upper]))
-    total = np.interp(x, np.append(cells.lo[0], cells.hi), np.append(0, np.cumsum(mass)))
-    return x, function(x[:, None])[:, 0], total, np.searchsorted(x, kink_x)
-
-
-def _even_nodes(mass: Array, count: int) -> Array:
-    """Pick distinct nodes, the ends among them, that share the mass equally."""
-    rank = np.arange(count)
-    nodes = np.rint(np.interp(np.linspace(0, mass[-1], count), mass, np.arange(len(mass))) + 1e-4)
-    nodes[0] = 0
-    spare = np.minimum(np.maximum.accumulate(nodes.astype(int) - rank), len(mass) - count)
-    spare[-1] = len(mass) - count
-    return spare + rank
-
-
 def _arrangements(table: _Table, nodes: Array, knots: int) -> list[Array]:
     """Return the best choices of knots among the nodes that differ in more than detail."""
     size = len(nodes)
     band = size - 1 if size <= 480 else min(size - 1, max(8 * size // (knots + 1), 64))
     samples = np.union1d(nodes, (nodes[1:] + nodes[:-1]) // 2)
-    coarse = _Table(table.x[samples], table.y[samples], table.measure)
+    coarse = replace(table, x=table.x[samples], y=table.y[samples])
     place = np.searchsorted(samples, nodes)
     onward = np.full((size, band), np.inf)  # [i, d] is the piece from node i to node i + d + 1
     backward = np.full((size, band), np.inf)  # the same, with the nodes in reverse order

@@ -9,7 +9,7 @@ from plmodel.curves.cells import CONCAVE, CONVEX, Cells
 from plmodel.curves.function import Function
 from plmodel.curves.sandwich import sandwich
 from plmodel.curves.shape import main_runs
-from plmodel.knots.density import density
+from plmodel.knots.density import density, sags
 from plmodel.knots.equal import equal_knots
 from plmodel.knots.level import level_errors
 from plmodel.knots.links import fewest_free, fewest_on_curve
@@ -64,11 +64,13 @@ def tolerance_knots(
 
 def _estimate(function: Function, runs: Cells, chord_error: Array) -> Array:
     """Count pieces by the rule that a chord's error grows with the square of its length."""
-    bent = runs[(runs.sign != 0) & (runs.lo < runs.hi)]
+    # A table is straight between its corners: the rule does not hold, and its size limits the work.
+    is_table = np.isin(runs.term, function.corners()[0])
+    bent = runs[(runs.sign != 0) & (runs.lo < runs.hi) & ~is_table]
     if not len(bent):
         return np.ones(function.size)
-    mass = density(function.take(bent.term), bent.lo, bent.hi, 16)
-    sag = 1.5 * mass.mass**3 / np.diff(mass.grid, axis=0)
+    members = function.take(bent.term)
+    sag = sags(members, density(members, bent.lo, bent.hi, 16).grid)
     pieces = np.nansum(np.sqrt(sag / chord_error[bent.term]), axis=0)
     # A ripple smaller than the tolerance needs no piece, and one piece can span an inflection.
     pieces = np.maximum(pieces - 1 * ~is_first(bent.term), 0)
