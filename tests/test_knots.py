@@ -153,10 +153,17 @@ def test_many_knots_follow_the_asymptotic_law():
     assert line.area_error < 1.01 * np.trapezoid(np.abs(np.sin(x)) ** (1 / 3), x) ** 3 / 12e6
 
 
+def test_the_least_maximum_error_through_a_narrow_gap():
+    line = plm.approximate("exp(-x/3)*sin(2*x)", 0, 6, knots=3, measure="max")
+    assert line.max_error == pytest.approx(0.15022, rel=0.002)
+
+
 @pytest.mark.parametrize("side", ["under", "over"])
-def test_a_number_of_knots_on_one_side(side):
+def test_equal_spacing_on_one_side(side):
     curve = plm.Curve("x*sin(x)")
-    _, gap = sampled_gaps(curve, plm.approximate(curve, 0, 8, knots=6, side=side))
+    line = plm.approximate(curve, 0, 8, knots=6, method="equal", side=side)
+    assert line.x == pytest.approx(np.linspace(0, 8, 8))
+    _, gap = sampled_gaps(curve, line)
     assert (gap.max() if side == "under" else -gap.min()) == pytest.approx(0, abs=0.2)
     assert (gap.max() if side == "under" else -gap.min()) <= 1e-12
 

@@ -75,3 +75,31 @@ def test_a_dense_table_gets_few_pieces():
     y = np.log1p(x) + np.random.default_rng(0).uniform(-1e-3, 1e-3, len(x))
     line = plm.approximate(plm.Curve.from_points(x, y), 0, 10, tolerance=0.02)
     assert line.pieces <= 8 and np.abs(line(x) - y).max() <= 0.02
+
+
+@pytest.mark.parametrize("side", LIMITS)
+def test_a_table_with_one_corner(side):
+    curve = plm.Curve.from_points([100, 101, 103], [101, 100, 100])
+    for tolerance, pieces in ((0.3, 2), (1e-9, 2), (0.7, 1)):
+        assert plm.approximate(curve, tolerance=tolerance, side=side).pieces == pieces
+    assert plm.approximate(curve, tolerance=0.5, side=side).max_error <= 0.5
+
+
+@pytest.mark.parametrize("side", LIMITS)
+@pytest.mark.parametrize(("shape", "digits"), [(np.log1p, 2), (np.sin, 1), (np.square, 3)])
+def test_a_rounded_table(shape, digits, side):
+    x = np.linspace(0, 10, 1000)
+    curve = plm.Curve.from_points(x, shape(x).round(digits))
+    assert_within(curve, plm.approximate(curve, tolerance=0.08, side=side), 0.08, side)
+    with pytest.raises(plm.InputError, match=r"about \d+ pieces"):
+        plm.approximate(curve, tolerance=1e-4, side=side, max_pieces=5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "upper"), [("x^3*exp(-x)", 1000), ("x^3*exp(-x)", 1e6), ("cos(sqrt(x))", 100)]
+)
+def test_a_continuous_curve_is_not_refused_as_jumping(formula, upper):
+    curve = plm.Curve(formula)
+    assert_within(
+        curve, plm.approximate(curve, 0, upper, tolerance=0.01, side="over"), 0.01, "over"
+    )

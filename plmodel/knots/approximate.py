@@ -54,7 +54,8 @@ def approximate(
         ``spg`` and ``sqp`` are the paper's local methods.
     side : {'on', 'under', 'over', 'free'}
         Whether the knots are on the curve, the whole polyline is under or over it, or neither.
-        With `knots`, they are placed on the curve and then moved up or down.
+        With `knots`, their places and values are optimized together. Other methods, and
+        ``signed-area``, place them on the curve and then move them up or down.
     max_pieces : int
         A tolerance that needs more pieces than this on a curve is refused.
     executor : concurrent.futures.Executor, optional

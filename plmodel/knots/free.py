@@ -32,7 +32,7 @@ def free_knots(
         return x, 0.0 - y
     main, count = main_runs(function, runs)
     sign = main.sign[is_first(main.term)]
-    # On one run, chords with level errors are best once moved, and none is better under a concave one.
+    # On one run, chords are best: for the maximum error once moved, and under a concave curve.
     chords = (count == 1) & ((measure == "max") | ((side == "under") & (sign == CONCAVE)))
     pending = ~chords & (lower < upper) & ~((count == 1) & (sign == 0))
     x = equal_knots(lower, upper, knots)
@@ -61,7 +61,11 @@ def _searched(
     corners = _corners(grid)
     if len(corners) <= knots + 2:
         return _padded(grid.x[corners], grid.y[corners], knots)
-    x, y = narrowest(*grid.scaled(), knots + 1) if measure == "max" else any_curve(grid, knots, side)
+    x, y = (
+        narrowest(*grid.scaled(), knots + 1)
+        if measure == "max"
+        else any_curve(grid, bent, knots, side)
+    )
     x = np.append(grid.x[0] + x[:-1] * np.ptp(grid.x), grid.x[-1])
     distinct = np.append(x[:-1] < np.minimum.accumulate(x[::-1])[-2::-1], True)
     return _padded(x[distinct], grid.y[0] + y[distinct] * np.ptp(grid.y), knots)

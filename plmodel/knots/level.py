@@ -9,12 +9,14 @@ from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
 from plmodel.knots.density import Density, floored
 
+_ATTEMPTS = 200  # a curve that starts upright, as x^0.3 does, comes level slowly
+
 
 def level_errors(function: Function, start: Array, sign: Array) -> tuple[Array, Array]:
     """Return knots with a column per curve, and whether each curve's errors came level."""
     x, pieces = start.copy(), len(start) - 1
     going = np.arange(function.size)
-    for attempt in range(60):
+    for attempt in range(_ATTEMPTS):
         checkpoint()
         members, grid = function.take(going), x[:, going]
         y = members(grid)

@@ -27,7 +27,9 @@ class _Table:
     x: Array
     y: Array
     measure: str
-    side: str = "on"  # any other moves each chord there, as if it were not joined to the next
+    # "free" and "under" move each chord as if it were not joined to the next. "all under" charges
+    # for lowering the whole polyline, which shows that a narrow dip needs knots of its own.
+    side: str = "on"
 
     def costs(self, left: Array, right: Array) -> Array:
         """Return the error of the chord from each left node to each right node."""
@@ -48,6 +50,8 @@ class _Table:
             cost = np.abs(gap, out=gap) @ node_weights(x)
         elif self.side == "under":
             cost = gap.max(axis=2) * run - gap @ node_weights(x)
+        elif self.side == "all under":
+            cost = gap.max(axis=2) - gap @ node_weights(x)
         else:
             gap -= (gap @ node_weights(x) / run)[..., None] * (x <= self.x[right, None])
             cost = np.abs(gap, out=gap) @ node_weights(x)
@@ -82,7 +86,8 @@ def search_knots(function: Function, runs: Cells, knots: int, measure: str) -> A
 
 def rough_knots(grid: Grid, nodes: Array, knots: int, side: str) -> list[Array]:
     """Return choices among the nodes that suit chords, and chords that are moved to a side."""
-    tables = (_Table(*grid.scaled(), "area", own) for own in ("on", side))
+    sides = ("on", "free") if side == "free" else ("on", "under", "all under")
+    tables = (_Table(*grid.scaled(), "area", own) for own in sides)
     return [path for table in tables for path in _arrangements(table, nodes, knots)]
 
 
