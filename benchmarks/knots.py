@@ -5,6 +5,7 @@ python benchmarks/knots.py [throughput] [million] [pwlf]
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from common import in_child, peak_gib, print_header, print_row
@@ -14,6 +15,15 @@ import plmodel as plm
 
 KNOTS = 8
 PEER_CURVES = 200
+PWLF_CURVES = (
+    ("log(x)", 1, 32),
+    ("tanh(x)", -3, 5),
+    ("x**3/(8 + x**3)", 0, 10),
+    ("exp(-x/3)*sin(2*x)", 0, 6),
+    ("abs(sin(x)) + x/10", 0, 6),
+    ("x*sin(x)", 0, 8),
+)
+FREE_TASKS = (("area", "free"), ("area", "under"), ("area", "over"), ("max", "free"))
 
 
 def log(x, w, k):
@@ -156,40 +166,45 @@ def million():
         print_row(family, f"{small:.2f}", f"{large:.1f}", f"{large / small:.1f}", f"{memory:.2f}")
 
 
+def cpu_seconds(call, *arguments, **options):
+    start = time.process_time()
+    return call(*arguments, **options), time.process_time() - start
+
+
 def against_pwlf():
     import pwlf
 
     print_header(
         "Curve, 4 knots",
-        "pwlf, s",
-        "Time over ours",
+        "pwlf's CPU time over ours",
         "Area: ours over pwlf's",
-        "Maximum error: ours on the curve over pwlf's",
-        "The same with side=free",
+        "Maximum error: ours over pwlf's",
     )
-    for formula, lower, upper in (("log(x)", 1, 32), ("tanh(x)", -3, 5), ("x*sin(x)", 0, 8)):
+    for formula, lower, upper in PWLF_CURVES:
         curve, grid = plm.Curve(formula), np.linspace(lower, upper, 400)
-        start = time.perf_counter()
         fit = pwlf.PiecewiseLinFit(grid, curve(grid), seed=0)
-        x = fit.fit(5)
-        peer = time.perf_counter() - start
+        x, peer = cpu_seconds(fit.fit, 5)
         area, worst = sampled_errors(curve, x, fit.predict(x))
-        start = time.perf_counter()
-        ours = plm.approximate(curve, lower, upper, knots=4)
-        seconds = time.perf_counter() - start
-        on, free = (
-            plm.approximate(curve, lower, upper, knots=4, measure="max", side=side).max_error
-            / worst
-            for side in ("on", "free")
-        )
+        task = partial(plm.approximate, curve, lower, upper, knots=4, side="free")
+        (ours, seconds), level = cpu_seconds(task), task(measure="max")
         print_row(
-            f"`{formula}`",
-            f"{peer:.2f}",
+            f"`{formula}` on [{lower}, {upper}]",
             f"{peer / seconds:,.0f}",
-            f"{ours.area_error / area:.2f}",
-            f"{on:.2f}",
-            f"{free:.2f}",
+            f"{sampled_errors(curve, ours.x, ours.y)[0] / area:.3f}",
+            f"{sampled_errors(curve, level.x, level.y)[1] / worst:.2f}",
         )
+    print_header("Batch, 4 knots", *(f"{m}, {side}" for m, side in FREE_TASKS))
+    for family in ("concave Hill", "S-shaped Hill"):
+        cells = []
+        for measure, side in FREE_TASKS:
+            size = 20 if measure == "max" and family.startswith("S") else 500
+            parameters, upper = generate(family, size)
+            curves = plm.Curve(FAMILIES[family][0], **parameters)
+            _, seconds = cpu_seconds(
+                plm.approximate, curves, 0, upper, knots=4, measure=measure, side=side
+            )
+            cells.append(f"{peer * size / seconds:,.0f}")
+        print_row(family, *cells)
 
 
 if __name__ == "__main__":

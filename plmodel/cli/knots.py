@@ -1,11 +1,13 @@
 """plmodel knots"""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
 import typer
 
+from plmodel._errors import InputError
 from plmodel.cli import options
 from plmodel.cli.console import show, show_json
 from plmodel.cli.extras import Extras
@@ -15,12 +17,18 @@ from plmodel.knots.sides import SIDES
 from plmodel.reporting.plots import draw_knots
 from plmodel.reporting.terminal import facts_view, table_view
 from plmodel.reporting.text import number
+from plmodel.tables.curve import names_table, read_curve
 
 
 def knots(
-    formula: Annotated[str, typer.Argument(metavar="FORMULA", help="A formula in x.")],
-    lower: Annotated[float, typer.Option(metavar="A", help="Where the range starts.")],
-    upper: Annotated[float, typer.Option(metavar="B", help="Where it ends.")],
+    source: Annotated[
+        str,
+        typer.Argument(metavar="CURVE", help="A formula in x, or a table with columns x and y."),
+    ],
+    lower: Annotated[
+        float | None, typer.Option(metavar="A", help="Where the range starts. A formula needs it.")
+    ] = None,
+    upper: Annotated[float | None, typer.Option(metavar="B", help="Where it ends.")] = None,
     knots: Annotated[int | None, typer.Option(metavar="N", help="Interior knots.")] = None,
     tolerance: Annotated[
         float | None, typer.Option(metavar="D", help="The fewest pieces that keep this close.")
@@ -31,11 +39,17 @@ def knots(
     max_pieces: Annotated[
         int, typer.Option(metavar="N", help="Refuse a tolerance that needs more.")
     ] = MAX_PIECES,
+    encoding: options.Encoding = None,
     out: options.Out = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    curve, extras = Curve(formula), Extras(["knots"], out, plot)
+    curve, files = (
+        read_curve(Path(source), encoding) if names_table(source) else (Curve(source), ())
+    )
+    if not files and (lower is None or upper is None):
+        raise InputError("a formula needs its range: give --lower and --upper")
+    extras = Extras(["knots"], out, plot, files)
     line = approximate(
         curve,
         lower,
