@@ -67,8 +67,8 @@ class Function(ABC):
     def jumps(self, lower: Array, upper: Array) -> Cells:
         """Return the jumps on finite ranges, each as a cell that is a few floats wide.
 
-        Its `sign` is 1 if the jump itself has the left side's value, so that the right side is open,
-        and otherwise -1.
+        Its `sign` is 1 if the jump itself has the left side's value, so that the right side is
+        open, and otherwise -1.
         """
         return Cells.none()
 

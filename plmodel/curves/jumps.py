@@ -56,7 +56,7 @@ def program_jumps(program: Program, lower: Array, upper: Array) -> Cells:
 
 
 def _at_round_numbers(before: Array, after: Array, falls: Array, zones: Cells) -> Cells:
-    """End each closed side at the round number that was meant, as x/40 leaves 2 a float after 80."""
+    """End each closed side at the round number that was meant: x/40 is 2 just after 80 too."""
     closed, inward = np.where(falls, before, after), np.where(falls, -1, 1)
     places = _DIGITS - np.ceil(np.log10(np.abs(closed)))
     meant = np.where(np.abs(closed) < _UNDERFLOW, 0.0, closed)

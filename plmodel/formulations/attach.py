@@ -74,16 +74,17 @@ def add_piecewise(
     if relation == "==" and formulation in ONE_SIDED:
         raise InputError(f"{formulation} holds on one side only; give relation='>=' or '<='")
     with named([member.name for member in members.values()], "variable"):
-        x, y = _knots(pw, list(members.values()), knots, tolerance)
+        x, y, after_jump = _knots(pw, list(members.values()), knots, tolerance)
         width = np.where(x[:, -1] > x[:, 0], x[:, -1] - x[:, 0], 1.0)
         sign = -1.0 if relation == "<=" else 1.0
-        lines = Polylines.from_rows(np.arange(len(x)), (x - x[:, :1]) / width[:, None], sign * y)
+        lines = Polylines.from_rows(np.arange(len(x)), x, sign * y, after_jump)
         chosen = choose(
             lines,
             "incremental" if (relation, formulation) == ("==", "auto") else formulation,
             len(x),
         )
-    lines = replace(lines, y=lines.y - sign * y[lines.term, 0])
+    shares_of_range = (lines.x - x[lines.term, 0]) / width[lines.term]
+    lines = replace(lines, x=shares_of_range, y=lines.y - sign * y[lines.term, 0])
     model, graphs = Blocks(), []
     for kind, terms in chosen.items():
         if (own := (terms & (x[:, -1] > x[:, 0]))[lines.term]).any():
@@ -119,7 +120,7 @@ def _members(variable: Any) -> dict[Any, Any]:
 
 def _knots(
     pw: Any, members: list[Any], knots: ArrayLike | None, tolerance: ArrayLike | None
-) -> tuple[Array, Array]:
+) -> tuple[Array, ...]:
     if not isinstance(pw, Piecewise):
         lower, upper = np.array([member.bounds for member in members], dtype=float).T
         refuse(~np.isfinite(lower + upper), "it needs both bounds for knots to be placed")
@@ -130,7 +131,8 @@ def _knots(
     if len(x) not in (1, len(members)):
         raise InputError(f"there are {len(x)} curves for {len(members)} variables")
     shape = len(members), x.shape[1]
-    return np.broadcast_to(x, shape), np.broadcast_to(y, shape)
+    after_jump = False if pw._after_jump is None else pw._after_jump
+    return tuple(np.broadcast_to(values, shape) for values in (x, y, after_jump))
 
 
 def _free_name(block: Any, name: str) -> str:

@@ -21,11 +21,16 @@ class Polylines:
     shared_peaks: Array | None = None  # where another curve on the same knots is concave
 
     @classmethod
-    def from_rows(cls, term: Array, x: Array, y: Array) -> "Polylines":
+    def from_rows(cls, term: Array, x: Array, y: Array, holes: Array | None = None) -> "Polylines":
         """Take a row of knots per term, without the repeats that pad a short row."""
         keep = np.diff(x, axis=1, prepend=-np.inf) > 0
         owner = np.repeat(term, keep.sum(axis=1))
-        return cls(owner, x[keep], y[keep], np.zeros(len(owner), dtype=bool))
+        return cls(
+            owner,
+            x[keep],
+            y[keep],
+            np.zeros(len(owner), dtype=bool) if holes is None else holes[keep],
+        )
 
     @classmethod
     def none(cls) -> "Polylines":
@@ -55,7 +60,8 @@ class Polylines:
         """Return how far each vertex is above the chord of its neighbours; at an end, 0."""
         x, y = self.x, self.y
         inner = np.flatnonzero(~is_first(self.term) & ~is_last(self.term))
-        share = (x[inner] - x[inner - 1]) / (x[inner + 1] - x[inner - 1])
+        run = x[inner + 1] - x[inner - 1]
+        share = (x[inner] - x[inner - 1]) / np.where(run > 0, run, 1.0)
         result = np.zeros(len(x))
         result[inner] = (y[inner] - y[inner - 1]) - share * (y[inner + 1] - y[inner - 1])
         return result

@@ -12,14 +12,18 @@ from numpy.typing import ArrayLike
 from plmodel._arrays import Array, as_vector, blocks
 from plmodel._errors import InputError, check_choice, numbered_if, refuse, renumbered
 from plmodel._parallel import in_order
+from plmodel.curves.cells import Cells
 from plmodel.curves.curve import Curve, on_ranges
 from plmodel.curves.function import Function
+from plmodel.curves.jumps import stretches
 from plmodel.knots.piecewise import Piecewise
 from plmodel.knots.placement import Reports, check_method, knot_blocks, knot_counts, place_block
+from plmodel.knots.sharing import joined_rows, shared_counts
 from plmodel.knots.sides import SIDES
 from plmodel.knots.tolerance import Found, tolerance_knots
 
 MAX_PIECES = 10_000
+_CURVES_IN_A_TASK = 256
 _MOST_VALUES = 1 << 28  # knots in a whole batch: 4 GiB of x and y
 
 
@@ -44,7 +48,8 @@ def approximate(
     lower, upper : float or array_like
         The finite range, or one for each curve. For points, by default their ends.
     knots : int or array_like, optional
-        The number of interior knots, which is one less than the number of pieces.
+        The number of interior knots, which is one less than the number of pieces. Jumps are
+        kept exactly, and their ends come on top.
     tolerance : float or array_like, optional
         Instead of `knots`: use the fewest pieces that keep this close to the curve everywhere.
     measure : {'area', 'max', 'signed-area'}
@@ -83,27 +88,49 @@ def approximate(
         raise InputError("give either a number of knots or a tolerance")
     function, lo, hi, is_batch = on_ranges(curve, lower, upper)
     with numbered_if(is_batch):
+        # Each stretch between jumps is a curve of its own.
+        parts = stretches(function.jumps(lo, hi), lo, hi)
+        smooth = function if len(parts) == function.size else function.take(parts.term)
+        reports: Reports = []
         if knots is not None:
-            counts = knot_counts(knots, function.size)
-            x, y, reports = by_count(function, lo, hi, counts, (method, measure, side), executor)
-            return Piecewise(function, x, y, is_batch, pd.DataFrame(reports) if reports else None)
-        if method != "optimized" or measure == "signed-area":
-            raise InputError("a tolerance is on the maximum error, and takes no method or measure")
-        if not isinstance(max_pieces, Integral) or max_pieces < 1:
-            raise InputError(f"max_pieces must be a whole number from 1 up, not {max_pieces!r}")
-        allowed = as_vector("tolerance", tolerance, function.size, "curve")
-        refuse(
-            ~((allowed > 0) & (allowed < np.inf)),
-            "the tolerance must be above zero and finite, not {:g}",
-            allowed,
-        )
-        tasks = (
-            (b, function.take(b), lo[b], hi[b], allowed[b], side, max_pieces)
-            for b in blocks(function.size, 256)
-        )
-        found = [group for groups in in_order(_tolerance_task, tasks, executor) for group in groups]
-    x, y = _collect(found, function.size, max(x.shape[1] for _, x, _ in found))
-    return Piecewise(function, x, y, is_batch)
+            counts = shared_counts(smooth, parts, knot_counts(knots, function.size))
+            with renumbered(parts.term):
+                choices = method, measure, side
+                x, y, reports = by_count(smooth, parts.lo, parts.hi, counts, choices, executor)
+        else:
+            allowed = _checked_tolerance(tolerance, function.size, method, measure, max_pieces)
+            with renumbered(parts.term):
+                x, y = _by_tolerance(smooth, parts, allowed[parts.term], side, max_pieces, executor)
+    x, y, after_jump = joined_rows(parts.term, x, y)
+    diagnostics = pd.DataFrame(reports) if reports else None
+    return Piecewise(function, x, y, is_batch, diagnostics, after_jump)
+
+
+def _checked_tolerance(tolerance: Any, size: int, method: str, measure: str, most: int) -> Array:
+    if method != "optimized" or measure == "signed-area":
+        raise InputError("a tolerance is on the maximum error, and takes no method or measure")
+    if not isinstance(most, Integral) or most < 1:
+        raise InputError(f"max_pieces must be a whole number from 1 up, not {most!r}")
+    allowed = as_vector("tolerance", tolerance, size, "curve")
+    reason = "the tolerance must be above zero and finite, not {:g}"
+    refuse(~((allowed > 0) & (allowed < np.inf)), reason, allowed)
+    return allowed
+
+
+def _by_tolerance(
+    function: Function,
+    parts: Cells,
+    allowed: Array,
+    side: str,
+    most: int,
+    executor: Executor | None,
+) -> tuple[Array, Array]:
+    tasks = (
+        (b, function.take(b), parts.lo[b], parts.hi[b], allowed[b], side, most)
+        for b in blocks(function.size, _CURVES_IN_A_TASK)
+    )
+    found = [group for groups in in_order(_tolerance_task, tasks, executor) for group in groups]
+    return _collect(found, function.size, max(x.shape[1] for _, x, _ in found))
 
 
 def by_count(

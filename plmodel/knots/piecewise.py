@@ -22,7 +22,8 @@ class Piecewise:
     ----------
     x, y : numpy.ndarray
         The knots with both ends, of shape ``(knots + 2,)``, or ``(N, knots + 2)`` for a batch.
-        In a batch with different numbers of knots, a short row repeats its last knot.
+        In a batch with different numbers of knots, a short row repeats its last knot. A jump has
+        a knot on each side, next to each other among the floats.
     pieces : int or numpy.ndarray
         The number of linear pieces.
     area_error, max_error : float or numpy.ndarray
@@ -33,12 +34,21 @@ class Piecewise:
         concave or convex curve ``kkt_residual`` and ``second_order``.
     """
 
+    _after_jump: Array | None = None
+
     def __init__(
-        self, function: Function, x: Array, y: Array, is_batch: bool, diagnostics: Any = None
+        self,
+        function: Function,
+        x: Array,
+        y: Array,
+        is_batch: bool,
+        diagnostics: Any = None,
+        after_jump: Array | None = None,
     ) -> None:
         self._function, self._x, self._y, self._is_batch = function, x, y, is_batch
         self.x, self.y = self._public(x), self._public(y)
         self.diagnostics = diagnostics
+        self._after_jump = after_jump
 
     def _public(self, values: Array) -> Any:
         if self._is_batch:
@@ -58,7 +68,8 @@ class Piecewise:
 
     @property
     def pieces(self) -> Any:
-        return self._public(np.maximum((np.diff(self._x) > 0).sum(axis=1), 1))
+        jumps = 0 if self._after_jump is None else self._after_jump.sum(axis=1)
+        return self._public(np.maximum((np.diff(self._x) > 0).sum(axis=1) - jumps, 1))
 
     @cached_property
     def area_error(self) -> Any:
@@ -73,6 +84,7 @@ class Piecewise:
         for block in blocks(len(self._x), block_size(self._x.shape[1])):
             function, x, y = self._function.take(block), self._x[block], self._y[block]
             runs = function.cells(x[:, 0], x[:, -1])
+            runs = runs[(runs.lo < runs.hi) | (x[:, 0] == x[:, -1])[runs.term]]
             parts.append(error(deviation(function, runs, as_polylines(x, y))))
         return self._public(np.concatenate(parts))
 

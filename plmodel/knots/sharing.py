@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plmodel._arrays import Array, quiet
+from plmodel._arrays import Array, is_first, quiet
 from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
 from plmodel.knots.density import density
@@ -32,3 +32,17 @@ def shared_counts(function: Function, parts: Cells, counts: Array) -> Array:
         reached = np.cumsum(counts[term] * wanted / np.bincount(term, wanted)[term])
         result[own] = np.diff(np.round(reached), prepend=0.0)
     return result
+
+
+def joined_rows(term: Array, x: Array, y: Array) -> tuple[Array, Array, Array | None]:
+    """Put the stretches' rows of knots end to end, and mark the knots that follow a jump."""
+    if is_first(term).all():
+        return x, y, None
+    kept = np.diff(x, axis=1, prepend=-np.inf) > 0
+    part, rank = np.nonzero(kept)
+    counts = np.bincount(term[part])
+    # A short row repeats its last knot.
+    place = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+    is_new = place == np.arange(counts.max())
+    place += (np.cumsum(counts) - counts)[:, None]
+    return x[kept][place], y[kept][place], ((rank == 0) & ~is_first(term)[part])[place] & is_new

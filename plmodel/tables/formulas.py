@@ -64,7 +64,7 @@ def _digits(value: float) -> str:
 
 
 def _arguments_around(match: re.Match[str]) -> list[str]:
-    """Return the arguments of the min, max or if that a number is directly in, if commas part them."""
+    """Return the arguments of the call that a number is directly in, if commas part them."""
     text, opened = match.string, []
     for place, character in enumerate(text[: match.start()]):
         if character == "(":

@@ -23,7 +23,7 @@ class PointsTable:
         self.is_used = np.zeros(len(self.term), dtype=bool)
 
     def of(self, term: Array, row: Array | None, tabled: Array) -> tuple[Array, ...]:
-        """Return the place, x and y of the points of the marked terms, or entries if they have rows."""
+        """Return the place, x and y of the points of the marked terms, or entries in rows."""
         place = np.flatnonzero(tabled)
         keys, wanted = self._key(self.term, self.row), self._key(term[place], _OWN)
         if row is not None:

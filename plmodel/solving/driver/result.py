@@ -53,8 +53,8 @@ class Result:
         For an infeasible problem, rows and bounds that cannot all hold.
     problem : Problem
     terms, rows, knots, history : pandas.DataFrame
-        The plan, with a column ``off`` if any term can be; the rows' activity, slack and price; the last model's knots; and the objective,
-        bound and gap over time.
+        The plan, with a column ``off`` if any term can be; the rows' activity, slack and price;
+        the last model's knots; and the objective, bound and gap over time.
     """
 
     problem: Problem

@@ -1,13 +1,18 @@
 """With a target: the most that the terms can reach, which gives a first point or a refusal."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from plmodel._errors import InputError
 from plmodel.goals import TARGET, most_value
 from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.ranges import implied_by_rows, is_open
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap
+from plmodel.solving.proof.feasibility import Infeasible
 from plmodel.solving.proof.record import Progress
 from plmodel.solving.standard.conversion import as_columns
 from plmodel.solving.standard.tolerances import DEFAULT_GAP, FEASIBILITY
@@ -33,30 +38,30 @@ def run(job: Job, stages: Callable[[Job], None]) -> Result:
     else:
         conflict = (f"row '{TARGET}' >= {target:.10g}",)
         result = Result(problem, "infeasible", "", job.clock.elapsed, conflict=conflict)
-    if most is None or most.objective is None:
-        return result
-    found = f"the most that can is {most.objective:.7g}"
-    if most.status != "optimal":
-        found = f"the most that was found is {most.objective:.7g}"
-    return replace(result, message=f"The target of {target:.10g} cannot be reached; {found}.")
+    reason = f"The target of {target:.10g} cannot be reached"
+    if most is not None and most.objective is not None:
+        what = "can" if most.status == "optimal" else "was found"
+        return replace(result, message=f"{reason}; the most that {what} is {most.objective:.7g}.")
+    limit = most_value(problem)._function.enclose(problem.lower, problem.upper, 0)[0].hi
+    limit = np.where(problem._has_switch, np.maximum(limit, 0.0), limit).sum()
+    if limit < target:
+        return replace(result, message=f"{reason}; the most that can is below {limit:.7g}.")
+    return result
 
 
 def _most(job: Job, target: float) -> Result | None:
-    """Maximize the total value, but only until it reaches the target."""
+    """Maximize the total value, but only until it reaches the target. None if ranges are open."""
     clock = job.clock.part(_TIME_FOR_MOST)
 
     def stop_once_reached(progress: Progress) -> None:
         if progress.objective is not None and progress.objective >= target:
             clock.limit = 0.0
 
-    try:
-        own = Job(
-            most_value(job.problem),
-            clock,
-            DEFAULT_GAP,
-            solver=job.method.solver,
-            callback=stop_once_reached,
-        )
+    problem, solver = most_value(job.problem), job.method.solver
+    own = Job(problem, clock, DEFAULT_GAP, solver=solver, callback=stop_once_reached)
+    with suppress(Infeasible):
+        if is_open(own.form, *implied_by_rows(own.form, clock)).any():
+            return None
+    with suppress(InputError):  # the least spend may not go where a curve is at fault
         return own.run(to_the_gap)
-    except InputError:  # only the spend closes its ranges
-        return None
+    return None

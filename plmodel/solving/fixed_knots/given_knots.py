@@ -98,7 +98,7 @@ def knotted_range(form: Form, reach: tuple[Array, Array]) -> tuple[Array, Array]
 
 
 def _curves_on(form: Form, parts: Cells) -> tuple[Array, Function]:
-    """Return the curves on each stretch, and which it is: its links, and its cost unless straight."""
+    """Return each curve's stretch, and the curves: the links, and costs that bend otherwise."""
     links = form.links
     if not len(links):
         return np.arange(len(parts)), form.function.take(parts.term)

@@ -61,7 +61,7 @@ def piecewise_region(form: Form, lines: Polylines) -> Region:
 
 
 def solve_model(model: Model, solver: str, record: Record) -> tuple[Outcome, Array | None]:
-    """Return what the solver says, and a point to fall back on if it was given one to start from."""
+    """Return what the solver says, and the point that it was given to start from, if any."""
     lines, start = model.lines, None
     if is_large(model) and model.integer.any() and not len(record.form.links):
         # Left to itself, HiGHS may find no point at all in a model of this size.

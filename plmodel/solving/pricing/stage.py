@@ -192,7 +192,7 @@ class Pricing:
             record.offer(found)
 
     def use_up_slack(self) -> None:
-        """Move a few terms to fill what rounding left of the priced rows, however little it gains."""
+        """Move a few terms to fill what rounding left of the priced rows."""
         record, prices = self.record, self.dual.prices
         if record.x is None or record.clock.expired:
             return

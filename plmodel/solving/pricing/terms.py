@@ -44,7 +44,7 @@ class Weighting:
 
 @quiet
 def one_curve_each(region: Region) -> tuple[Region, Weighting | None]:
-    """Return the region in which each linked term's curve is its track, and how they are weighted."""
+    """Return the region in which each linked term's curve is its track, and their weights."""
     form, cells, links, tracks = (
         region.form,
         region.cells,

@@ -67,7 +67,7 @@ def _local_step(
 def improved(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
 ) -> tuple[Array, Array | None]:
-    """Step until the gain is no more than `enough`. With curves in rows, return their prices too."""
+    """Step until the gain is no more than `enough`. With curves in rows, return prices too."""
     if len(form.links):
         return _along_curved_rows(form, runs, x, radius, width, clock, enough)
     value, local = form.values(x).sum() if form.is_feasible(x) else np.inf, near(form, x)
@@ -88,7 +88,7 @@ def improved(
 def _along_curved_rows(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
 ) -> tuple[Array, Array | None]:
-    """Take every step, as each mends the rows that the last one left; their prices give the bend."""
+    """Take every step, as each mends the rows that the last one broke. Prices give the bend."""
     prices, largest = None, radius
     for _ in range(_STEPS_ALONG_CURVES):
         step = _local_step(near(form, x, prices), runs, x, radius, width, clock)

@@ -125,8 +125,11 @@ class Relaxation:
         record, region = self.record, self.region
         program, self.lines = region.program(record.allowance)
         step = program.solve(record.clock)
-        if refutes(region, step.ray) and (record.x is None or record.is_part):
-            raise Infeasible(step.ray)
+        if step.ending == "infeasible" and (record.x is None or record.is_part):
+            # HiGHS gives no ray if one row shows it, and then propagation does.
+            bounds = region.form.lower, region.form.upper
+            if refutes(region, step.ray) or region.within(*bounds).is_empty:
+                raise Infeasible(step.ray)
         if step.x is None or step.prices is None:
             return False
         self.x, self.prices = step.x, step.prices

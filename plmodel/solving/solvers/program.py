@@ -103,7 +103,7 @@ class Program:
 
 
 def over_vertices(form: Form, lines: Polylines, track_y: Array | None, accuracy: float) -> Program:
-    """Set up the programme in which each curved term, with its links, is any mix of its vertices."""
+    """Set up the programme in which each curved term and its links mix their vertices freely."""
     lines = replace(lines, after_hole=np.zeros_like(lines.after_hole))
     reach = form.lower, form.upper
     model = assemble(form, lines, HULL, reach, accuracy, track_y=track_y, widest_integer=-1)

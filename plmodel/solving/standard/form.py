@@ -152,7 +152,7 @@ class Form:
         return replace(self, lower=lower, upper=upper)
 
     def without_objective(self) -> "Form":
-        """Return the linear rows, the bounds and wholeness alone: a relaxation, unless it is plain."""
+        """Return the linear rows, the bounds and wholeness alone. Links and gaps are relaxed."""
         zero, links = np.zeros(len(self.lower)), Links.none(self.function)
         return replace(
             self, curved=zero != 0, slope=zero, level=zero, links=links, gaps=Cells.none()
