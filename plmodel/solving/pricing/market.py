@@ -9,7 +9,7 @@ import numpy as np
 from plmodel._arrays import Array, blocks, greatest, is_first, quiet
 from plmodel.curves.calculus import rising_root
 from plmodel.curves.cells import CONVEX, Cells
-from plmodel.solving.pricing.terms import Weighting, one_curve_each
+from plmodel.solving.pricing.terms import LEAST_WEIGHT, Weighting, one_curve_each
 from plmodel.solving.proof.region import Region
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.form import BLOCK, Form
@@ -120,7 +120,8 @@ class Market:
             )
             x, value, give, doubt = self._at_slopes(tilt := charge / weight, clock, guess)
             cost = weight * value - charge * x + weighting.level[options.term]
-            give, doubt = give / weight, weight * (doubt + ROUNDING * np.abs(value))
+            give = np.where(weight > LEAST_WEIGHT, give / weight, 0.0)
+            doubt = weight * (doubt + ROUNDING * np.abs(value))
         doubt += ROUNDING * size[options.term] * np.abs(x)
         return Responses(x, cost, cost - doubt, give, value, tilt)
 
@@ -146,9 +147,10 @@ class Market:
             _, slope, bend = part.jet(at, 2)
             return slope - worth[index], bend
 
-        start = (
-            None if guess is None else np.where((guess > lo) & (guess < hi), guess, (lo + hi) / 2)
-        )
+        start = (lo + hi) / 2
+        if guess is not None:  # beside an infinite slope, Newton's first step would seem its last
+            is_inside = np.minimum(guess - lo, hi - guess) > _A_LITTLE_WAY * (hi - lo)
+            start = np.where(is_inside, guess, start)
         x = rising_root(residual, lo, hi, start, precision=_RESPONSE_PRECISION)
         value, slope, bend = function.jet(x, 2)
         # The curve is above its tangent, so the priced cost can fall only this much further.

@@ -9,7 +9,7 @@ from plmodel.curves.stack import stack
 from plmodel.solving.proof.region import Region
 from plmodel.solving.standard.form import Form
 
-_LEAST_WEIGHT = 1e-100  # a curve that costs nothing still needs a slope to be divided by
+LEAST_WEIGHT = 1e-100  # a curve that costs nothing still needs a slope to be divided by
 
 
 def has_one_curve_each(form: Form) -> bool:
@@ -33,7 +33,7 @@ class Weighting:
         """Return each term's weight, given what each column is worth."""
         tracks, weight = self.form.links.tracks, self.own.copy()
         weight[tracks.source] += tracks.weights(worth)
-        return np.maximum(weight, _LEAST_WEIGHT)
+        return np.maximum(weight, LEAST_WEIGHT)
 
     def with_links(self, x: Array, value: Array) -> Array:
         """Return the point at which the terms have this x, and their curves these values."""
