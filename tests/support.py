@@ -19,8 +19,8 @@ def sampled_gaps(curve, line, samples=200_001):
 
 
 def assert_feasible(problem, x):
-    activity, size = problem.A @ x, abs(problem.A) @ np.abs(x)
-    assert np.all((problem.lower <= x) & (x <= problem.upper))
+    activity, size = problem._activity(x)
+    assert np.all(((problem.lower <= x) & (x <= problem.upper)) | (problem.can_be_off & (x == 0)))
     assert np.all(x[problem.integer] == np.round(x[problem.integer]))
     assert np.all(activity <= problem.row_upper + 1e-8 * size)
     assert np.all(activity >= problem.row_lower - 1e-8 * size)

@@ -138,7 +138,7 @@ def test_points_come_in_any_order():
         (lambda: plm.Curve("exp(" * 150 + "x" + ")" * 150), "nested"),
         (lambda: plm.Curve("-" * 9000 + "x"), "nested"),
         (lambda: plm.Curve(3), "formula or a callable"),
-        (lambda: plm.Curve.from_points([0, 1, 1], [0, 1, 2]), "two values at x = 1"),
+        (lambda: plm.Curve.from_points([0, 1, 1, 1], [0, 1, 2, 3]), "three values at x = 1"),
         (lambda: plm.Curve.from_points([0], [0]), "two points"),
         (lambda: plm.Curve("tanh(1/(x - 0.3))/(x - 0.3)").shape(0, 1), "finite value at x = 0.3"),
         (lambda: plm.Curve("sqrt((x - 0.37)**2 - 1e-10)").shape(0, 1), "finite value at x = 0.3"),

@@ -1,0 +1,305 @@
+"""On or off, jumps, curves in rows and targets, against closed forms and enumeration."""
+
+import itertools
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import DATA, assert_proves, regional
+
+import plmodel as plm
+from plmodel.solving.standard.routes import Route, forcing
+
+FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
+CHANNELS = ["900*x^3/(200^3 + x^3)", "420*x/(60 + x)", "12*sqrt(x)"]
+UNIT = plm.Curve.from_points([40, 100], [800, 1850])
+TARIFF = plm.Curve.from_points([0, 0, 10, 10, 20, 20, 30], [0, 20, 20, 35, 35, 70, 70])
+
+
+def least(curves, lower, upper, total, **options):
+    problem = plm.Problem(curves, lower, upper, sense="minimize", **options)
+    return plm.with_budget(problem, total=total)
+
+
+def channels(upper=(400, 250, 300)):
+    return plm.Problem(CHANNELS, 0, upper, sense="maximize")
+
+
+# These are exact with any number of knots.
+STRAIGHT = {
+    "discount": (
+        least(["if(x < 100, 12*x, 9*x)", "10*x", "0"], [0, 0, -99], [150, 150, 0], 95),
+        900,
+    ),
+    "charges": (least(["500 + 2*x", "100 + 6*x", "9*x"], 0, 100, 130, can_be_off=[1, 1, 0]), 970),
+    "steps": (least([TARIFF, "3*x"], [None, 0], [None, 30], 25), 50),
+    "unit runs": (least([UNIT, "22*x"], [None, 0], [None, 60], 50, can_be_off=[1, 0]), 975),
+    "unit is off": (least([UNIT, "22*x"], [None, 0], [None, 60], 30, can_be_off=[1, 0]), 660),
+    "trucks": (least(["200*ceil(x/40)", "7*x"], 0, 200, 90), 470),
+}
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize("name", STRAIGHT)
+def test_every_formulation_keeps_gaps_and_jumps(name, formulation):
+    problem, optimum = STRAIGHT[name]
+    assert_proves(plm.solve(problem, formulation=formulation), optimum)
+    fixed = plm.solve(problem, knots=2, formulation=formulation)
+    assert (fixed.objective, problem.objective(fixed.x)) == pytest.approx((optimum, optimum))
+    model = plm.build_model(problem, knots=1, formulation=formulation, solver="highs")
+    pyo.SolverFactory("highs").solve(model)
+    assert model.total() == pytest.approx(optimum, rel=1e-5)
+
+
+def test_the_result_says_which_terms_are_off():
+    result = plm.solve(STRAIGHT["unit is off"][0])
+    assert result.terms["off"].tolist() == [True, False] and result.to_dict()["off"] == ["x0"]
+    assert result.rows["price"].tolist() == pytest.approx([22])
+    with pytest.raises(plm.InputError, match="can be off"):
+        plm.solve(result.problem, knots=2, formulation="lp")
+
+
+def test_a_gain_for_being_on_is_kept_at_zero():
+    problem = plm.Problem(["5 - x", "x"], 0, 3, can_be_off=True, A=[[1, 1]], b=0, sense="maximize")
+    result = plm.solve(problem)
+    assert (result.objective, result.terms["off"].tolist()) == (5, [False, True])
+
+
+def test_minimum_spends_by_prices_against_a_dynamic_programme():
+    curves, upper, _ = regional(320)
+    lower, total, best = np.round(upper / 3), int(upper.sum() / 6), np.zeros(1)
+    for values, low, high in zip(
+        curves(np.tile(np.arange(91.0), (320, 1))), lower, upper, strict=True
+    ):
+        rows = np.full((int(high) + 1, len(best) + int(high)), -np.inf)
+        for spend in (0, *range(int(low), int(high) + 1)):
+            rows[spend, spend : spend + len(best)] = best + values[spend]
+        best = rows.max(axis=0)[: total + 1]
+    problem = plm.Problem(curves, lower, upper, integer=True, can_be_off=True, sense="maximize")
+    assert_proves(plm.solve(plm.with_budget(problem, total=total)), best[total])
+
+
+@pytest.mark.parametrize(
+    ("curve", "limit", "optimum"),
+    [
+        ("10*ceil(x/40)", 80, 20),
+        ("10*floor(x/40)", 80, 20),
+        ("if(x > 0.3, 5, x)", 0.3, 0.3),
+        ("if(x >= 0.3, 5, x)", 0.3, 5),
+        ("if(x < 50, x, 0)", 80, 50),
+    ],
+)
+def test_a_row_does_not_stretch_over_a_jump(curve, limit, optimum):
+    result = plm.solve(plm.Problem(curve, 0, 200, A=[[1]], b=limit, sense="maximize"))
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum, rel=1e-8)
+    assert plm.Curve(curve)(result.x[0]) == result.objective
+
+
+@pytest.mark.parametrize(("sense", "value"), [("minimize", 1), ("maximize", 4)])
+def test_in_a_table_the_better_value_counts_at_a_jump(sense, value):
+    for x, y in (([0, 2, 2, 3], [0, 1, 4, 5]), ([3, 2, 2, 0], [5, 4, 1, 0])):
+        problem = plm.Problem(plm.Curve.from_points(x, y), None, None, sense=sense)
+        assert [problem.objective(at) for at in (1, 2, 2.5)] == pytest.approx([0.5, value, 4.5])
+
+
+@pytest.mark.parametrize(
+    "options", [{"knots": 3}, {"tolerance": 0.01}, {"knots": 4, "side": "under"}]
+)
+def test_approximate_keeps_a_jump(options):
+    curve = plm.Curve("if(x < 2, x**2, 9 - x) + floor(x/3)")
+    line = plm.approximate(curve, 0, 4, **options)
+    x = np.r_[np.linspace(0, 4, 4001), np.nextafter([2, 3], 0)]
+    assert np.abs(line(x) - curve(x)).max() == pytest.approx(line.max_error, rel=1e-4)
+    assert line.max_error < 0.1 and line([2, 3]) == pytest.approx([7, 7])
+
+
+@pytest.mark.parametrize("formulation", [name for name in FORMULATIONS if name != "sos2"])
+def test_add_piecewise_keeps_a_jump(formulation):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(95, 150))
+    cost = plm.add_piecewise(
+        model, model.x, "if(x < 100, 12*x, 9*x)", knots=0, relation=">=", formulation=formulation
+    )
+    model.cap = pyo.Constraint(expr=model.x <= 99.9)
+    model.cost = pyo.Objective(expr=cost)
+    pyo.SolverFactory("highs").solve(model)
+    assert model.cost() == pytest.approx(12 * 95)
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ("floor(1000*x)", "more than 10,000 steps"),
+        ("if(x = 1, 1, 2)", "one comparison"),
+        ("if(1 < x < 2, 1, 2)", "one comparison"),
+        ("x < 3", "one comparison"),
+        ("if(x < 1, 2)", "a condition and two values"),
+    ],
+)
+def test_refused_formulas(formula, words):
+    with pytest.raises(plm.InputError, match=words):
+        plm.solve(plm.Problem(formula, 0, 100, sense="minimize"))
+
+
+def test_the_new_functions_names_are_still_parameters():
+    assert plm.Curve("floor*x + ceil(x)", floor=3)(1.5) == 6.5
+
+
+def disc(lower, upper, row_lower=None, row_upper=None, curves=("x", "2*x")):
+    rows = {"row_curves": {0: "x**2"}, "row_lower": row_lower, "row_upper": row_upper}
+    return plm.Problem(list(curves), lower, upper, **rows, sense="maximize")
+
+
+@pytest.mark.parametrize("bound", [3, 1e6, None])
+@pytest.mark.parametrize("row_lower", [None, 1, 5])
+def test_a_line_on_a_disc_a_ring_and_a_circle(bound, row_lower):
+    result = plm.solve(disc(None if bound is None else -bound, bound, row_lower, 5))
+    assert_proves(result, 5)
+    assert result.rows.loc["row0", ["activity", "price"]].tolist() == pytest.approx(
+        [5, 0.5], rel=1e-4
+    )
+
+
+def test_outside_a_disc():
+    assert_proves(plm.solve(disc(0, 3, 4, None, ["-x", "-2*x"])), -2)
+
+
+def test_several_curves_of_one_term_against_enumeration():
+    rows = {"a": ["sin(x)", "sqrt(x)", None], "b": ["x**2", "abs(x - 3)", "log(1 + x)"]}
+    limits = {"row_lower": [1.5, None], "row_upper": [2.2, 19], "row_names": ["a", "b"]}
+    problem = plm.Problem(
+        ["x", "cos(x)", "x/2"], 0, 6, integer=True, row_curves=rows, **limits, sense="maximize"
+    )
+    x, y, z = np.array(list(itertools.product(range(7), repeat=3))).T
+    first, second = np.sin(x) + np.sqrt(y), x**2 + abs(y - 3) + np.log1p(z)
+    best = (x + np.cos(y) + z / 2)[(first >= 1.5) & (first <= 2.2) & (second <= 19)].max()
+    assert_proves(plm.solve(problem), best)
+    assert plm.solve(problem, knots=5, method="equal").objective == pytest.approx(best)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_with_fixed_knots_a_point_meets_the_true_rows(formulation):
+    result = plm.solve(disc(0, 3, 5, 5), knots=1, formulation=formulation)
+    assert result.x @ result.x == pytest.approx(5, rel=1e-8)
+    assert "broke the true row 'row0'" in result.message and "was repaired" in result.message
+    assert result.objective <= 5 + 1e-8 <= result.bound + 2e-8
+
+
+def test_a_model_with_no_point_does_not_make_the_problem_infeasible():
+    result = plm.solve(disc(-3, 3, None, 1), knots=0)
+    assert result.status == "feasible" and result.x @ result.x <= 1 + 1e-8
+    assert "piecewise model has no point" in result.message
+
+
+def test_conflicts_name_curved_rows_and_gaps():
+    rows = {
+        "row_lower": [None, 3, 0],
+        "row_upper": [4, None, 9],
+        "row_names": ["disc", "sum", "spare"],
+    }
+    problem = plm.Problem(
+        "x",
+        -5,
+        5,
+        A=[[0, 0], [1, 1], [1, 0]],
+        row_curves={"disc": "x**2"},
+        **rows,
+        sense="minimize",
+    )
+    assert plm.solve(problem).conflict[:2] == ("row 'disc' <= 4", "row 'sum' >= 3")
+    assert "spare" not in plm.solve(problem).message
+    result = plm.solve(least("x", [40, 50], [100, 60], 30, can_be_off=True))
+    assert result.status == "infeasible" and "'x0' off or from 40 to 100" in result.conflict
+
+
+def on_a_grid():
+    x = np.array(
+        np.meshgrid(np.arange(0, 401.0, 4), np.arange(0, 251.0, 2), np.arange(0, 41.0))
+    ).reshape(3, -1)
+    return x.sum(axis=0), sum(plm.Curve(f)(own) for f, own in zip(CHANNELS, x, strict=True))
+
+
+@pytest.mark.parametrize("routes", [[], [Route.PRICES]])
+def test_a_target_and_a_floor_on_return_against_a_grid(routes):
+    spend, value = on_a_grid()
+    with forcing(*routes):
+        cheapest, richest = (
+            plm.solve(channels(), target=800),
+            plm.solve(channels(), min_return=2.45),
+        )
+    assert cheapest.status == richest.status == "optimal"
+    assert cheapest.objective == pytest.approx(cheapest.x.sum())
+    assert cheapest.terms["value"].sum() == pytest.approx(800)
+    assert cheapest.objective <= spend[value >= 800].min() <= cheapest.objective + 1.5
+    # The best return is not monotone in the budget: a bisection would stop at 335.
+    assert richest.objective - 1 <= value[value >= 2.45 * spend].max() <= richest.objective
+    assert richest.objective >= 2.45 * richest.x.sum() * (1 - 1e-8)
+
+
+def test_the_spend_closes_the_ranges_of_a_target():
+    assert_proves(
+        plm.solve(channels(None), target=800), plm.solve(channels(), target=800).objective
+    )
+
+
+def test_a_target_out_of_reach_says_the_most_that_is_not():
+    problem = plm.with_budget(
+        plm.Problem(["2*sqrt(x)", "sqrt(x)"], 0, 9, sense="maximize"), budget=5
+    )
+    for options in ({}, {"knots": 3}):
+        result = plm.solve(problem, target=5.01, **options)
+        assert result.status == "infeasible" and result.message.endswith("the most that can is 5.")
+    with pytest.raises(plm.InputError, match="maximizes"):
+        plm.solve(plm.Problem("x", 0, 1, sense="minimize"), target=1)
+
+
+def test_a_target_on_many_curves_undoes_a_budget():
+    curves, upper, _ = regional(3000)
+    problem = plm.Problem(curves, 0, upper, sense="maximize")
+    plain = plm.solve(plm.with_budget(problem, budget=upper.sum() / 5))
+    result = plm.solve(problem, target=plain.objective)
+    assert (result.status, result.formulation) == ("optimal", "prices")
+    assert result.objective == pytest.approx(upper.sum() / 5, rel=2e-4)
+
+
+def stored_optimum():
+    """Enumerate the sample's trucks and tariff, and scan the boiler; the grid takes the rest."""
+    boiler = np.r_[0, np.linspace(10, 60, 5001)]
+    best = np.inf
+    for trucks, (tariff, cost) in itertools.product(range(13), [(0, 0), (5, 10), (10, 80)]):
+        grid = 40 - 2 * np.sqrt(boiler) - trucks - tariff
+        total = np.where(boiler > 0, 40 + 2 * boiler, 0) + np.where(grid < 20, 9, 8) * grid
+        is_clean = boiler / 2 + np.interp(trucks, [0, 8, 12], [0, 4, 40]) <= 30
+        best = min(best, total[is_clean].min(initial=np.inf) + cost + 15 * np.ceil(trucks / 4))
+    return best
+
+
+@pytest.mark.parametrize("name", ["folder", "book.xlsx"])
+def test_the_stored_sample_of_format_2(name, tmp_path):
+    problem = plm.read_problem(DATA / "format_2")
+    plm.write_problem(problem, tmp_path / name)
+    for own in (problem, plm.read_problem(tmp_path / name)):
+        assert_proves(plm.solve(own), stored_optimum())
+
+
+def test_the_format_is_marked_only_when_needed_and_a_later_one_is_refused(tmp_path):
+    for problem, _ in STRAIGHT.values():
+        plm.write_problem(problem, tmp_path)
+        assert "format,2" in (tmp_path / "settings.csv").read_text()
+    plm.write_problem(channels(), tmp_path)
+    assert "format" not in (tmp_path / "settings.csv").read_text()
+    (tmp_path / "settings.csv").write_text("setting,value\nsense,maximize\nformat,3\n")
+    with pytest.raises(plm.InputError, match="format 3"):
+        plm.read_problem(tmp_path)
+
+
+def test_a_target_is_written_as_the_problem_that_it_makes(tmp_path):
+    plm.write_problem(plm.with_budget(channels(), target=800), tmp_path)
+    assert_proves(
+        plm.solve(plm.read_problem(tmp_path)), plm.solve(channels(), target=800).objective
+    )
+
+
+def test_a_column_that_a_formula_uses_stays_a_parameter(write):
+    folder = write(terms="name,expression,lower,upper,can_be_off\na,can_be_off*x,2,3,1")
+    assert plm.solve(plm.read_problem(folder, sense="minimize")).objective == 2
