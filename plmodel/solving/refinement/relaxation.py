@@ -42,6 +42,7 @@ _MOST_REANALYSED = 10_000  # cells in one round
 _ERROR_IN_ALLOWANCE = 0.3
 _ERROR_IN_GAP = 0.15
 _LOCAL_ERROR = 0.3  # of that, for a curve in a row that integers switch
+_MOST_EVEN_CELLS = 40  # on one term; with more, knots go only where solutions are
 _GAP_WITHOUT_POINT = 0.1  # of the bound; a guess
 _ERROR_IN_REGRET = 0.2  # a cell that is dear at the prices may be coarser
 _NEAR_PRUNING = 1.2  # a concave cell's middle is worth a knot if its regret may be this much room
@@ -82,13 +83,13 @@ class Relaxation:
         self.lines: Polylines | None = None  # the last that were solved over
         self.x: Array | None = None  # the last solution over them
 
-    def improve(self, x: Array) -> None:
-        """Offer a point, and the local optimum near it."""
+    def improve(self, x: Array) -> Array:
+        """Offer a point and the local optimum near it, and return that."""
         record = self.record
         if not len(record.form.links) or record.clock.expired:  # else mending it is as much work
             record.offer(x)
         if record.clock.expired:
-            return
+            return x
         enough = _UNNOTICED * min(record.allowance, record.difference)
         enough = (
             enough
@@ -103,6 +104,7 @@ class Relaxation:
         if prices is not None:
             weights = record.form.links.tracks.weights(record.form.rows.transposed @ prices)
             self.track_weights = np.where(weights > 0, weights, self.track_weights)
+        return better
 
     def tighten(self) -> None:
         """Price the rows by programmes over the floors' hulls, for as long as that pays."""
@@ -194,13 +196,14 @@ class Relaxation:
             _ERROR_IN_ALLOWANCE * record.allowance, _ERROR_IN_GAP * gap if gap < np.inf else 0
         )
         tolerance = total / max(self.region.form.curved.sum(), 1)
-        for _ in range(_HALVINGS):
+        for halving in range(_HALVINGS):
             region, priced = self.region, price(self.region, self.prices)
             cells, error, room = region.cells, priced.error, record.value - priced.bound
             sign = region.floors.sign
             coarse = error > np.maximum(tolerance, _ERROR_IN_REGRET * priced.regret.min(axis=0))
-            if region.form.integer.any():
-                coarse |= self._local_error(region) > _LOCAL_ERROR * tolerance
+            if halving == 0 and region.form.integer.any():
+                is_few = np.bincount(cells.term)[cells.term] < _MOST_EVEN_CELLS
+                coarse |= is_few & (self._local_error(region) > _LOCAL_ERROR * tolerance)
             twice_middle = priced.regret[0] + priced.regret[2] + error
             high = (twice_middle > _NEAR_PRUNING * room) & (error > room / 2)
             cell = np.flatnonzero(np.where(sign == CONVEX, coarse, (sign == CONCAVE) & high))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel.curves.cells import CONVEX
 from plmodel.solving.proof.claims import needed_for
 from plmodel.solving.proof.lagrangian import price
 from plmodel.solving.proof.record import Record
@@ -20,6 +21,7 @@ logger = logging.getLogger(__name__)
 
 _IDLE_ROUNDS = 3  # with no gain and no new knot, before giving up
 _GAIN = 1e-3  # the share of the gap that a round must close to have gained
+_AROUND = np.array([-0.4, -0.12, 0.0, 0.12, 0.4])  # of the cell that a local optimum is in
 _MOST_SHARED = 1_000_000  # new knots times terms, when each knot is offered to its term's twins
 
 # A model is solved to the looser of these; the floors are not better than that anyway.
@@ -90,7 +92,7 @@ class Refinement(Relaxation):
             return False
         self.x = model.point(outcome.values)
         x = form.snapped(self.x)
-        self.improve(x)
+        better = self.improve(x)
 
         def with_knots(current: Region, at: Array) -> Region:
             allowed = np.full(len(at), least_error)
@@ -99,6 +101,8 @@ class Refinement(Relaxation):
 
         self.region = _shared(region, with_knots(region, x), x, twins)
         moved = len(self.region.cells) > len(region.cells)
+        if len(form.links):
+            self.region = _around(self.region, better)
         if record.x is not None:
             self.region = with_knots(self.region, in_falling_order(twins, record.x))
         return moved
@@ -111,6 +115,19 @@ class Refinement(Relaxation):
             return Goal(gap if gap < np.inf else 0.0, nodes=nodes)
         enough = needed_for(model, record.value - _ENOUGH_IN_ALLOWANCE * record.allowance)
         return Goal(gap, record.x, enough, nodes)
+
+
+def _around(region: Region, x: Array) -> Region:
+    """Put knots at a local optimum and ever nearer to it, on the convex curves that hold it.
+
+    The same integers then give no lower bound again, and like ones give nearly the true one.
+    """
+    term = np.flatnonzero(region.track_errors(x) > 0)
+    cell = region.cells.find(term, x[term])
+    cell, term = (own[region.floors.sign[cell] == CONVEX] for own in (cell, term))
+    places = x[term] + np.outer(_AROUND, (region.cells.hi - region.cells.lo)[cell])
+    term, places = np.tile(term, len(_AROUND)), places.ravel()
+    return region.split(region.cells.find(term, places), places)
 
 
 def _shared(before: Region, after: Region, x: Array, twins: Array) -> Region:
