@@ -9,7 +9,7 @@ from typer.core import TyperGroup
 
 _SUMMARIES = {
     "solve": "Solve a problem to a proven gap, or with a fixed number of knots.",
-    "compare": "Show what equal and optimized knots lose in the true objective.",
+    "compare": "Show what each way of placing knots loses in the true objective.",
     "sweep": "Solve a problem for many scenarios, or over a range of one row's limit.",
     "export": "Write the fixed-knot model as LP or MPS, or its knots as a points table.",
     "knots": "Place knots on one curve, and show them with their errors.",

@@ -1,6 +1,5 @@
 """plmodel example"""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -25,12 +24,14 @@ from plmodel.reporting.terminal import (
     result_view,
     table_view,
 )
-from plmodel.solving.compare import compare
+from plmodel.solving.compare import Trial
 from plmodel.solving.solve import solve
 from plmodel.tables.files import check_targets, table_writers, write_all
 from plmodel.tables.read import read_problem
 
 app = typer.Typer(no_args_is_help=True)
+
+_METHODS = {"equal": "Equal", "optimized": "Least area", "tailored": "Tailored"}
 
 Folder = Annotated[
     Path | None, typer.Option("--out", metavar="FOLDER", help="Save the tables and pictures here.")
@@ -51,7 +52,8 @@ def rate_control(out: Folder = None) -> None:
     network = Network.read(data_path("abilene"))
     with working("Solving to a proven gap", log=True) as update:
         result = solve(network.problem)
-        table = compare(network.problem, reference=result, callback=update)
+        models = [(count, method) for count in (2, 4, 8) for method in _METHODS]
+        table, results = Trial(models, callback=update).on(network.problem, result)
     classes, links = network.by_class(result), network.link_loads(result)
     full = links[links["full"]].drop(columns="full").sort_values("price", ascending=False)
     show(
@@ -63,6 +65,8 @@ def rate_control(out: Folder = None) -> None:
             f"Full links: {len(full)} of {len(links)}; price is utility per unit of capacity",
         ),
         comparison_view(table),
+        "Optimized knots have the least area error. Tailored ones are fitted to a spread of\n"
+        "the links' capacities, and are for the least loss.",
     )
     if out:
         tables = {
@@ -70,10 +74,12 @@ def rate_control(out: Folder = None) -> None:
             "loads": links.reset_index(),
             "comparison": table,
         }
-        # Refinement keeps knots only near the solution; four on each curve show more.
-        with_knots = replace(result, _lines=solve(network.problem, knots=4)._lines)
+        shown = {
+            f"{_METHODS[row.method]}: the network loses {row.loss:.2%}": results[row.Index]
+            for row in table[table["knots"] == 4].itertuples()
+        }
         pictures = {
-            out / "rate-control.png": partial(save, partial(draw_network, network, with_knots)),
+            out / "rate-control.png": partial(save, partial(draw_network, network, result, shown)),
             out / "loss.png": partial(save, partial(draw_losses, table)),
         }
         tell_written(write_all(result_writers(result, out) | table_writers(out, tables) | pictures))

@@ -27,8 +27,9 @@ def export(
             help="NAME.lp or NAME.mps for the model; NAME.csv or NAME.xlsx for its knots.",
         ),
     ],
-    method: options.Method = "optimized",
+    method: options.ProblemMethod = "optimized",
     measure: options.Measure = "area",
+    scenarios: options.Scenarios = None,
     formulation: options.Formulation = "auto",
     sos: Annotated[
         bool, typer.Option("--sos", help="Write sos2 as real sets, which HiGHS cannot read.")
@@ -44,16 +45,19 @@ def export(
         raise InputError(f"cannot export to {out}; end its name in .lp, .mps, .csv or .xlsx")
     problem = options.load(path, minimize, maximize, budget, total, encoding)
     given = options.load_knots(knots, problem, encoding)
+    problem, expected = options.load_scenarios(scenarios, problem, encoding)
     check_targets([out], problem._files)
     with working("Building"):
         if kind in ("csv", "xlsx"):
-            writers = table_writers(out, {"knots": knots_table(problem, given, method, measure)})
+            table = knots_table(problem, given, method, measure, expected)
+            writers = table_writers(out, {"knots": table})
         else:
             model = build_model(
                 problem,
                 knots=given,
                 method=method,
                 measure=measure,
+                scenarios=expected,
                 formulation=formulation,
                 solver=None if sos else "highs",
             )

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import pandas as pd
 import typer
 
@@ -12,10 +13,10 @@ from plmodel._errors import InputError
 from plmodel.applications.budget import with_budget
 from plmodel.cli.streams import tell
 from plmodel.formulations import CHOICES
-from plmodel.knots.placement import MEASURES, METHODS
+from plmodel.knots.placement import MEASURES, METHODS, TAILORED
 from plmodel.problem import Problem
 from plmodel.tables.numbers import to_number
-from plmodel.tables.others import read_knots
+from plmodel.tables.others import read_knots, read_scenarios
 from plmodel.tables.read import read_problem
 
 
@@ -52,6 +53,12 @@ Gap = Annotated[
     _option("--gap", "G", "Refine until this relative gap is proven.  [default: 1e-4]"),
 ]
 Method = Annotated[str, _option("--method", "M", f"How knots are placed: {', '.join(METHODS)}.")]
+ProblemMethod = Annotated[
+    str, _option("--method", "M", f"How knots are placed: {', '.join([*METHODS, TAILORED])}.")
+]
+Scenarios = Annotated[
+    Path | None, _option("--scenarios", "FILE", "The scenarios that tailored knots are for.")
+]
 Measure = Annotated[
     str, _option("--measure", "E", f"The error that they minimize: {', '.join(MEASURES)}.")
 ]
@@ -90,3 +97,23 @@ def load_knots(text: str, problem: Problem, encoding: str | None) -> int | pd.Da
     table, files = read_knots(Path(text), problem, encoding)
     problem._files += files
     return table
+
+
+def load_scenarios(
+    path: Path | None, problem: Problem, encoding: str | None
+) -> tuple[Problem, pd.DataFrame | None]:
+    """Read --scenarios, which then counts as an input, and add the row that they may call for."""
+    if path is None:
+        return problem, None
+    table, files = read_scenarios(path, encoding)
+    problem._files += files
+    return with_limited_sum(problem, table), table
+
+
+def with_limited_sum(problem: Problem, scenarios: pd.DataFrame) -> Problem:
+    """Add the row `budget` or `total`, if the problem has none and every scenario sets it."""
+    for name in ("budget", "total"):
+        if name in scenarios and name not in problem.row_names and scenarios[name].notna().all():
+            finite = scenarios[name][np.isfinite(scenarios[name])]
+            problem = with_budget(problem, **{name: finite.max() if len(finite) else 0.0})
+    return problem

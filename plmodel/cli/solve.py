@@ -21,8 +21,9 @@ def solve(
             metavar="N", help="Solve one model with N knots on each curve, or a table of them."
         ),
     ] = None,
-    method: options.Method = "optimized",
+    method: options.ProblemMethod = "optimized",
     measure: options.Measure = "area",
+    scenarios: options.Scenarios = None,
     formulation: options.Formulation = "auto",
     solver: options.Solver = "highs",
     time_limit: options.TimeLimit = library.DEFAULT_TIME_LIMIT,
@@ -36,6 +37,7 @@ def solve(
 ) -> None:
     problem = options.load(path, minimize, maximize, budget, total, encoding)
     given = None if knots is None else options.load_knots(knots, problem, encoding)
+    _, expected = options.load_scenarios(scenarios, problem, encoding)
     if out:
         check_targets(result_paths(out), problem._files)
     with working("Solving") as update:
@@ -45,6 +47,7 @@ def solve(
             knots=given,
             method=method,
             measure=measure,
+            scenarios=expected,
             formulation=formulation,
             solver=solver,
             time_limit=time_limit,

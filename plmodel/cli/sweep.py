@@ -11,7 +11,6 @@ import pandas as pd
 import typer
 
 from plmodel._errors import InputError
-from plmodel.applications.budget import with_budget
 from plmodel.cli import options
 from plmodel.cli.console import show, show_json, working
 from plmodel.cli.extras import Extras
@@ -21,7 +20,6 @@ from plmodel.reporting.plots import draw_sweep
 from plmodel.reporting.terminal import sweep_view
 from plmodel.solving import sweep as library
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT
-from plmodel.tables.others import read_scenarios
 
 _MOST_STEPS = 10_000
 
@@ -40,6 +38,12 @@ def sweep(
     stop: Annotated[float | None, typer.Option("--to", metavar="B", help="Its last value.")] = None,
     steps: Annotated[int, typer.Option(metavar="N", help="How many values.")] = 11,
     gap: options.Gap = None,
+    knots: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="Place N knots on each curve once, or use a table of them."),
+    ] = None,
+    method: options.ProblemMethod = "optimized",
+    measure: options.Measure = "area",
     formulation: options.Formulation = "auto",
     solver: options.Solver = "highs",
     time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
@@ -59,19 +63,17 @@ def sweep(
     if [value is None for value in (row, start, stop)] != [scenarios is not None] * 3:
         raise InputError("give --scenarios FILE, or --row NAME with --from and --to")
     problem = options.load(path, minimize, maximize, budget, total, encoding)
-    if scenarios is not None:
-        given, files = read_scenarios(scenarios, encoding)
-    else:
+    fixed = None if knots is None else options.load_knots(knots, problem, encoding)
+    problem, given = options.load_scenarios(scenarios, problem, encoding)
+    if given is None:
         limits = np.array([start, stop], dtype=float)
         if not 1 <= steps <= _MOST_STEPS or not np.isfinite(limits).all():
             raise InputError(
                 f"--from and --to must be finite, and --steps from 1 to {_MOST_STEPS:,}"
             )
-        given, files = pd.DataFrame({row: np.linspace(limits[0], limits[1], steps)}), ()
-    for name in ("budget", "total"):
-        if name in given and name not in problem.row_names and given[name].notna().all():
-            problem = with_budget(problem, **{name: 0.0})
-    extras = Extras(("sweep", "plans"), out, plot, (*problem._files, *files))
+        given = pd.DataFrame({row: np.linspace(limits[0], limits[1], steps)})
+        problem = options.with_limited_sum(problem, given)
+    extras = Extras(("sweep", "plans"), out, plot, problem._files)
     with executor_for(workers, scheduler) as executor, working("Sweeping") as update:
         saved = time.monotonic()
 
@@ -89,6 +91,9 @@ def sweep(
             problem,
             given,
             gap=gap,
+            knots=fixed,
+            method=method,
+            measure=measure,
             formulation=formulation,
             solver=solver,
             time_limit=time_limit,

@@ -33,12 +33,20 @@ METHODS: dict[str, Callable[[Function, Cells, int, str], tuple[Array, Reports]]]
     "spg": partial(local_knots, spg),
     "sqp": partial(local_knots, sqp),
 }
+TAILORED = "tailored"  # a method that needs the whole problem
 
 
-def check_method(method: str, measure: str) -> None:
+def check_method(method: str, measure: str, has_problem: bool = False) -> None:
     """Refuse an unknown method or measure, or a pair that does not go together."""
-    check_choice("method", method, METHODS)
+    if method == TAILORED and not has_problem:
+        raise InputError(
+            "tailored knots need a whole problem: they are offered by solve, compare, "
+            "build_model, export, sweep and Prepared"
+        )
+    check_choice("method", method, [*METHODS, TAILORED] if has_problem else METHODS)
     check_choice("measure", measure, MEASURES)
+    if method == TAILORED and measure != "area":
+        raise InputError("tailored knots minimize the loss in the objective, and take no measure")
     if method in ("spg", "sqp") and measure == "max":
         raise InputError("spg and sqp need a gradient: their measures are area and signed-area")
 

@@ -9,6 +9,7 @@ from typing import IO, Any
 from plmodel._errors import InputError
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8c8c8c"  # safe for colour blindness
+PURPLE = "#cc79a7"
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 Drawing = Callable[[Any], None]  # draws on a Matplotlib figure, and sets its size

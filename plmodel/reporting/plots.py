@@ -9,29 +9,30 @@ from plmodel._arrays import Array
 from plmodel.applications.rate_control import Network
 from plmodel.curves.curve import Curve
 from plmodel.knots.piecewise import Piecewise
-from plmodel.reporting.canvas import BLUE, GREEN, GREY, ORANGE
+from plmodel.reporting.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE
 from plmodel.reporting.text import shortened
 from plmodel.solving.driver.result import Result
 
-_METHOD_COLOURS = {"equal": ORANGE, "optimized": BLUE, "spg": GREEN, "sqp": GREY}
+_METHOD_COLOURS = {
+    "equal": ORANGE,
+    "optimized": BLUE,
+    "tailored": GREEN,
+    "spg": PURPLE,
+    "sqp": GREY,
+}
 
 
 def draw_losses(table: pd.DataFrame, figure: Any) -> None:
     """Draw each method's loss against the number of knots."""
     figure.set_size_inches(6, 3.8)
     axes = figure.subplots()
+    loss, name = ("loss", "loss") if "loss" in table else ("mean_loss", "mean loss")
     for method, rows in table.sort_values("knots").groupby("method", sort=False):
-        axes.plot(
-            rows["knots"],
-            100 * rows["loss"],
-            "o-",
-            color=_METHOD_COLOURS[method],
-            label=method,
-            clip_on=False,
-        )
+        style = {"color": _METHOD_COLOURS[method], "clip_on": False}
+        axes.plot(rows["knots"], 100 * rows[loss], "o-", label=method, **style)
     if len(cut := table[table["hit_limit"]]):
-        axes.plot(cut["knots"], 100 * cut["loss"], "kx", markersize=11, label="cut short")
-    axes.set(xlabel="knots per curve", ylabel="loss against the best known (%)")
+        axes.plot(cut["knots"], 100 * cut[loss], "kx", markersize=11, label="cut short")
+    axes.set(xlabel="knots per curve", ylabel=f"{name} against the best known (%)")
     axes.set(xticks=sorted(set(table["knots"])), ylim=(0, None))
     axes.legend()
 
@@ -118,22 +119,24 @@ def draw_terms(result: Result, terms: Array, figure: Any) -> None:
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
-def draw_network(network: Network, result: Result, figure: Any) -> None:
-    """Draw some utilities of each class with their knots, and the load on every link."""
+def draw_network(network: Network, result: Result, models: dict[str, Result], figure: Any) -> None:
+    """Draw a user of each class with each model's knots, and the load on every link."""
     figure.set_size_inches(12, 5.2)
     left, right = figure.subfigures(1, 2, width_ratios=(3, 2))
     left.suptitle(
-        "Utility against rate, with four knots: elastic users above, streams below",
+        "Utility against rate, with four knots: an elastic user above, a stream below",
         x=0.02,
         ha="left",
     )
     share = result.terms["x"].to_numpy() / network.problem.upper
-    for row, kind in zip(left.subplots(2, 3), ("elastic", "streaming"), strict=True):
-        members = np.flatnonzero(network.users["class"] == kind)
-        members = members[np.argsort(share[members], kind="stable")]
-        for axes, place in zip(row, np.linspace(0, len(members) - 1, 3).astype(int), strict=True):
-            draw_term(result, members[place], axes)
-            axes.title.set_size(8)
+    grid = left.subplots(2, len(models), sharey="row")
+    for row, kind in zip(grid, ("elastic", "streaming"), strict=True):
+        served = np.flatnonzero((network.users["class"] == kind) & (share > 0))
+        typical = served[np.argsort(share[served], kind="stable")[len(served) // 2]]
+        for axes, (title, model) in zip(row, models.items(), strict=True):
+            draw_term(model, typical, axes)
+            axes.set_title(title if kind == "elastic" else "")
+        row[0].set_ylabel(shortened(network.problem.names[typical], 34))
     left.legend(*left.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     loads = network.link_loads(result).sort_values("capacity")
     axes, place = right.subplots(), np.arange(len(loads))

@@ -98,6 +98,27 @@ def reference_line(table: pd.DataFrame) -> str:
     return f"{line}, within a relative {gap} of the optimum (bound {bound}, {basis})."
 
 
+def losses_view(table: pd.DataFrame) -> Group:
+    """Lay out a comparison over scenarios."""
+    shown = table.drop(columns="hit_limit")
+    shown["method"] = table["method"] + np.where(table["hit_limit"], "*", "")
+    notes = ["* Cut short in some scenario."] if table["hit_limit"].any() else []
+    view = table_view(shown, "Loss in the true objective, over scenarios")
+    return Group(view, Text(), *map(Text, notes + scenario_lines(table)))
+
+
+def scenario_lines(table: pd.DataFrame) -> list[str]:
+    """Say which scenarios a comparison is over, and how well their optima are known."""
+    judged, left_out, gap = (table.attrs[key] for key in ("judged", "left_out", "gap"))
+    lines = [f"Scenarios judged: {len(judged):,} of {len(judged) + len(left_out):,}."]
+    if gap is not None:
+        lines[0] += f" Each one's best point is within a relative {number(gap, 2)} of its bound."
+    if (table["method"] == "tailored").any():
+        lines.append("Tailored knots are judged on scenarios that they were not fitted to.")
+    first = list(left_out.items())[:_ROWS_OF_A_SUMMARY]
+    return lines + [printable(f"Left out '{name}'. {reason}") for name, reason in first]
+
+
 def sweep_view(table: pd.DataFrame) -> Group:
     """Lay out a sweep, with the reason for each scenario that has no point."""
     shown = table.drop(columns=["x", "message", "certified"])

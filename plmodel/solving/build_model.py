@@ -13,6 +13,8 @@ from plmodel.formulations import CHOICES
 from plmodel.formulations.polylines import Polylines
 from plmodel.problem import Problem
 from plmodel.solving.driver import ranges
+from plmodel.solving.driver.placing import required_knots
+from plmodel.solving.driver.scenarios import Scenarios
 from plmodel.solving.fixed_knots.given_knots import Knots, as_table
 from plmodel.solving.proof.feasibility import Infeasible
 from plmodel.solving.solve import check_problem
@@ -31,6 +33,7 @@ def build_model(
     knots: ArrayLike | Mapping[str, int],
     method: str = "optimized",
     measure: str = "area",
+    scenarios: Any = None,
     formulation: str = "auto",
     solver: str | None = None,
 ) -> Any:
@@ -39,7 +42,7 @@ def build_model(
     Parameters
     ----------
     problem : Problem
-    knots, method, measure, formulation
+    knots, method, measure, scenarios, formulation
         As for `solve`.
     solver : str, optional
         The solver that the model is for. It matters only to ``sos2``, which has real
@@ -60,7 +63,8 @@ def build_model(
     check_choice("formulation", formulation, CHOICES)
     if solver is not None:
         formulation = checked_formulation(formulation, solver)
-    form, reach, lines = _knotted(problem, Knots.read(problem, knots, method, measure))
+    given = required_knots(problem, knots, method, measure, scenarios)
+    form, reach, lines = _knotted(problem, given)
     with named(problem.names):
         model = assemble(form, lines, formulation, reach, widest_integer=np.inf)
     concrete, columns, cost = to_pyomo(model, problem.names, problem.row_names)
@@ -86,9 +90,12 @@ def build_model(
     return concrete
 
 
-def knots_table(problem: Problem, knots: Any, method: str, measure: str) -> pd.DataFrame:
-    """Return the knots that the model would have, without building it."""
-    return as_table(problem, _knotted(problem, Knots.read(problem, knots, method, measure))[2])
+def knots_table(
+    problem: Problem, knots: Any, method: str, measure: str, scenarios: Any = None
+) -> pd.DataFrame:
+    """Return the model's knots without building it, on ranges that hold every scenario."""
+    given = required_knots(problem, knots, method, measure, scenarios)
+    return as_table(problem, _knotted(Scenarios.read(problem, scenarios).loosest(), given)[2])
 
 
 def _knotted(problem: Problem, knots: Knots) -> tuple[Form, tuple[Array, Array], Polylines]:
@@ -101,4 +108,4 @@ def _knotted(problem: Problem, knots: Knots) -> tuple[Form, tuple[Array, Array],
         except Infeasible:  # the user may be about to change the rows
             reach = form.lower, form.upper
         ranges.refuse_open(ranges.is_open(form, *reach))
-        return form, reach, knots.on(form, reach, clock)
+        return form, reach, knots.placed(clock).on(form, reach, clock)

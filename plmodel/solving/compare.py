@@ -1,7 +1,8 @@
 """What a number of knots, and the way they are placed, costs in the true objective."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from plmodel._errors import InputError
-from plmodel.knots.placement import check_method, knot_counts
+from plmodel.knots.placement import TAILORED, knot_counts
 from plmodel.problem import Problem
 from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.placing import Placer
 from plmodel.solving.driver.result import Result
-from plmodel.solving.driver.stages import model_alone
+from plmodel.solving.driver.scenarios import Scenarios, scenario_table
+from plmodel.solving.driver.stages import model_alone, to_the_gap
 from plmodel.solving.fixed_knots import one_model
 from plmodel.solving.fixed_knots.given_knots import Knots
 from plmodel.solving.proof.lagrangian import Proven
@@ -23,13 +26,13 @@ from plmodel.solving.solve import (
     check_problem,
     checked_time_limit,
     load_pyomo,
-    solve,
 )
 from plmodel.solving.solvers.backends import checked_formulation
 from plmodel.solving.solvers.clock import Clock, OutOfTime
 from plmodel.solving.standard.tolerances import DEFAULT_GAP
 
 _DEFAULT_KNOTS = (2, 4, 8)
+_DEFAULT_METHODS = ("equal", "optimized")
 _COLUMNS = (
     *("knots", "method", "status", "objective", "model_objective", "loss", "area_error"),
     *("max_error", "variables", "integers", "constraints", "seconds", "hit_limit"),
@@ -40,8 +43,9 @@ def compare(
     problem: Problem,
     *,
     knots: int | Iterable[int] = _DEFAULT_KNOTS,
-    methods: str | Iterable[str] = ("equal", "optimized"),
+    methods: str | Iterable[str] | None = None,
     measure: str = "area",
+    scenarios: Any = None,
     formulation: str = "auto",
     solver: str = "highs",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -54,7 +58,11 @@ def compare(
     ----------
     problem : Problem
     knots : int or iterable of int
-    methods : str or iterable of str
+    methods : str or iterable of str, optional
+        By default ``equal`` and ``optimized``, and with `scenarios` also ``tailored``.
+    scenarios : pandas.DataFrame, or what makes one, optional
+        A table as for `sweep`, on which to judge the knots. ``tailored`` knots are fitted to
+        every other scenario and judged on the rest, and then the other way round.
     measure, formulation, solver : str
         As for `solve`.
     time_limit : float or None
@@ -72,53 +80,152 @@ def compare(
         and ``max_error`` is the greatest. ``hit_limit`` marks a model that was cut short.
         ``attrs`` holds the best known ``objective``, its ``bound`` and ``gap``, ``certified``,
         and the refined solve's ``message``.
+
+        With `scenarios`, the columns are ``knots``, ``method``, ``mean_loss``, ``worst_loss``,
+        ``worst_scenario``, ``seconds`` and ``hit_limit``. ``attrs`` holds the names of the
+        scenarios ``judged``, the reason for each one ``left_out``, and the greatest ``gap``.
     """
     check_problem(problem)
     counts = list(knots) if isinstance(knots, Iterable) else [knots]
+    if methods is None:
+        methods = _DEFAULT_METHODS if scenarios is None else (*_DEFAULT_METHODS, TAILORED)
     names = [methods] if isinstance(methods, str) else list(methods)
     if not counts or not names:
         raise InputError("compare needs at least one number of knots and one method")
-    if reference is not None and reference.problem is not problem:
-        raise InputError("reference must be a result for the same problem")
-    for method in names:
-        check_method(method, measure)
+    if reference is not None and (reference.problem is not problem or scenarios is not None):
+        raise InputError("reference must be a result for the same problem, with no scenarios")
+    models = [(n, name) for n in knot_counts(counts, len(counts)).tolist() for name in names]
     choices = checked_formulation(formulation, solver), solver
-    limit = checked_time_limit(time_limit)
-    load_pyomo()
-    whole, rows, jobs = Clock(np.inf), [], []
-    with whole.catching_interrupt():
-        for count in knot_counts(counts, len(counts)).tolist():
-            for method in names:
-                if callback:
-                    callback(f"Solving with {count} {method} knots")
-                jobs.append(Job(problem, whole.part(seconds=limit), DEFAULT_GAP, *choices))
-                rows.append(
-                    {"knots": count, "method": method, **_row(jobs[-1], count, method, measure)}
-                )
-    if reference is None:
-        if callback:
-            callback("Solving to a proven gap")
-        reference = solve(problem, solver=solver, time_limit=1 if whole.interrupted else time_limit)
-    table = pd.DataFrame(rows, columns=_COLUMNS)
-    _add_losses(table, jobs, reference)
-    return table
+    trial = Trial(models, measure, choices, checked_time_limit(time_limit), callback)
+    if scenarios is None:
+        return trial.on(problem, reference)[0]
+    return trial.over(Scenarios.read(problem, scenarios), scenario_table(scenarios)["scenario"])
 
 
-def _row(job: Job, count: int, method: str, measure: str) -> dict[str, Any]:
-    knots = Knots.read(job.problem, count, method, measure)
-    result = job.run(partial(model_alone, knots=knots))
+@dataclass(frozen=True)
+class Trial:
+    """The number of knots and the method of each model, and how the models are solved."""
+
+    models: list[tuple[int, str]]
+    measure: str = "area"
+    choices: tuple[str, str] = ("auto", "highs")
+    limit: float = DEFAULT_TIME_LIMIT
+    callback: Callable[[str], object] | None = None
+
+    def on(self, problem: Problem, reference: Result | None) -> tuple[pd.DataFrame, list[Result]]:
+        """Return the comparison on one problem, and each model's result."""
+        knots, whole = self._knots(Placer(Scenarios(problem))), Clock(np.inf)
+        knots = [own if own.method == TAILORED else replace(own, placer=None) for own in knots]
+        with whole.catching_interrupt():
+            jobs, results = self._solved(problem, knots, whole, "")
+            rows = [_errors(job) for job in jobs]
+        reference = reference or self._reference(problem, whole, "")
+        return self._table(jobs, results, reference, rows), results
+
+    def over(self, scenarios: Scenarios, names: Sequence[str]) -> pd.DataFrame:
+        """Return each model's mean and worst loss, on scenarios that its knots have not seen."""
+        half, rest = scenarios.halves()
+        knots = [self._knots(Placer(scenarios, fitted_to)) for fitted_to in rest]
+        tables, judged, left_out, whole = [], [], {}, Clock(np.inf)
+        with whole.catching_interrupt():
+            for name, changes, own in zip(names, scenarios.changes, half, strict=True):
+                try:
+                    problem = scenarios.problem._changed(**scenarios.sides(changes))
+                    whole.check()
+                    reference = self._reference(problem, whole, f" for '{name}'")
+                    if reference.x is None:
+                        left_out[name] = reference.message
+                        continue
+                    solved = self._solved(problem, knots[own], whole, f" for '{name}'")
+                    whole.check()
+                except (InputError, OutOfTime) as error:
+                    left_out[name] = f"Not solved: {str(error) or 'interrupted'}."
+                    continue
+                tables.append(self._table(*solved, reference, [{}] * len(self.models)))
+                judged.append(name)
+        summary = _summary(self.models, tables, judged)
+        summary.attrs["left_out"] = left_out
+        return summary
+
+    def _knots(self, placer: Placer) -> list[Knots]:
+        # A measure is for the other methods.
+        knots = [
+            placer.read(n, m, "area" if m == TAILORED else self.measure) for n, m in self.models
+        ]
+        load_pyomo()
+        return knots
+
+    def _tell(self, line: str) -> None:
+        if self.callback:
+            self.callback(line)
+
+    def _reference(self, problem: Problem, whole: Clock, note: str) -> Result:
+        self._tell(f"Solving to a proven gap{note}")
+        clock = Clock(1) if whole.interrupted else whole.part(seconds=self.limit)
+        with clock.catching_interrupt():
+            return Job(problem, clock, DEFAULT_GAP, solver=self.choices[1]).run(to_the_gap)
+
+    def _solved(
+        self, problem: Problem, knots: list[Knots], whole: Clock, note: str
+    ) -> tuple[list[Job], list[Result]]:
+        jobs, results = [], []
+        for (count, method), own in zip(self.models, knots, strict=True):
+            self._tell(f"Solving with {count} {method} knots{note}")
+            jobs.append(Job(problem, whole.part(seconds=self.limit), DEFAULT_GAP, *self.choices))
+            results.append(jobs[-1].run(partial(model_alone, knots=own)))
+        return jobs, results
+
+    def _table(
+        self, jobs: list[Job], results: list[Result], reference: Result, more: list[dict[str, Any]]
+    ) -> pd.DataFrame:
+        rows = [
+            {"knots": count, "method": method, **_row(job, result), **own}
+            for (count, method), job, result, own in zip(
+                self.models, jobs, results, more, strict=True
+            )
+        ]
+        table = pd.DataFrame(rows, columns=_COLUMNS)
+        _add_losses(table, jobs, reference)
+        return table
+
+
+def _row(job: Job, result: Result) -> dict[str, Any]:
     row = {
         name: getattr(result, name)
         for name in ("status", "objective", "model_objective", "seconds")
     }
     row["hit_limit"] = not job.work.is_complete and result.status not in ("infeasible", "unbounded")
+    return row if job.work.lines is None else row | job.work.size
+
+
+def _errors(job: Job) -> dict[str, Any]:
     if job.work.lines is not None:
-        row.update(job.work.size)
         with suppress(OutOfTime):
             parts = one_model.deviations(job.form, job.work.lines, Clock(job.clock.limit))
-            row["area_error"] = sum(part.area_error().sum() for part in parts)
-            row["max_error"] = max((part.max_error().max() for part in parts), default=0.0)
-    return row
+            return {
+                "area_error": sum(part.area_error().sum() for part in parts),
+                "max_error": max((part.max_error().max() for part in parts), default=0.0),
+            }
+    return {}
+
+
+def _summary(
+    models: list[tuple[int, str]], tables: list[pd.DataFrame], names: list[str]
+) -> pd.DataFrame:
+    """Sum up a table for each scenario. A model that once has no point has no mean."""
+    summary = pd.DataFrame(models, columns=["knots", "method"])
+    loss, seconds, cut = (
+        pd.DataFrame({place: own[column] for place, own in enumerate(tables)}, summary.index)
+        for column in ("loss", "seconds", "hit_limit")
+    )
+    summary["mean_loss"] = loss.mean(axis=1, skipna=False)
+    summary["worst_loss"] = loss.max(axis=1, skipna=False)
+    worst = loss.fillna(np.inf).to_numpy()
+    summary["worst_scenario"] = [names[own.argmax()] if names else None for own in worst]
+    summary["seconds"], summary["hit_limit"] = seconds.sum(axis=1), cut.any(axis=1)
+    gaps = [own.attrs["gap"] for own in tables]
+    summary.attrs = {"judged": names, "gap": None if None in gaps else max(gaps, default=None)}
+    return summary
 
 
 def _add_losses(table: pd.DataFrame, jobs: list[Job], reference: Result) -> None:

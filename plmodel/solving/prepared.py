@@ -2,23 +2,30 @@
 
 import copy
 from collections.abc import Mapping
-from functools import cached_property
-from numbers import Real
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from plmodel._errors import InputError, suggestion
+from plmodel._errors import InputError
 from plmodel.problem import Problem
 from plmodel.solving.driver.job import Job, Memory
+from plmodel.solving.driver.placing import Placer, check_alone
 from plmodel.solving.driver.result import Result
-from plmodel.solving.driver.stages import to_the_gap
+from plmodel.solving.driver.scenarios import Scenarios
+from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
 from plmodel.solving.proof.analysis import Analysis
 from plmodel.solving.proof.record import Callback
-from plmodel.solving.solve import DEFAULT_TIME_LIMIT, check_problem, checked_gap, checked_time_limit
+from plmodel.solving.solve import (
+    DEFAULT_TIME_LIMIT,
+    check_problem,
+    checked_gap,
+    checked_time_limit,
+    load_pyomo,
+)
 from plmodel.solving.solvers.backends import checked_formulation
 from plmodel.solving.solvers.clock import Clock
-
-_MOST_SUGGESTED = 50_000  # names that a misspelt one is compared with, in about a second
 
 
 class Prepared:
@@ -29,6 +36,11 @@ class Prepared:
     problem : Problem
     gap, formulation, solver, time_limit
         As for `solve`; they hold for every scenario.
+    knots, method, measure
+        As for `solve`. The knots are placed once, here, and each scenario is solved with them.
+    scenarios : pandas.DataFrame, or what makes one, optional
+        Scenarios that are expected, as for `sweep`. The `knots` cover their ranges, and
+        ``tailored`` ones are fitted to them.
 
     Examples
     --------
@@ -45,6 +57,10 @@ class Prepared:
         problem: Problem,
         *,
         gap: float | None = None,
+        knots: ArrayLike | Mapping[str, int] | None = None,
+        method: str = "optimized",
+        measure: str = "area",
+        scenarios: Any = None,
         formulation: str = "auto",
         solver: str = "highs",
         time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -54,6 +70,16 @@ class Prepared:
         self._options = checked_gap(gap), checked_formulation(formulation, solver), solver
         self._time_limit = checked_time_limit(time_limit)
         self._memory = Memory(Analysis(len(problem.names)))
+        self._scenarios, self._stages = Scenarios(problem), to_the_gap
+        if knots is None:
+            check_alone(method, measure, scenarios)
+        elif gap is not None:
+            raise InputError("give a gap or a number of knots, not both")
+        else:
+            placer = Placer(Scenarios.read(problem, scenarios))
+            placed = placer.read(knots, method, measure).placed(Clock(np.inf))
+            self._stages = partial(with_fixed_knots, knots=placed)
+            load_pyomo()
 
     def solve(
         self, changes: Mapping[str, float] | None = None, *, callback: Callback | None = None
@@ -80,14 +106,7 @@ class Prepared:
     def _solve(
         self, changes: Mapping[str, float], clock: Clock, callback: Callback | None = None
     ) -> Result:
-        names = ("lower", "upper", "row_lower", "row_upper")
-        arrays = {name: getattr(self.problem, name).copy() for name in names}
-        for key, value in changes.items():
-            if not isinstance(value, Real) or np.isnan(float(value)):
-                raise InputError(f"the change to '{key}' must be a number, not {value!r}")
-            attributes, place = self._target(key)
-            for attribute in attributes:
-                arrays[attribute][place] = value
+        arrays = self._scenarios.sides(changes)
         for unit, prefix, labels in (
             ("term", "", self.problem.names),
             ("row", "row_", self.problem.row_names),
@@ -98,41 +117,11 @@ class Prepared:
                 message = f"No value is in the range of {clash}."
                 return Result(self.problem, "infeasible", message, clock.elapsed, conflict=(clash,))
         problem = self.problem._changed(**arrays)
-        return Job(problem, clock, *self._options, callback, self._memory).run(to_the_gap)
-
-    @cached_property
-    def _places(self) -> dict[str, dict[str, int]]:
-        groups = {"row": self.problem.row_names, "term": self.problem.names}
-        return {unit: {name: k for k, name in enumerate(names)} for unit, names in groups.items()}
-
-    def _target(self, key: object) -> tuple[tuple[str, ...], int]:
-        """Return the problem's attributes that a key changes, and the place in them."""
-        name, units = str(key), list(self._places)
-        if name.startswith(("row:", "term:")):
-            units[0], name = name.split(":", 1)
-            del units[1]
-        stem, _, side = name.rpartition(".")
-        if name in self._places["row"] or side.lower() not in ("lower", "upper"):
-            stem, side = name, ""
-        found = [unit for unit in units if stem in self._places[unit]]
-        if not found:
-            known = (*self.problem.row_names, *self.problem.names)[:_MOST_SUGGESTED]
-            raise InputError(f"there is no row or term named '{stem}'{suggestion(stem, known)}")
-        if side and len(found) > 1:
-            raise InputError(f"'{stem}' is a row and a term; write 'row:{key}' or 'term:{key}'")
-        place = self._places[found[0]][stem]
-        if side:
-            return (("row_" if found == ["row"] else "") + side.lower(),), place
-        if found[0] == "row":
-            limits = {a: getattr(self.problem, a)[place] for a in ("row_lower", "row_upper")}
-            finite = {attribute: v for attribute, v in limits.items() if np.isfinite(v)}
-            if len(set(finite.values())) == 1:
-                return tuple(finite), place
-        raise InputError(f"say which side of '{stem}' to change: '{key}.lower' or '{key}.upper'")
+        return Job(problem, clock, *self._options, callback, self._memory).run(self._stages)
 
     def _copy(self) -> "Prepared":
         """Return one that starts with this one's memory, and can run beside it."""
         other = copy.copy(self)
         other._memory = Memory(copy.copy(self._memory.analysis), self._memory.estimate)
-        vars(other).pop("_places", None)  # quicker to make again than to send
+        other._scenarios = Scenarios(self.problem)  # its index is quicker to make than to send
         return other

@@ -4,16 +4,16 @@ import importlib
 from collections.abc import Mapping
 from functools import partial
 from numbers import Real
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from plmodel._errors import InputError
-from plmodel.knots.placement import check_method
 from plmodel.problem import Problem
 from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.placing import check_alone, required_knots
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
-from plmodel.solving.fixed_knots.given_knots import Knots
 from plmodel.solving.proof.record import Callback
 from plmodel.solving.solvers.backends import checked_formulation
 from plmodel.solving.solvers.clock import Clock
@@ -29,6 +29,7 @@ def solve(
     knots: ArrayLike | Mapping[str, int] | None = None,
     method: str = "optimized",
     measure: str = "area",
+    scenarios: Any = None,
     formulation: str = "auto",
     solver: str = "highs",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -45,9 +46,13 @@ def solve(
         Instead of refining, solve the model with this many interior knots: one number, one for
         each term, or one for each nonlinear term by name. A table such as `Result.knots` gives
         the knots themselves, by ``variable`` and ``x``.
-    method : {'optimized', 'equal', 'spg', 'sqp'}
+    method : {'optimized', 'equal', 'tailored', 'spg', 'sqp'}
     measure : {'area', 'max', 'signed-area'}
-        How `knots` are placed; see `approximate`.
+        How `knots` are placed; see `approximate`. ``tailored`` knots lose least in the true
+        objective over the `scenarios`.
+    scenarios : pandas.DataFrame, or what makes one, optional
+        What ``tailored`` knots are for, as a table that `sweep` takes. By default, a spread of
+        the rows' limits.
     formulation : {'auto', 'lp', 'sos2', 'incremental', 'multiple-choice', 'convex-runs', \
 'logarithmic'}
     solver : str
@@ -75,13 +80,12 @@ def solve(
     ('optimal', array([4., 1.]))
     """
     check_problem(problem)
-    check_method(method, measure)
     if gap is not None and knots is not None:
         raise InputError("give a gap or a number of knots, not both")
-    if knots is None and (method, measure) != ("optimized", "area"):
-        raise InputError("method and measure say how a given number of knots is placed; give knots")
+    if knots is None:
+        check_alone(method, measure, scenarios)
     formulation = checked_formulation(formulation, solver)
-    given = None if knots is None else Knots.read(problem, knots, method, measure)
+    given = None if knots is None else required_knots(problem, knots, method, measure, scenarios)
     if given is not None:
         load_pyomo()
     clock = Clock(checked_time_limit(time_limit))

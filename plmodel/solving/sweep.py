@@ -1,16 +1,17 @@
 """Many scenarios on the same curves, here or on an executor."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from plmodel._arrays import as_floats
 from plmodel._errors import InputError
 from plmodel._parallel import result_of
 from plmodel.problem import Problem
+from plmodel.solving.driver.scenarios import scenario_table
 from plmodel.solving.prepared import Prepared
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT
 from plmodel.solving.solvers.clock import Clock
@@ -28,6 +29,9 @@ def sweep(
     scenarios: Any,
     *,
     gap: float | None = None,
+    knots: ArrayLike | Mapping[str, int] | None = None,
+    method: str = "optimized",
+    measure: str = "area",
     formulation: str = "auto",
     solver: str = "highs",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -48,6 +52,8 @@ def sweep(
         gives names.
     gap, formulation, solver, time_limit
         As for `solve`, for each scenario.
+    knots, method, measure
+        As for `solve`. The knots are placed once, and ``tailored`` ones for these scenarios.
     executor : concurrent.futures.Executor, optional
         The first scenario is solved here, and the rest on the executor.
     callback : callable, optional
@@ -59,12 +65,20 @@ def sweep(
         ``scenario``, the changes, ``status``, ``objective``, ``bound``, ``gap``, ``price`` (if
         only one row's limit changes), ``certified``, ``seconds``, ``message`` and the point ``x``.
     """
+    given = scenario_table(scenarios)
     prepared = Prepared(
-        problem, gap=gap, formulation=formulation, solver=solver, time_limit=time_limit
+        problem,
+        gap=gap,
+        knots=knots,
+        method=method,
+        measure=measure,
+        scenarios=None if knots is None else given,
+        formulation=formulation,
+        solver=solver,
+        time_limit=time_limit,
     )
-    given = _checked(scenarios)
     keys = list(given.columns[1:])
-    targets = [prepared._target(key) for key in keys]
+    targets = [prepared._scenarios.target(key) for key in keys]
     row = targets[0][1] if len(keys) == 1 and targets[0][0][0].startswith("row") else None
     changes = [
         {k: v for k, v in own.items() if not np.isnan(v)} for own in given[keys].to_dict("records")
@@ -83,18 +97,6 @@ def sweep(
             if callback:
                 callback(table())
     return table()
-
-
-def _checked(scenarios: Any) -> pd.DataFrame:
-    try:
-        given = pd.DataFrame(scenarios).reset_index(drop=True).rename(columns=str)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"scenarios must make a table: {error}") from None
-    names = given.pop("scenario").map(str) if "scenario" in given else map(str, given.index + 1)
-    if given.empty or given.columns.has_duplicates:
-        raise InputError("scenarios needs a row for each scenario and one column for each change")
-    columns = {key: as_floats(f"the column '{key}'", given[key]) for key in given}
-    return pd.DataFrame({"scenario": list(names), **columns})
 
 
 def _unsolved(message: str) -> Row:

@@ -97,7 +97,7 @@ def _check_formulation(job: Job, region: Region) -> None:
 
 def _placed(job: Job, knots: Knots, reach: Reach) -> Polylines:
     job.work.ending = "Solved the piecewise model"
-    job.work.lines = knots.on(job.form, reach, job.clock)
+    job.work.lines = knots.placed(job.clock).on(job.form, reach, job.clock)
     job.clock.check()
     return job.work.lines
 

@@ -1,6 +1,6 @@
 """The knots that the user asks for, as polylines on the problem's curves."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,11 +27,12 @@ class Knots:
     method: str
     measure: str
     places: tuple[Array, Array] | None = None
+    placer: Callable[["Knots", Clock], "Knots"] | None = None  # finds places for the numbers
 
     @classmethod
     def read(cls, problem: Problem, knots: Any, method: str, measure: str) -> "Knots":
         """Take a number, a list of them, a mapping from terms' names, or a points table."""
-        check_method(method, measure)
+        check_method(method, measure, has_problem=True)
         size = len(problem.names)
         if not isinstance(knots, Mapping | pd.DataFrame):
             return cls(knot_counts(knots, size), method, measure)
@@ -51,6 +52,10 @@ class Knots:
             )
         counts[term] = 0
         return cls(counts, method, measure, (term, x))
+
+    def placed(self, clock: Clock) -> "Knots":
+        """Return them as their placer has them, if they have one."""
+        return self if self.placer is None else self.placer(self, clock)
 
     def on(self, form: Form, reach: tuple[Array, Array], clock: Clock) -> Polylines:
         """Place them over the curved terms' own bounds, or else those that are implied."""

@@ -1,0 +1,98 @@
+"""The prices that each term is likely to face, from rough solves of many scenarios."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plmodel._arrays import Array, quiet
+from plmodel.knots.supply import Supply
+from plmodel.solving.pricing.core import sample_of
+from plmodel.solving.pricing.stage import Estimate, Pricing, pays
+from plmodel.solving.proof.feasibility import Infeasible
+from plmodel.solving.proof.record import Record
+from plmodel.solving.proof.region import Region
+from plmodel.solving.refinement.relaxation import Relaxation
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.tolerances import CANCELLED
+
+_FEW_ROWS = 100  # with no more, Newton's method beats a programme however few the terms are
+_SAMPLE, _SAMPLE_PER_ROW = 5000, 300  # terms that give the whole problem's prices to a few percent
+_ROUGH_GAP = 1e-3
+_ROUNDINGS = 2  # the second is at the first one's prices, and more seldom change the choices
+_MOST_ROUNDED = 2000  # terms; with more, one term's choice hardly moves the prices
+_LEAST_GIVE = 0.01  # of a row's; what the others are taken to give where one term gives all of it
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The rows' prices with a row for each scenario, and how easily the terms give way to them."""
+
+    form: Form
+    prices: Array
+    x: Array | None  # the points, unless they were those of a sample of the terms
+    give: Array  # by term: dx / dprice
+    row_give: Array
+
+    @quiet
+    def supply(self, terms: Array) -> Supply:
+        """Return what the rest of the problem offers to some terms."""
+        columns = self.form.rows.transposed[terms]
+        squares = columns.power(2)
+        whole = self.row_give[squares.indices]
+        own = squares.data * np.repeat(self.give[terms], np.diff(squares.indptr))
+        others = np.maximum(whole - own, _LEAST_GIVE * whole)
+        squares.data = np.where(others > 0, squares.data / others, 0.0)
+        stiffness = (squares @ (self.prices != 0).T).T
+        x = np.zeros(stiffness.shape) if self.x is None else self.x[:, terms]
+        return Supply((columns @ self.prices.T).T, stiffness, x)
+
+
+@quiet
+def outlook(region: Region, draws: Iterable[tuple[Array, Array]], clock: Clock) -> Outlook | None:
+    """Solve under each draw of bounds and limits. Return None if none has a point."""
+    form, size = region.form, len(region.form.lower)
+    kept = min(size, max(_SAMPLE, _SAMPLE_PER_ROW * form.rows.count))
+    found, estimate, rows = [], None, form.rows
+    for bounds, limits in draws:
+        clock.check()
+        own = Region(replace(form, row_lower=limits[0], row_upper=limits[1]), region.cells)
+        if (bounds[0] > form.lower).any() or (bounds[1] < form.upper).any():
+            own = own.within(*bounds)
+        if own.is_empty or (limits[0] > limits[1]).any():
+            continue
+        own = own if kept == size else sample_of(own, kept)
+        with suppress(Infeasible):
+            prices, x, estimate = _solved_roughly(own, clock, estimate)
+            if x is not None and np.isfinite(prices).all():
+                found.append((prices, x))
+                rows = own.form.rows
+    clock.check()
+    if not found:
+        return None
+    prices, x = map(np.array, zip(*found, strict=True))
+    paid = rows.transposed @ prices.T
+    is_moved = paid.std(axis=1) > CANCELLED * np.abs(paid).max(axis=1)
+    give = np.where(is_moved, x.std(axis=0) / paid.std(axis=1), 0.0)
+    row_give = rows.total(rows.value**2 * give[rows.term]) * size / kept
+    if kept < size:
+        return Outlook(form, prices, None, np.zeros(size), row_give)
+    return Outlook(form, prices, x, give, row_give)
+
+
+def _solved_roughly(
+    region: Region, clock: Clock, start: Estimate | None
+) -> tuple[Array, Array | None, Estimate | None]:
+    """Return prices, a good point, and where the next solve should start."""
+    form, record = region.form, Record(region.form, clock, _ROUGH_GAP)
+    record.width = region.width
+    if form.rows.count > _FEW_ROWS and not pays(form):
+        relaxation = Relaxation(region, record)
+        relaxation.tighten()
+        return relaxation.prices, relaxation.x, None
+    stage = Pricing(region, record, start)
+    if len(form.lower) <= _MOST_ROUNDED:
+        stage.round(_ROUNDINGS)
+    return stage.dual.prices if record.prices is None else record.prices, stage.x, stage.estimate

@@ -1,0 +1,117 @@
+"""Placing knots once for a whole set of scenarios."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from plmodel._arrays import Array
+from plmodel._blas import one_blas_thread
+from plmodel._errors import InputError, named, refuse, renumbered
+from plmodel._stopping import stopped_by
+from plmodel.knots.placement import TAILORED, check_method
+from plmodel.knots.tailored import tailored_knots
+from plmodel.problem import Problem
+from plmodel.solving.driver.draws import draws
+from plmodel.solving.driver.outlook import Outlook, outlook
+from plmodel.solving.driver.ranges import find_ranges, is_open
+from plmodel.solving.driver.scenarios import Scenarios
+from plmodel.solving.fixed_knots.given_knots import Knots
+from plmodel.solving.proof.analysis import Analysis
+from plmodel.solving.proof.feasibility import Infeasible, Unbounded
+from plmodel.solving.proof.region import Region
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.standard.form import Form, standard_form
+
+_DRAWS = 40  # each takes a rough solve; the prices are blurred to fill in between them
+
+
+class Placer:
+    """Its knots cover the ranges of all the scenarios, and may be tailored to some of them."""
+
+    def __init__(self, scenarios: Scenarios, fitted_to: Scenarios | None = None) -> None:
+        self.scenarios, self.fitted_to = scenarios, fitted_to or scenarios
+        self._outlook: Outlook | None = None
+        self._placed: dict[tuple[bytes, str, str], Knots] = {}
+
+    def read(self, knots: Any, method: str, measure: str) -> Knots:
+        """Check the knots that the user asks for. They are placed when first needed."""
+        given = Knots.read(self.scenarios.problem, knots, method, measure)
+        if given.places is not None and method == TAILORED:
+            raise InputError("tailored places a number of knots, and a table has them placed")
+        return replace(given, placer=self._once) if given.places is None else given
+
+    def _once(self, knots: Knots, clock: Clock) -> Knots:
+        key, problem = (knots.counts.tobytes(), knots.method, knots.measure), self.scenarios.problem
+        with named(problem.names), one_blas_thread(), stopped_by(clock.check):
+            if key not in self._placed and any(self.scenarios.changes):
+                with suppress(InputError):  # a scenario that is at fault must not stop the others
+                    self._placed[key] = self._on(self.scenarios.loosest(), knots, clock)
+            if key not in self._placed:
+                self._placed[key] = self._on(problem, knots, clock)
+        return self._placed[key]
+
+    def _on(self, problem: Problem, knots: Knots, clock: Clock) -> Knots:
+        form = _with_ranges(standard_form(problem), clock)
+        method = "optimized" if knots.method == TAILORED else knots.method
+        plain = replace(knots, method=method, placer=None)
+        if form is None:
+            return plain  # each solve will say what is wrong
+        refuse(form.curved & (knots.counts < 0), "no knots are given for this nonlinear term")
+        if knots.method == TAILORED and form.curved.any() and self._outlook is None:
+            self._outlook = outlook(_region(form, clock), draws(self.fitted_to, _DRAWS), clock)
+        if knots.method == TAILORED and self._outlook is not None:
+            places = _tailored(form, knots.counts, self._outlook)
+        else:
+            lines = plain.on(form, (form.lower, form.upper), clock)
+            places = lines.term, lines.x
+        return Knots(np.minimum(knots.counts, 0), "equal", "area", places)
+
+
+def _with_ranges(form: Form, clock: Clock) -> Form | None:
+    """Give the curved terms the bounds that they lack. Return None if there are none to give."""
+    bounds = np.array([form.lower, form.upper])
+    if is_open(form, *bounds).any():
+        with suppress(Infeasible, Unbounded):
+            bounds = np.where(is_open(form, *bounds), find_ranges(form, clock), bounds)
+    is_hopeless = is_open(form, *bounds).any() or (bounds[0] > bounds[1]).any()
+    return None if is_hopeless else form.with_bounds(*bounds)
+
+
+def _region(form: Form, clock: Clock) -> Region:
+    return Analysis(len(form.lower)).region(form, form.lower, form.upper, clock)
+
+
+def _tailored(form: Form, counts: Array, prices: Outlook) -> tuple[Array, Array]:
+    term = np.flatnonzero(form.curved & (form.lower < form.upper))
+    with renumbered(term):
+        curve, x = tailored_knots(
+            form.function.take(term),
+            (form.lower[term], form.upper[term]),
+            counts[term],
+            form.integer[term],
+            lambda own: prices.supply(term[own]),
+        )
+    return term[curve], x
+
+
+def required_knots(
+    problem: Problem, knots: Any, method: str, measure: str, scenarios: Any
+) -> Knots:
+    """Check the knots for one model."""
+    if method == TAILORED:
+        return Placer(Scenarios.read(problem, scenarios)).read(knots, method, measure)
+    given = Knots.read(problem, knots, method, measure)
+    if scenarios is not None:
+        raise InputError("scenarios say what tailored knots are for; give the method tailored")
+    return given
+
+
+def check_alone(method: str, measure: str, scenarios: Any) -> None:
+    """Refuse what says how knots are placed, where there are no knots."""
+    check_method(method, measure, has_problem=True)
+    if (method, measure) != ("optimized", "area"):
+        raise InputError("method and measure say how a given number of knots is placed; give knots")
+    if scenarios is not None:
+        raise InputError("scenarios say what knots are for; give knots, or sweep to solve them")
