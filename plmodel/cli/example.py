@@ -75,7 +75,7 @@ def rate_control(out: Folder = None) -> None:
             "comparison": table,
         }
         shown = {
-            f"{_METHODS[row.method]}: the network loses {row.loss:.2%}": results[row.Index]
+            f"{_METHODS[row.method]}: total loss {row.loss:.2%}": results[row.Index]
             for row in table[table["knots"] == 4].itertuples()
         }
         pictures = {

@@ -135,9 +135,11 @@ def draw_network(network: Network, result: Result, models: dict[str, Result], fi
         typical = served[np.argsort(share[served], kind="stable")[len(served) // 2]]
         for axes, (title, model) in zip(row, models.items(), strict=True):
             draw_term(model, typical, axes)
+            best = result.terms["x"].iloc[typical]
+            axes.axvline(best, color=GREEN, linewidth=1, zorder=0, label="optimum")
             axes.set_title(title if kind == "elastic" else "")
         row[0].set_ylabel(shortened(network.problem.names[typical], 34))
-    left.legend(*left.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    left.legend(*left.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     loads = network.link_loads(result).sort_values("capacity")
     axes, place = right.subplots(), np.arange(len(loads))
     right.suptitle("Link loads", x=0.02, ha="left")

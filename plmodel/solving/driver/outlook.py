@@ -8,9 +8,12 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel.knots.supply import Supply
+from plmodel.solving.pricing.ascent import Dual, ascend, dual_at
 from plmodel.solving.pricing.core import sample_of
+from plmodel.solving.pricing.market import Market
 from plmodel.solving.pricing.stage import Estimate, Pricing, pays
 from plmodel.solving.proof.feasibility import Infeasible
+from plmodel.solving.proof.lagrangian import allowed_prices
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
 from plmodel.solving.refinement.relaxation import Relaxation
@@ -20,7 +23,8 @@ from plmodel.solving.standard.tolerances import CANCELLED
 
 _FEW_ROWS = 100  # with no more, Newton's method beats a programme however few the terms are
 _SAMPLE, _SAMPLE_PER_ROW = 5000, 300  # terms that give the whole problem's prices to a few percent
-_ROUGH_GAP = 1e-3
+_ROUGH_GAP = 1e-3  # of the objective; scenarios differ by far more
+_DAMPING = 0.01  # of the curvature, for a start that is near the top but not at it
 _ROUNDINGS = 2  # the second is at the first one's prices, and more seldom change the choices
 _MOST_ROUNDED = 2000  # terms; with more, one term's choice hardly moves the prices
 _LEAST_GIVE = 0.01  # of a row's; what the others are taken to give where one term gives all of it
@@ -82,6 +86,18 @@ def outlook(region: Region, draws: Iterable[tuple[Array, Array]], clock: Clock) 
     return Outlook(form, prices, x, give, row_give)
 
 
+class _RoughPricing(Pricing):
+    """It does not cool the prices as far as a proof needs, so the next scenario starts easily."""
+
+    def _ascend(
+        self, market: Market, typical: float, natural: Array, estimate: Estimate | None
+    ) -> Dual:
+        start = estimate or Estimate(np.zeros(market.form.rows.count), typical)
+        prices = allowed_prices(market.form, start.prices)
+        dual = dual_at(market, prices, start.temperature, market.respond(prices, self.clock))
+        return ascend(market, dual, natural, self.clock, _ROUGH_GAP, _DAMPING if estimate else 1.0)
+
+
 def _solved_roughly(
     region: Region, clock: Clock, start: Estimate | None
 ) -> tuple[Array, Array | None, Estimate | None]:
@@ -92,7 +108,7 @@ def _solved_roughly(
         relaxation = Relaxation(region, record)
         relaxation.tighten()
         return relaxation.prices, relaxation.x, None
-    stage = Pricing(region, record, start)
+    stage = _RoughPricing(region, record, start)
     if len(form.lower) <= _MOST_ROUNDED:
         stage.round(_ROUNDINGS)
     return stage.dual.prices if record.prices is None else record.prices, stage.x, stage.estimate

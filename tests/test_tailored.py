@@ -1,0 +1,222 @@
+"""Knots that are tailored to scenarios, and knots that are placed once for many."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from support import CHANNELS, assert_feasible
+
+import plmodel as plm
+from plmodel._stopping import stopped_by
+from plmodel.knots import tailored
+from plmodel.knots.supply import Supply
+from plmodel.solving.build_model import knots_table
+from plmodel.solving.driver import outlook, placing
+from plmodel.solving.driver.draws import draws
+from plmodel.solving.driver.scenarios import Scenarios
+
+
+@pytest.fixture(autouse=True)
+def few_draws(monkeypatch):
+    monkeypatch.setattr(placing, "_DRAWS", 10)
+
+
+def roots(size=4):
+    """Under a budget B, x is proportional to the weight squared, and the optimum is known."""
+    weight = np.linspace(1, 2, size)
+    curves = plm.Curve("w*sqrt(x)", w=weight)
+    rows = {"A": np.ones((1, size)), "b": [10 * size], "row_names": ["cap"]}
+    return plm.Problem(curves, 0, 100, sense="maximize", **rows), lambda b: np.sqrt(
+        b * weight @ weight
+    )
+
+
+def mean_loss(problem, optimum, limits, knots):
+    found = plm.sweep(problem, {"cap": limits}, knots=knots)["objective"]
+    return np.mean([1 - value / optimum(b) for value, b in zip(found, limits, strict=True)])
+
+
+@pytest.mark.parametrize(
+    ("size", "count", "route"),
+    [(4, 4, None), (4, 16, None), (4, 4, "programme"), (400, 4, None), (400, 4, "sample")],
+)
+def test_they_lose_much_less_on_scenarios_not_given(size, count, route, monkeypatch):
+    if route == "programme":
+        monkeypatch.setattr(outlook, "_FEW_ROWS", 0)
+    if route == "sample":
+        monkeypatch.setattr(outlook, "_SAMPLE", 0)
+    problem, optimum = roots(size)
+    table = knots_table(problem, count, "tailored", "area", {"cap": size * np.arange(8, 13)})
+    assert (table.groupby("variable").size() == count + 2).all()
+    unseen = size * np.array([8.4, 9.7, 11.3])
+    assert 4 * mean_loss(problem, optimum, unseen, table) < mean_loss(
+        problem, optimum, unseen, count
+    )
+
+
+@pytest.mark.parametrize("scenarios", [None, {"cap": [40]}])
+def test_one_scenario_gives_a_spread_and_the_same_each_time(scenarios):
+    problem, optimum = roots()
+    first, second = (
+        plm.solve(problem, knots=3, method="tailored", scenarios=scenarios) for _ in range(2)
+    )
+    assert first.knots.equals(second.knots) and first.bound >= optimum(40) - 1e-9
+    x, y = first.knots.query("variable == 'x0'")[["x", "y"]].to_numpy().T
+    best = 40 / (np.linspace(1, 2, 4) ** 2).sum()
+    assert 0.5 * best < x[1] < 0.9 * best and 1.1 * best < x[3] < 1.6 * best
+    assert y == pytest.approx(np.sqrt(x))
+
+
+def test_clusters_are_the_best_quantizer_of_even_prices():
+    # x^2/2 responds to a price with x = price, so the best knots are the middles of equal parts.
+    price = np.linspace(4, 6, 2000)[:, None]
+    function = plm.Problem(["x**2/2"], 0, 10, sense="minimize")._function
+    x = tailored._clustered(
+        function,
+        np.zeros(1),
+        np.full(1, 10.0),
+        np.zeros(1, bool),
+        4,
+        Supply(price, 0 * price, price),
+    )
+    assert x[:, 0] == pytest.approx([0, 4.25, 4.75, 5.25, 5.75, 10], abs=0.06)
+
+
+@pytest.mark.parametrize(("stiffness", "on_toe"), [(1e-9, 0), (0.02, 1)])
+def test_only_a_term_that_can_be_left_on_its_toe_spends_a_knot_there(stiffness, on_toe):
+    price = -np.linspace(0.05, 0.2, 200)[:, None]  # the chord's slope is about -0.14
+    function = plm.Problem(["-1/(1 + exp(2*(5 - x)))"], 0, 10, sense="minimize")._function
+    supply = Supply(price, np.full(price.shape, stiffness), 0 * price)
+    x = tailored._clustered(function, np.zeros(1), np.full(1, 10.0), np.zeros(1, bool), 4, supply)
+    assert ((x > 0) & (x < 5)).sum() == on_toe
+
+
+def test_every_kind_of_curve():
+    table = plm.Curve.from_points([0, 2, 5, 10], [0, 4, 7, 8])
+    curves = [
+        "3*sqrt(x)",
+        table,
+        lambda x: 3 * np.log1p(x),
+        "-(x - 3.3)**2",
+        "x**2/12",
+        "x/2",
+        "min(x, 4)",
+    ]
+    integer = [True] + [False] * 6
+    A = [[1, 1, 1, 0, 1, 1, 1]]
+    problem = plm.Problem(curves, 0, 10, A=A, b=[16], integer=integer, sense="maximize")
+    result = plm.solve(problem, knots=3, method="tailored")
+    assert_feasible(problem, result.x)
+    knots = result.knots.groupby("variable")["x"].apply(np.array)
+    assert (knots["x0"] % 1 == 0).all() and {2, 5} <= set(knots["x1"])
+    assert result.x[3] == pytest.approx(3.3, abs=1e-3)  # in no row
+    assert result.objective > 0.995 * plm.solve(problem).objective
+
+
+def test_draws_keep_equalities_and_leave_logic_alone():
+    A, names = [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 0, 0]], ["sum", "one", "cap"]
+    limits = {"row_lower": [5, 1, -np.inf], "row_upper": [5, 1, 4], "row_names": names}
+    problem = plm.Problem("x**2", 0, 9, A=A, integer=[0, 0, 1, 1], sense="minimize", **limits)
+    for given in (None, {"sum": [4, 5, 7], "cap": [3, np.inf, 4]}):
+        drawn = np.array([own for _, own in draws(Scenarios.read(problem, given), 20)])
+        assert (drawn[:, 0, 0] == drawn[:, 1, 0]).all() and len(set(drawn[:, 0, 0])) == 20
+        assert (drawn[:, :, 1] == 1).all() and not np.isnan(drawn).any()
+
+
+def test_the_work_can_be_stopped():
+    problem, _ = roots()
+    result = plm.solve(problem, knots=4, method="tailored", time_limit=1e-9)
+    assert result.status in ("feasible", "no_solution")
+    price, ends = np.ones((2, 4)), (np.zeros(4), np.ones(4))
+    task = problem._function, ends, np.full(4, 2), np.zeros(4, bool)
+    with stopped_by(lambda: 1 / 0), pytest.raises(ZeroDivisionError):
+        tailored.tailored_knots(*task, lambda _: Supply(price, price, price))
+
+
+def test_problems_with_nothing_to_tailor():
+    def solved(curve, **more):
+        problem = plm.Problem([curve], 0, 4, sense="maximize", **more)
+        return plm.solve(problem, knots=2, method="tailored")
+
+    assert solved("sqrt(x)", A=[[1]], b=[-1]).status == "infeasible"
+    assert solved("2*x", A=[[1]], b=[3]).objective == 6
+    assert solved("sin(x)").objective == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda p: plm.approximate("x**2", 0, 1, knots=2, method="tailored"), "offered by solve"),
+        (lambda p: plm.solve(p, method="tailored"), "give knots"),
+        (lambda p: plm.solve(p, scenarios={"cap": [1]}), "give knots"),
+        (lambda p: plm.solve(p, knots=2, scenarios={"cap": [1]}), "method tailored"),
+        (lambda p: plm.solve(p, knots=2, method="tailored", measure="max"), "no measure"),
+        (lambda p: plm.solve(p, knots={"x0": 2}, method="tailored"), "'x1'.*no knots"),
+        (lambda p: plm.build_model(p, knots=2, method="tailored", scenarios={"cop": [1]}), "'cap'"),
+        (lambda p: plm.solve(p, knots=plm.solve(p, knots=1).knots, method="tailored"), "a table"),
+        (lambda p: plm.sweep(p, {"cap": [1]}, knots=2, gap=0.1), "not both"),
+        (lambda p: plm.Prepared(p, method="equal"), "give knots"),
+    ],
+)
+def test_refusals(call, words):
+    with pytest.raises(plm.InputError, match=words):
+        call(roots()[0])
+
+
+def test_a_built_model_has_the_same_knots():
+    problem, options = (
+        roots()[0],
+        {"knots": 2, "method": "tailored", "scenarios": {"cap": [30, 50]}},
+    )
+    model = plm.build_model(problem, **options)
+    pyo.SolverFactory("highs").solve(model)
+    assert model.total() == pytest.approx(plm.solve(problem, **options).model_objective)
+
+
+def test_prepared_keeps_its_knots_where_the_rows_imply_the_range():
+    problem = plm.Problem(["sqrt(x)"], 0, None, A=[[1]], b=[2], sense="maximize", row_names=["cap"])
+    prepared = plm.Prepared(problem, knots=3, method="equal", scenarios={"cap": [1, 8]})
+    prepared = pickle.loads(pickle.dumps(prepared))
+    assert prepared.solve({"cap": 8}).knots["x"].tolist() == pytest.approx([0, 2, 4, 6, 8])
+    result = prepared.solve({"cap": 5})
+    assert result.knots["x"].tolist() == pytest.approx([0, 2, 4, 5])
+    assert result.objective == pytest.approx(5**0.5)
+
+
+@pytest.mark.parametrize("method", ["optimized", "tailored"])
+def test_a_bad_scenario_does_not_stop_a_sweep_with_knots(method):
+    changes = {"cap": [40, -1, 40, 40], "x0.lower": [None, None, -1, 200]}
+    table = plm.sweep(roots()[0], changes, knots=2, method=method)
+    assert table["status"][1:].tolist() == ["infeasible", "no_solution", "infeasible"]
+    assert table["objective"][0] > 0
+
+
+def test_compare_judges_on_scenarios_that_are_held_back():
+    problem, optimum = roots()
+    scenarios = pd.DataFrame({"scenario": list("abcd"), "cap": [20, 200, 20, -1]})
+    table = plm.compare(problem, knots=2, scenarios=scenarios).set_index("method")
+    assert table.attrs["judged"] == list("abc") and list(table.attrs["left_out"]) == ["d"]
+    plain = mean_loss(problem, optimum, [20, 200, 20], 2)
+    assert table["mean_loss"]["optimized"] == pytest.approx(plain, rel=1e-3)
+    # Knots for a budget of 20 are judged at 200, and the reverse, so they do badly.
+    assert table["worst_loss"]["tailored"] > table["worst_loss"]["optimized"]
+
+
+def test_the_commands(run, write):
+    folder = write(
+        plans="scenario,budget\nlow,300\nmid,500\nhigh,700\n", none="scenario,budget\na,-1\n"
+    )
+    given = (CHANNELS, "--maximize", "--scenarios", folder / "plans.csv")
+    tailor, saved = ("--knots", 3, "--method", "tailored"), folder / "knots.csv"
+    assert run("export", *given, *tailor, "--out", saved).code == 0
+    direct, again = (
+        run("sweep", *given, *own, "--json").json for own in (tailor, ("--knots", saved))
+    )
+    assert [row["objective"] for row in again] == pytest.approx(
+        [row["objective"] for row in direct]
+    )
+    assert run("export", *given, *tailor, "--out", folder / "plans.csv").code == 2
+    done = run("compare", *given[:3], folder / "none.csv", "--knots", 2, "--json")
+    assert done.code == 1 and done.json[0]["mean_loss"] is None and "Left out 'a'" in done.err
