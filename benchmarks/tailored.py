@@ -1,19 +1,22 @@
 """What tailored knots lose beside least-area knots, on scenarios that they were not given."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from common import print_header, print_row
 from generated import budget, network
 
 import plmodel as plm
+from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.placing import Placer
 from plmodel.solving.driver.scenarios import Scenarios
-from plmodel.solving.fixed_knots.given_knots import as_table
+from plmodel.solving.driver.stages import model_alone
 from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.standard.form import standard_form
+from plmodel.solving.standard.routes import Route, forcing
 
-COUNTS, SEEDS, GIVEN, JUDGED = (2, 4, 8), (0, 1, 2), 12, 8
-FAR = (0.25, 0.5, 2.0, 3.0)
+COUNTS, SEEDS, GIVEN, JUDGED = (2, 4, 8), (0, 1, 2), 12, 6
+FAR = (0.25, 2.5)
 
 
 def scaled(problem, factors):
@@ -27,22 +30,17 @@ def drawn(problem, count, seed):
     return scaled(problem, random.uniform(0.7, 1.3, (count, 1)) * apart)
 
 
-def tailored(problem, given, counts):
-    """Return a table of knots for each count, all from one set of rough solves."""
-    placer, form, clock = (
-        Placer(Scenarios.read(problem, given)),
-        standard_form(problem),
-        Clock(np.inf),
-    )
-    placed = (placer.read(count, "tailored", "area").placed(clock) for count in counts)
-    return [as_table(problem, own.on(form, (form.lower, form.upper), clock)) for own in placed]
-
-
-def losses(problem, scenarios, counts, tables):
+def losses(placer, table, counts):
     """Return losses by method (least area, tailored), count and scenario."""
-    found = [plm.sweep(problem, scenarios, knots=own)["objective"] for own in (*counts, *tables)]
-    best = np.max([plm.sweep(problem, scenarios, gap=1e-5)["objective"], *found], axis=0)
-    return (1 - np.array(found) / best).reshape(2, len(counts), -1)
+    scenarios, found = Scenarios.read(placer.scenarios.problem, table), []
+    knots = [placer.read(n, method, "area") for method in ("optimized", "tailored") for n in counts]
+    for changes in scenarios.changes:
+        problem = scenarios.problem._changed(**scenarios.sides(changes))
+        with forcing(Route.WITHOUT_PYOMO):  # the same model, built sooner
+            jobs = [(Job(problem, Clock(np.inf), 1e-4), own) for own in knots]
+            values = [job.run(partial(model_alone, knots=own)).objective for job, own in jobs]
+        found.append(1 - np.array(values) / max(plm.solve(problem).objective, *values))
+    return np.transpose(found).reshape(2, len(counts), -1)
 
 
 def cells(plain, ours):
@@ -50,26 +48,21 @@ def cells(plain, ours):
 
 
 def main():
-    problems = {f"500 Hill curves, seed {seed}": budget(500, seed) for seed in SEEDS}
-    problems |= {f"Network of 56 users, seed {seed}": network(8, seed) for seed in SEEDS}
+    problems = {f"150 Hill curves, seed {seed}": budget(150, seed) for seed in SEEDS}
+    problems |= {f"Network of 42 users, seed {seed}": network(7, seed) for seed in SEEDS}
     print_header("Problem", *(f"{count} knots" for count in COUNTS))
-    ratios, tables = [], {}
+    ratios, placers = [], {}
     for seed, (name, problem) in enumerate(problems.items()):
-        tables[name] = tailored(problem, drawn(problem, GIVEN, [seed, 0]), COUNTS)
-        mean = losses(problem, drawn(problem, JUDGED, [seed, 1]), COUNTS, tables[name]).mean(axis=2)
+        placers[name] = Placer(Scenarios.read(problem, drawn(problem, GIVEN, [seed, 0])))
+        mean = losses(placers[name], drawn(problem, JUDGED, [seed, 1]), COUNTS).mean(axis=2)
         ratios.append(mean[0] / mean[1])
         print_row(name, *cells(*mean))
     print_row("Geometric mean", *(f"{r:.1f}" for r in np.exp(np.log(ratios).mean(axis=0))))
 
     print_header("4 knots, all limits times", *FAR)
-    for name in list(problems)[:: len(SEEDS)]:
+    for name in list(problems)[len(SEEDS) - 1 :: len(SEEDS)]:
         far = scaled(problems[name], np.array(FAR)[:, None])
-        print_row(name, *cells(*losses(problems[name], far, [4], [tables[name][1]])[:, 0]))
-
-    print_header("Problem", "4 knots")
-    large = budget(20_000)
-    table = tailored(large, drawn(large, GIVEN, 0), [4])
-    print_row("20,000 Hill curves", *cells(*losses(large, drawn(large, 4, 1), [4], table).mean(2)))
+        print_row(name, *cells(*losses(placers[name], far, [4])[:, 0]))
 
 
 if __name__ == "__main__":

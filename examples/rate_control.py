@@ -22,3 +22,9 @@ users = pd.DataFrame(
 network = plm.Network(links, users)  # users take shortest paths
 result = plm.solve(network.problem)
 print(result, result.terms, network.by_class(result), network.link_loads(result), sep="\n\n")
+
+# What four knots on each curve lose, by the way they are placed.
+table = plm.compare(
+    network.problem, knots=4, methods=["equal", "optimized", "tailored"], reference=result
+)
+print("", table[["method", "objective", "loss"]], sep="\n")

@@ -161,6 +161,7 @@ def test_the_rate_control_example(tmp_path, run):
         index="knots", columns="method", values="loss"
     )
     assert (loss["optimized"] < loss["equal"]).all()
+    assert (loss["tailored"] < loss["optimized"]).all()
 
 
 def test_the_budget_example(run):

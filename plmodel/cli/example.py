@@ -64,9 +64,9 @@ def rate_control(out: Folder = None) -> None:
             full,
             f"Full links: {len(full)} of {len(links)}; price is utility per unit of capacity",
         ),
+        "\nOptimized knots have the least area error. Tailored ones are placed to lose least\n"
+        "over a spread of the links' capacities.",
         comparison_view(table),
-        "Optimized knots have the least area error. Tailored ones are fitted to a spread of\n"
-        "the links' capacities, and are for the least loss.",
     )
     if out:
         tables = {
