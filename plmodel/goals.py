@@ -40,6 +40,14 @@ def with_goals(problem: Problem, target: float | None, min_return: float | None)
     return _with_objective(problem, spend, spend.compile(), "minimize", problem)
 
 
+def has_total_value(problem: Problem, name: str) -> bool:
+    """Say whether there is a row of this name with the terms' own curves in it."""
+    curves = problem._row_curves
+    if curves is None or name not in problem.row_names:
+        return False
+    return bool(curves.is_own[curves.matrix[[problem.row_names.index(name)]].indices].any())
+
+
 def most_value(problem: Problem) -> Problem:
     """Return the problem that a target was set for, with the bounds and rows that it has now."""
     source = problem._before_target

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import pandas as pd
 import typer
 
@@ -12,10 +13,10 @@ from plmodel._errors import InputError
 from plmodel.applications.budget import with_budget
 from plmodel.cli.streams import tell
 from plmodel.formulations import CHOICES
-from plmodel.knots.placement import MEASURES, METHODS
+from plmodel.knots.placement import MEASURES, METHODS, TAILORED
 from plmodel.problem import Problem
 from plmodel.tables.numbers import to_number
-from plmodel.tables.others import read_knots
+from plmodel.tables.others import read_knots, read_scenarios
 from plmodel.tables.read import read_problem
 
 
@@ -44,6 +45,12 @@ Minimize = Annotated[bool, typer.Option("--minimize", help="Minimize, whatever t
 Maximize = Annotated[bool, typer.Option("--maximize", help="Maximize, whatever the settings say.")]
 Budget = Annotated[str | None, _option("--budget", "B", "The terms' x sum to at most this.")]
 Total = Annotated[str | None, _option("--total", "T", "The terms' x sum to exactly this.")]
+Target = Annotated[
+    str | None, _option("--target", "V", "Find the least total x whose total value reaches this.")
+]
+MinReturn = Annotated[
+    str | None, _option("--min-return", "R", "Keep the total value at least R times the total x.")
+]
 Encoding = Annotated[
     str | None, _option("--encoding", "NAME", "The text files' encoding, such as cp1250.")
 ]
@@ -52,6 +59,12 @@ Gap = Annotated[
     _option("--gap", "G", "Refine until this relative gap is proven.  [default: 1e-4]"),
 ]
 Method = Annotated[str, _option("--method", "M", f"How knots are placed: {', '.join(METHODS)}.")]
+ProblemMethod = Annotated[
+    str, _option("--method", "M", f"How knots are placed: {', '.join([*METHODS, TAILORED])}.")
+]
+Scenarios = Annotated[
+    Path | None, _option("--scenarios", "FILE", "The scenarios that tailored knots are for.")
+]
 Measure = Annotated[
     str, _option("--measure", "E", f"The error that they minimize: {', '.join(MEASURES)}.")
 ]
@@ -64,21 +77,19 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and not
 
 
 def load(
-    path: Path,
-    minimize: bool,
-    maximize: bool,
-    budget: str | None,
-    total: str | None,
-    encoding: str | None,
+    path: Path, minimize: bool, maximize: bool, encoding: str | None, **amounts: str | None
 ) -> Problem:
-    """Read the problem that the arguments describe."""
+    """Read the problem that the arguments describe. The amounts are `with_budget`'s."""
     if minimize and maximize:
         raise InputError("give --minimize or --maximize, not both")
     sense = "minimize" if minimize else "maximize" if maximize else None
     problem = read_problem(path, sense=sense, encoding=encoding)
-    if budget is None and total is None:
-        return problem
-    return with_budget(problem, budget=_amount("--budget", budget), total=_amount("--total", total))
+    given = {
+        name: _amount(f"--{name.replace('_', '-')}", text)
+        for name, text in amounts.items()
+        if text is not None
+    }
+    return with_budget(problem, **given) if given else problem
 
 
 def load_knots(text: str, problem: Problem, encoding: str | None) -> int | pd.DataFrame:
@@ -90,3 +101,23 @@ def load_knots(text: str, problem: Problem, encoding: str | None) -> int | pd.Da
     table, files = read_knots(Path(text), problem, encoding)
     problem._files += files
     return table
+
+
+def load_scenarios(
+    path: Path | None, problem: Problem, encoding: str | None
+) -> tuple[Problem, pd.DataFrame | None]:
+    """Read --scenarios, which then counts as an input, and add the row that they may call for."""
+    if path is None:
+        return problem, None
+    table, files = read_scenarios(path, encoding)
+    problem._files += files
+    return with_limited_sum(problem, table), table
+
+
+def with_limited_sum(problem: Problem, scenarios: pd.DataFrame) -> Problem:
+    """Add the row `budget`, `total` or `target`, if there is none and every scenario sets it."""
+    for name in ("budget", "total", "target"):
+        if name in scenarios and name not in problem.row_names and scenarios[name].notna().all():
+            finite = scenarios[name][np.isfinite(scenarios[name])]
+            problem = with_budget(problem, **{name: finite.max() if len(finite) else 0.0})
+    return problem

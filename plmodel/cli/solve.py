@@ -21,8 +21,9 @@ def solve(
             metavar="N", help="Solve one model with N knots on each curve, or a table of them."
         ),
     ] = None,
-    method: options.Method = "optimized",
+    method: options.ProblemMethod = "optimized",
     measure: options.Measure = "area",
+    scenarios: options.Scenarios = None,
     formulation: options.Formulation = "auto",
     solver: options.Solver = "highs",
     time_limit: options.TimeLimit = library.DEFAULT_TIME_LIMIT,
@@ -30,12 +31,16 @@ def solve(
     maximize: options.Maximize = False,
     budget: options.Budget = None,
     total: options.Total = None,
+    target: options.Target = None,
+    min_return: options.MinReturn = None,
     encoding: options.Encoding = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    problem = options.load(path, minimize, maximize, budget, total, encoding)
+    amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}
+    problem = options.load(path, minimize, maximize, encoding, **amounts)
     given = None if knots is None else options.load_knots(knots, problem, encoding)
+    _, expected = options.load_scenarios(scenarios, problem, encoding)
     if out:
         check_targets(result_paths(out), problem._files)
     with working("Solving") as update:
@@ -45,6 +50,7 @@ def solve(
             knots=given,
             method=method,
             measure=measure,
+            scenarios=expected,
             formulation=formulation,
             solver=solver,
             time_limit=time_limit,

@@ -33,7 +33,8 @@ _SAMPLE = 20_000  # terms whose prices start the whole problem's
 _FIRST_PRECISION = 3e-6  # of the dual: well within the default gap
 _PRECISION_IN_TARGET, _PRECISION_IN_GAP = 0.03, 0.003  # the second time; the looser counts
 _FIRST_TEMPERATURE = 0.1  # of a typical term's span of values
-_COLD_DAMPING, _WARM_DAMPING, _LAST_DAMPING = 1.0, 1e-3, 1e-6  # as the start is nearer the top
+# Less damping as the start is nearer the top.
+_COLD_DAMPING, _ROUGH_DAMPING, _WARM_DAMPING, _LAST_DAMPING = 1.0, 0.01, 1e-3, 1e-6
 # Shares of the time left at which an ascent stops: rough prices and a point beat exact ones alone.
 _FIRST_ASCENT, _SECOND_ASCENT = 0.7, 0.3
 
@@ -66,7 +67,14 @@ def pays(form: Form) -> bool:
 class Pricing:
     """One run of the stage, which leaves its findings in the record."""
 
-    def __init__(self, region: Region, record: Record, estimate: Estimate | None = None) -> None:
+    def __init__(
+        self,
+        region: Region,
+        record: Record,
+        estimate: Estimate | None = None,
+        is_rough: bool = False,
+    ) -> None:
+        self.is_rough = is_rough  # it stops at the record's target, so the next one starts easily
         self.region, self.record, self.clock = region.with_cells(region.cells), record, record.clock
         if self.region.is_empty:
             raise Infeasible
@@ -91,13 +99,14 @@ class Pricing:
     def _ascend(
         self, market: Market, typical: float, natural: Array, estimate: Estimate | None
     ) -> Dual:
-        start = estimate or Estimate(np.zeros(market.form.rows.count), _FIRST_TEMPERATURE * typical)
+        temperature = typical if self.is_rough else _FIRST_TEMPERATURE * typical
+        start = estimate or Estimate(np.zeros(market.form.rows.count), temperature)
         prices = allowed_prices(market.form, start.prices)
         dual = dual_at(market, prices, start.temperature, market.respond(prices, self.clock))
-        damping = _WARM_DAMPING if estimate else _COLD_DAMPING
-        return ascend(
-            market, dual, natural, self.clock.part(_FIRST_ASCENT), _FIRST_PRECISION, damping
-        )
+        precision = self.record.target if self.is_rough else _FIRST_PRECISION
+        warm = _ROUGH_DAMPING if self.is_rough else _WARM_DAMPING
+        damping = warm if estimate else _COLD_DAMPING
+        return ascend(market, dual, natural, self.clock.part(_FIRST_ASCENT), precision, damping)
 
     def settle_prices(self) -> None:
         """Make the prices more exact, if what is left of the gap may be theirs."""
