@@ -11,7 +11,7 @@ import argparse
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
@@ -28,7 +28,7 @@ def arguments():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--solves", type=int, default=500)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--first-seed", type=int, default=0, help="within each million")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--family", nargs="+", choices=trial.FAMILIES, default=trial.FAMILIES)
     parser.add_argument("--disguise", choices=DISGUISES, help="only seeds that draw this one")
@@ -41,7 +41,7 @@ def outcomes(given):
     if given.replay is not None:
         yield trial.run(given.replay, print)
         return
-    seeds = (seed for seed in count(given.first_seed) if trial.family_of(seed) in given.family)
+    seeds = trial.seeds_of(given.family, given.first_seed)
     if given.disguise:
         seeds = (seed for seed in seeds if given.disguise in trial.case_of(seed).disguises)
     seeds = islice(seeds, given.solves)

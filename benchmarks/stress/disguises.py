@@ -1,10 +1,11 @@
 """Changes to a case that must not change its answer. Each carries the truth along."""
 
 from copy import deepcopy
+from dataclasses import replace
 from fractions import Fraction
 from math import inf
 
-from stress.case import Row, Term, exact
+from stress.case import Row, Term, exact, moved, multiplied
 
 _CROWD = 30_001  # just enough terms for the routes that large models take
 
@@ -22,6 +23,7 @@ def _move(case, place, factor, shift):
         case.witness[place] = factor * case.witness[place] + shift
     for row in case.rows:
         row.coefficients[place] /= Fraction(factor)
+        row.curves[place] = row.curves[place] and moved(row.curves[place], factor, shift)
         taken = row.coefficients[place] * shift
         row.lower, row.upper = row.lower + taken, row.upper + taken
 
@@ -29,12 +31,13 @@ def _move(case, place, factor, shift):
 def _extreme(row, terms, pick):
     """Return the row's least or greatest activity within the bounds."""
     pairs = zip(row.coefficients, terms, strict=True)
-    return sum(pick(a * term.lower, a * term.upper) for a, term in pairs if a)
+    return sum(pick(a * end for end in term.ends) for a, term in pairs if a)
 
 
 def _implies_upper(row, terms, place):
-    a, term = row.coefficients[place], terms[place]
-    return a > 0 and _extreme(row, terms, min) + a * (term.upper - term.lower) > row.upper
+    a, (lower, upper) = row.coefficients[place], terms[place].ends
+    is_linear = not any(row.curves)
+    return is_linear and a > 0 and _extreme(row, terms, min) + a * (upper - lower) > row.upper
 
 
 def loose_bounds(random, case):
@@ -52,10 +55,11 @@ def redundant_rows(random, case):
     """Add a row that the bounds imply, and a copy of a row."""
     row = Row([random.randint(0, 3) for _ in case.terms], price=0.0)
     row.upper = _extreme(row, case.terms, max) + random.choice([1, 10**9])
-    copy = random.choice(case.rows)
+    copy = random.choice(case.rows or [row])
     # A copy that binds would change the price of one more unit.
     slack = 1 if any(row.price is not None for row in case.rows) else random.choice([0, 1])
-    case.rows += [row, Row(copy.coefficients, copy.lower - slack, copy.upper + slack)]
+    limits = {"lower": copy.lower - slack, "upper": copy.upper + slack}
+    case.rows += [row, replace(copy, **limits, price=None, price_scale=1.0)]
 
 
 def idle_terms(random, case):
@@ -65,14 +69,19 @@ def idle_terms(random, case):
 
 
 def x_units(random, case):
+    shared = None
+    if case.has_goal:  # it adds up every x, so they keep one unit
+        shared = 1 if any(term.integer for term in case.terms) else _factor(random, case)
+        case.min_return = case.min_return and case.min_return / shared
     for place, term in enumerate(case.terms):
         if not term.integer:
-            _move(case, place, exact(_factor(random, case)), 0)
+            _move(case, place, exact(shared or _factor(random, case)), 0)
 
 
 def origins(random, case):
     for place, term in enumerate(case.terms):
-        _move(case, place, 1, term.unit * random.choice([0, 1, -3, 17, -100, 1000]))
+        if not term.can_be_off:
+            _move(case, place, 1, term.unit * random.choice([0, 1, -3, 17, -100, 1000]))
 
 
 def row_units(random, case):
@@ -81,16 +90,19 @@ def row_units(random, case):
         sign = random.choice([1, -1]) if row.price is None else 1
         factor = sign * exact(_factor(random, case))
         row.coefficients = [factor * a for a in row.coefficients]
+        row.weight *= factor
         row.lower, row.upper = sorted([factor * row.lower, factor * row.upper])
         row.multiply_price(1 / float(factor))
 
 
 def _multiply_objective(case, factor):
     for term in case.terms:
-        term.multiply(factor)
+        term.curve = multiplied(term.curve, factor)
     for row in case.rows:
         row.multiply_price(factor)
     case.unit *= abs(factor)
+    goals = case.target, case.min_return, case.most
+    case.target, case.min_return, case.most = (goal and goal * factor for goal in goals)
 
 
 def objective_units(random, case):
@@ -104,7 +116,8 @@ def sense(random, case):
 
 def order(random, case):
     places = random.sample(range(len(case.terms)), len(case.terms))
-    for items in (case.terms, case.witness, *(row.coefficients for row in case.rows)):
+    entries = [own for row in case.rows for own in (row.coefficients, row.curves)]
+    for items in (case.terms, case.witness, *entries):
         if items:
             items[:] = [items[place] for place in places]
     random.shuffle(case.rows)
@@ -119,7 +132,14 @@ _CHANCES = {
     **{loose_bounds: 0.25, redundant_rows: 0.25, idle_terms: 0.25, x_units: 0.35, origins: 0.25},
     **{row_units: 0.35, objective_units: 0.35, sense: 0.5, order: 0.5},
 }
+_NOT_WITH_GOALS = (idle_terms, origins, sense, crowd)
 DISGUISES = [disguise.__name__ for disguise in (*_CHANCES, crowd)]
+
+
+def _keeps_truth(case):
+    if case.has_rules and case.witness and case.spelled_out().breaches(case.witness):
+        return False
+    return case.is_robust or case.fits_doubles()
 
 
 def disguised(random, case):
@@ -127,10 +147,10 @@ def disguised(random, case):
     # A crowd is slow, so it goes mostly to the few cases that are large enough to need branching.
     crowding = 0.3 if len(case.terms) >= 10 else 0.004
     for disguise, chance in (_CHANCES | {crowd: crowding}).items():
-        if random.random() < chance:
+        if random.random() < chance and not (case.has_goal and disguise in _NOT_WITH_GOALS):
             changed = deepcopy(case)
             disguise(random, changed)
-            if case.is_robust or changed.fits_doubles():
+            if _keeps_truth(changed):
                 case = changed
                 case.disguises.append(disguise.__name__)
     return case

@@ -1,5 +1,6 @@
 """Compare a result with the truth. Nothing here calls plmodel."""
 
+import re
 from enum import Enum
 from math import inf, isclose
 
@@ -7,6 +8,9 @@ import numpy as np
 
 # The manual's promise for a row, as a share of the summed sizes of its terms and limit.
 ROW_TOLERANCE = 1e-9
+CURVED_ROW_TOLERANCE = 1e-6
+# In ordinary changes of the objective: more than a sliver is worth, and less than any jump.
+SLIVERS = 0.02
 # Rounding in a sum of curves, as a share of their size. A shifted origin costs three digits and a
 # formula's own parts cancel by a few more; it is still far below any gap that is asked for.
 VALUE_TOLERANCE = 1e-9
@@ -34,6 +38,8 @@ class Fault(Enum):
     CRASH = "crash"
     REFUSED = "wrongly refused"
     NO_SOLUTION = "no solution"
+    TOO_GOOD = "too good"
+    MOST = "wrong most"
 
 
 def is_left_open(options, result):
@@ -43,7 +49,9 @@ def is_left_open(options, result):
 
 def judge(case, options, result):
     """Return each kind of fault in the result, with its evidence."""
-    faults = dict(_status_faults(case, result))
+    faults = dict(_target_faults(case, result))
+    case = case.spelled_out()
+    faults |= _status_faults(case, options, result)
     known = case.witness
     if result.x is not None:
         faults |= _point_faults(case, result)
@@ -65,10 +73,21 @@ def _total_and_size(case, x):
     return float(values.sum() + idle), float(np.abs(values).sum() + case.unit)
 
 
-def _status_faults(case, result):
+def _target_faults(case, result):
+    if case.most is None or result.status != "infeasible":
+        return
+    said = re.search(r"the most that can is (below )?(\S+)\.$", result.message)
+    room = 2 * DEFAULT_GAP * abs(case.most) + ABSOLUTE_GAP * case.unit
+    highest = case.most + SLIVERS * case.unit if case.is_exact else case.target
+    if not said or not case.most - room <= float(said[2]) <= (inf if said[1] else highest + room):
+        yield Fault.MOST, f"{case.most!r} can be reached, but: {result.message}"
+
+
+def _status_faults(case, options, result):
     if case.witness and result.status == "infeasible":
         yield Fault.INFEASIBLE, result.message
-    if case.witness and result.status == "no_solution":
+    is_excused = "knots" in options and "repaired" in result.message
+    if case.witness and result.status == "no_solution" and not is_excused:
         yield Fault.NO_SOLUTION, result.message
     if result.status == "unbounded" and not case.is_unbounded:
         yield Fault.UNBOUNDED, result.message
@@ -82,12 +101,16 @@ def _point_faults(case, result):
     x, idle = np.split(result.x, [len(case.terms)])
     if len(idle) != case.crowd or not np.isfinite(x).all() or not ((idle >= 0) & (idle <= 1)).all():
         yield Fault.POINT, "a term is missing, not finite, or idle and out of bounds"
-    elif breaches := case.breaches(x.tolist(), ROW_TOLERANCE):
+    elif breaches := case.breaches(x.tolist(), ROW_TOLERANCE, CURVED_ROW_TOLERANCE):
         yield Fault.POINT, ", ".join(breaches)
     else:
         total, size = _total_and_size(case, result.x)
         if result.objective is None or not abs(result.objective - total) <= VALUE_TOLERANCE * size:
             yield Fault.OBJECTIVE, f"{result.objective!r}, but the curves sum to {total!r}"
+        if case.is_exact:  # only a row's tolerance could have carried it past the best
+            best = _total_and_size(case, case.witness)[0] if case.witness else case.sign * inf
+            if case.sign * (best - total) > SLIVERS * case.unit:
+                yield Fault.TOO_GOOD, f"{total!r}, but the best is {best!r}"
 
 
 def _bound_faults(case, result, witness):
@@ -122,8 +145,9 @@ def _gap_faults(case, asked, result):
 def _price_faults(case, result):
     for place, (row, price) in enumerate(zip(case.rows, result.rows["price"], strict=True)):
         # A row with nothing that can move may have no price.
-        pairs = zip(row.coefficients, case.terms, strict=True)
-        can_move = any(a and not term.integer and term.lower < term.upper for a, term in pairs)
+        entries = zip(row.coefficients, row.curves, case.terms, strict=True)
+        terms = [term for a, curve, term in entries if a or curve]
+        can_move = any(not term.integer and term.lower < term.upper for term in terms)
         if row.price is None or (np.isnan(price) and not can_move):
             continue
         if not abs(price - row.price) <= PRICE_TOLERANCE * (abs(row.price) or row.price_scale):

@@ -3,13 +3,15 @@
 import traceback
 from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import count
 from random import Random
 
 import numpy as np
 from scipy import sparse
 
 import plmodel as plm
-from stress import planted, searched
+from stress import planted, rules, searched
+from stress.case import multiplied
 from stress.disguises import disguised
 from stress.judge import Fault, is_left_open, judge
 
@@ -18,17 +20,25 @@ try:
 except ModuleNotFoundError:  # an older plmodel, with no routes to force
     Route, forcing = (), nullcontext
 
-FAMILIES = {
-    family.__name__: family
-    for family in (
+# A seed's millions choose a series. New families go in a new one, so that no seed changes its case.
+_SERIES_LENGTH = 1_000_000
+_SERIES = (
+    (
         *(searched.wide_integers, searched.wide_linear, searched.steep_ends, searched.big_m),
         *(searched.close_weights, searched.twins, searched.residue_limits, searched.kinks),
         *(searched.switched_s_curves, searched.tables, searched.small_integers, searched.concave),
         searched.s_curves_and_items,
         *(planted.convex, planted.degenerate, planted.cancelling, planted.vanishing),
         *(planted.barely_feasible, planted.infeasible, planted.unbounded),
-    )
-}
+    ),
+    (
+        *(rules.minimum_spends, rules.signed_switches, rules.off_twins, rules.tiers, rules.steps),
+        *(rules.convex_rows, rules.curved_rows, rules.curved_balances, rules.whole_curved_rows),
+        *(rules.steep_rows, rules.switched_rows, rules.implied_ranges, rules.barely_curved),
+        *(rules.targets, rules.edge_targets, rules.floors_on_return, rules.mixtures),
+    ),
+)
+FAMILIES = {family.__name__: family for series in _SERIES for family in series}
 _FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
 _TIME_LIMIT = 5
 _ROUTE_CHANCES = {"OWN_PROCESS": 0.03, "LINEAR_IN_OWN_PROCESS": 0.004}  # each model starts Python
@@ -43,7 +53,16 @@ class Outcome:
 
 
 def family_of(seed):
-    return list(FAMILIES)[seed % len(FAMILIES)]
+    number, place = divmod(seed, _SERIES_LENGTH)
+    series = _SERIES[number % len(_SERIES)]
+    return series[place % len(series)].__name__
+
+
+def seeds_of(families, first=0):
+    """Yield the families' seeds, from this place in each series on."""
+    starts = range(0, len(_SERIES) * _SERIES_LENGTH, _SERIES_LENGTH)
+    seeds = (start + place for place in count(first) for start in starts)
+    return (seed for seed in seeds if family_of(seed) in families)
 
 
 def case_of(seed, in_disguise=True):
@@ -61,7 +80,8 @@ def options_of(seed, case):
         options["method"] = random.choice(["optimized", "optimized", "equal"])
     elif random.random() < 0.2:
         options["gap"] = random.choice([1e-2, 1e-3, 1e-6])
-    return options
+    goals = {"target": case.target, "min_return": case.min_return}
+    return options | {name: goal for name, goal in goals.items() if goal is not None}
 
 
 def routes_of(seed):
@@ -72,14 +92,31 @@ def routes_of(seed):
     return [route for route in Route if Random(f"{route.name} {seed}").random() < chances[route]]
 
 
+def _as_curve(curve):
+    if isinstance(curve, str):
+        return curve
+    return plm.Curve.from_points(*np.array(curve, dtype=float).T)
+
+
+def _rules(case):
+    """Return only the keywords that the case needs, so that an older plmodel can run the rest."""
+    keywords = {}
+    if any(flags := [term.can_be_off for term in case.terms]):
+        keywords["can_be_off"] = flags + [False] * case.crowd
+    for number, row in enumerate(case.rows):
+        for place, curve in enumerate(row.curves):
+            if curve:
+                own = curve if row.weight == 1 else multiplied(curve, float(row.weight))
+                keywords.setdefault("row_curves", {}).setdefault(number, {})[place] = _as_curve(own)
+    return keywords
+
+
 def as_problem(case):
-    curves = [
-        plm.Curve.from_points(*np.array(term.curve, dtype=float).T) if term.is_table else term.curve
-        for term in case.terms
-    ]
+    curves = [_as_curve(term.curve) for term in case.terms]
     if case.crowd:
         curves.append(plm.Curve("cost*x", cost=np.full(case.crowd, case.sign * case.unit)))
-    matrix = sparse.csr_array(np.array([row.coefficients for row in case.rows], dtype=float))
+    entries = np.array([row.coefficients for row in case.rows], dtype=float)
+    matrix = sparse.csr_array(entries.reshape(-1, len(case.terms)))
     matrix.resize(len(case.rows), len(case.terms) + case.crowd)
     return plm.Problem(
         curves,
@@ -90,6 +127,7 @@ def as_problem(case):
         row_lower=[float(row.lower) for row in case.rows],
         row_upper=[float(row.upper) for row in case.rows],
         sense="minimize" if case.sign > 0 else "maximize",
+        **_rules(case),
     )
 
 
