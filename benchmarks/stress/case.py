@@ -13,6 +13,7 @@ _FUNCTIONS = {
     **{"abs": np.abs, "min": np.minimum, "max": np.maximum},
     **{"exp": np.exp, "floor": np.floor, "ceil": np.ceil, "where": np.where},
 }
+_ROUNDING, _BESIDE = 1e-12, np.array([-1.0, 1.0])  # of a curve's values, an ordinary step away
 
 
 def exact(number):
@@ -187,7 +188,11 @@ class Case:
         activity = sum(entries)
         limit = min(max(activity, row.lower), row.upper)
         size = sum(map(abs, entries)) + abs(limit)
-        return isfinite(activity) and abs(activity - limit) <= tolerance * size
+        # No float is a root of x**2 - 2, so a curve may also be off by the rounding of its parts.
+        beside = (self.bend(row, k, x[k] + t.unit * _BESIDE) for k, t in enumerate(self.terms))
+        parts = sum(np.abs(np.nan_to_num(own, posinf=0, neginf=0)).max() for own in beside)
+        rounding = _ROUNDING * abs(row.weight) * parts if tolerance else 0
+        return isfinite(activity) and abs(activity - limit) <= tolerance * size + exact(rounding)
 
     def add_term(self, term, at):
         """Add a term that is in no row, with its place in the witness."""

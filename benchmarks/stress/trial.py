@@ -1,9 +1,11 @@
 """From a seed to one judged solve."""
 
+import re
 import traceback
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import count
+from math import inf
 from random import Random
 
 import numpy as np
@@ -11,7 +13,7 @@ from scipy import sparse
 
 import plmodel as plm
 from stress import planted, rules, searched
-from stress.case import multiplied
+from stress.case import evaluated, multiplied
 from stress.disguises import disguised
 from stress.judge import Fault, is_left_open, judge
 
@@ -41,6 +43,7 @@ _SERIES = (
 FAMILIES = {family.__name__: family for series in _SERIES for family in series}
 _FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
 _TIME_LIMIT = 5
+_LONG = 100  # ordinary steps in x
 _ROUTE_CHANCES = {"OWN_PROCESS": 0.03, "LINEAR_IN_OWN_PROCESS": 0.004}  # each model starts Python
 
 
@@ -71,11 +74,24 @@ def case_of(seed, in_disguise=True):
     return disguised(random, case) if in_disguise else case
 
 
+def _takes_knots(case):
+    """Say whether fixed knots, which span the bounds as given, meet no pole or endless steps."""
+    for place, term in enumerate(case.terms if case.has_rules else ()):
+        ends = [float(end) for end in (term.lower, term.upper) if abs(end) < inf]
+        curves = [own for own in (term.curve, *(row.curves[place] for row in case.rows)) if own]
+        is_long = _LONG * term.unit < term.upper - term.lower < inf
+        if is_long and re.search("floor|ceil", str(curves)):
+            return False
+        if not all(np.isfinite(evaluated(curve, ends)).all() for curve in curves):
+            return False
+    return True
+
+
 def options_of(seed, case):
     random, options = Random(f"options {seed}"), {"time_limit": _TIME_LIMIT}
     if random.random() < 0.5 or case.crowd:
         options["formulation"] = random.choice(_FORMULATIONS + ["lp"] * case.is_convex)
-    if random.random() < 0.25:
+    if random.random() < 0.25 and _takes_knots(case):
         options["knots"] = random.choice([1, 2, 4, 6, 6, 10])
         options["method"] = random.choice(["optimized", "optimized", "equal"])
     elif random.random() < 0.2:

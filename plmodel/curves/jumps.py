@@ -76,8 +76,7 @@ def _undecided(program: Program, lower: Array, upper: Array) -> Cells:
     )
     while len(cells):
         checkpoint()
-        levels = map(as_interval, program.take(cells.term).levels(Interval(cells.lo, cells.hi)))
-        cells = cells[np.any([level.lo != level.hi for level in levels], axis=0)]
+        cells = _may_jump(program, cells)
         _refuse_too_many(cells.term, _OPEN_PER_JUMP * MAX_JUMPS, lower, upper)
         near = _NEAR * np.maximum(-cells.lo, cells.hi) + _NEAR_ZERO * (upper - lower)[cells.term]
         is_tiny = cells.hi - cells.lo <= near
@@ -86,6 +85,30 @@ def _undecided(program: Program, lower: Array, upper: Array) -> Cells:
     zones = Cells.gather(found)
     starts = is_first(zones.term) | (zones.lo > np.roll(zones.hi, 1))
     return replace(zones[starts], hi=zones.hi[np.roll(starts, -1)])
+
+
+def _may_jump(program: Program, cells: Cells) -> Cells:
+    """Keep the cells on which a level is undecided, unless rounding alone leaves it so.
+
+    floor(floor(x)/2) is in doubt at each point from 2 to 3. There its floats must decide.
+    """
+    levels = _enclosed(program.take(cells.term), cells.lo, cells.hi)
+    is_open = (levels[0] != levels[1]).any(axis=0)
+    cells, levels = cells[is_open], levels[..., is_open]
+    level = np.arange(len(cells))
+    for x in (cells.lo / 2 + cells.hi / 2, cells.lo, cells.hi):
+        members, at = program.take(cells.term[level]), x[level]
+        is_same = (_enclosed(members, at, at) == levels[..., level]).all(axis=(0, 1))
+        is_same &= np.equal(members.levels(at), members.levels(cells.lo[level])).all(axis=0)
+        if not len(level := level[is_same]):
+            return cells
+    return cells[np.delete(np.arange(len(cells)), level)]
+
+
+def _enclosed(program: Program, lo: Array, hi: Array) -> Array:
+    """Return the least and the greatest of each level on each range."""
+    levels = [as_interval(level) for level in program.levels(Interval(lo, hi))]
+    return np.array([[level.lo for level in levels], [level.hi for level in levels]])
 
 
 def _refuse_too_many(term: Array, most: int, lower: Array, upper: Array) -> None:

@@ -105,7 +105,9 @@ class Points(Function):
         starts = is_first(term) | (np.roll(self.jump[place], 1) != 0)
         stretch, owner, x = np.cumsum(starts) - 1, term[starts], self.x[place]
         alone = starts & is_last(stretch)
-        lines = polyline_cells(stretch, x, self.y[place], noise[owner])
+        lines = (
+            Cells.none() if alone.all() else polyline_cells(stretch, x, self.y[place], noise[owner])
+        )
         cells = Cells.gather([lines, Cells.straight(stretch[alone], x[alone], x[alone])])
         cells = cells.within(lower[owner], upper[owner])
         is_all = is_first(cells.term) & is_last(cells.term)

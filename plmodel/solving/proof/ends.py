@@ -8,8 +8,8 @@ from plmodel.solving.standard.form import Form
 
 _STEP = 1e-12  # of the range: how far an infinite end is moved in, too little to hide an optimum
 _LEAST_FLOATS = 16  # and at least this many floats, so that the new end differs after rounding
-_LARGEST_COST = 1e100  # the step doubles until the cost is below this, and sums cannot overflow
-_MOST_DOUBLINGS = 40  # by then the step is the whole range
+_LARGEST_COST = 1e100  # the step grows until the cost is below this, and sums cannot overflow
+_HALVINGS = 50  # of the range, which leaves about its last digit
 
 
 @quiet
@@ -21,9 +21,13 @@ def off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, Ar
         if not len(term):
             continue
         function, end = form.function.take(term), bounds[side, term]
-        step = np.maximum(_STEP * span[term], _LEAST_FLOATS * np.abs(np.spacing(end)))
-        for _ in range(_MOST_DOUBLINGS):
-            step = np.where(function(end + inward * step) > _LARGEST_COST, 2 * step, step)
+        step = short = np.maximum(_STEP * span[term], _LEAST_FLOATS * np.abs(np.spacing(end)))
+        step = np.where(function(end + inward * step) > _LARGEST_COST, span[term], step)
+        # No further than it must: the rows may well ask for a value that is merely dear.
+        for _ in range(_HALVINGS if (step > short).any() else 0):
+            middle = (short + step) / 2
+            is_short = function(end + inward * middle) > _LARGEST_COST
+            short, step = np.where(is_short, middle, short), np.where(is_short, step, middle)
         moved = end + inward * np.where(form.integer[term], np.ceil(step), step)
         # What is cut off must be no better than the new end, or than a point as far again.
         further = np.clip(2 * moved - end, lower[term], upper[term])

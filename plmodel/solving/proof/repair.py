@@ -85,7 +85,7 @@ def _moved_onto_rows(
     term = np.flatnonzero(~form.integer & (form.lower < form.upper) & (width > 0))
     if Route.PARTIAL_REPAIR.is_taken(len(term)):
         count = min(int(_MOST_MOVED * len(term)), _MOST_MOVED_IN_ALL) // rows.count + 2
-        term = np.intersect1d(term, rows.best_of_each(room * ~form.integer, count))
+        term = np.intersect1d(term, rows.best_of_each(np.where(form.integer, 0.0, room), count))
     if is_wide.any():
         roomy = rows.best_of_each(np.where(is_wide, room, -1.0), _INTEGERS_PER_ROW)
         term = np.union1d(term, roomy[is_wide[roomy]])

@@ -5,13 +5,14 @@ import numpy as np
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._stopping import checkpoint
 from plmodel.curves.function import Function
-from plmodel.curves.interval import Interval
+from plmodel.curves.interval import Interval, choose
 from plmodel.solving.standard.form import Form, whole_bounds
 from plmodel.solving.standard.propagation import tightened
 from plmodel.solving.standard.tolerances import RESIDUE
 
 _ROUNDS = 30  # each passes a bound through one more curve
 _EDGES = 16.0 ** np.arange(-3, 14)  # where an open range is tried to be cut
+_TAILS = _EDGES[4::4]  # where a series is tried to take over; each try is slow
 _CLOSE_ENOUGH = 1e-3  # of how far an end has come; the floors do the rest
 _SHAVINGS = 60  # steps that halve on failure, which is enough to resolve any double
 
@@ -24,7 +25,7 @@ def tightened_through_links(form: Form, lower: Array, upper: Array) -> tuple[Arr
         if (bounds[0] > bounds[1]).any():
             break
         before = np.isinf(bounds).sum()
-        (value,) = links.function.enclose(bounds[0, links.source], bounds[1, links.source], 0)
+        value = _values(links.function, *bounds[:, links.source])
         bounds[0, links.column] = np.fmax(bounds[0, links.column], value.lo)
         bounds[1, links.column] = np.fmin(bounds[1, links.column], value.hi)
         bounds = np.array(tightened(form, *bounds))
@@ -35,6 +36,24 @@ def tightened_through_links(form: Form, lower: Array, upper: Array) -> tuple[Arr
         if np.isinf(bounds).sum() == before:
             break
     return bounds[0], bounds[1]
+
+
+def _values(function: Function, lower: Array, upper: Array) -> Interval:
+    """Enclose curves on ranges that may be open, where intervals alone end in inf - inf."""
+    (value,) = function.enclose(lower, upper, 0)
+    ends = np.array([lower, upper])
+    own = np.flatnonzero(np.isinf(value.lo) & np.isinf(value.hi) & np.isinf(ends).any(axis=0))
+    if not len(own):
+        return value
+    function, ends, lo, hi = function.take(own), ends[:, own], value.lo.copy(), value.hi.copy()
+    size = np.maximum(np.abs(np.nan_to_num(ends, posinf=0, neginf=0)).max(axis=0), 1.0)
+    for edges in np.outer([-1, 1], size) * _TAILS[:, None, None]:
+        (whole,) = function.enclose(*np.where(np.isinf(ends), edges, ends), 0)
+        for edge, end in zip(edges, ends, strict=True):
+            tail = choose(np.isinf(end), function.beyond(edge, 0 * edge), whole)
+            whole = Interval(np.minimum(whole.lo, tail.lo), np.maximum(whole.hi, tail.hi))
+        lo[own], hi[own] = np.fmax(lo[own], whole.lo), np.fmin(hi[own], whole.hi)
+    return Interval(lo, hi)
 
 
 def _shaved(form: Form, bounds: Array, side: int) -> Array:
@@ -58,6 +77,7 @@ def _shaved(form: Form, bounds: Array, side: int) -> Array:
         if np.isinf(end).any()
         else end
     )
+    end = _off_poles(function, end, other, limits)
     step = np.where(np.isfinite(other), np.abs(end - other), np.abs(end)) / 2
     for _ in range(_SHAVINGS if np.isfinite(end).any() else 0):
         checkpoint()
@@ -70,6 +90,14 @@ def _shaved(form: Form, bounds: Array, side: int) -> Array:
             break
     ends[own] = end
     return ends
+
+
+def _off_poles(function: Function, end: Array, other: Array, limits: Interval) -> Array:
+    """Step off an end at which a curve is infinite, since an enclosure cannot tell with what sign."""
+    inner = end + np.sign(other - end) * np.minimum(RESIDUE * np.abs(end), np.abs(other - end))
+    values = np.array([function(end), function(inner)])
+    is_cut = np.isfinite(inner) & _outside(Interval(values.min(axis=0), values.max(axis=0)), limits)
+    return np.where(is_cut, inner, end)
 
 
 def _first_edge_beyond(function: Function, other: Array, outward: float, limits: Interval) -> Array:
