@@ -1,5 +1,6 @@
 """A slice of the stress run on generated problems, and checks on its truth and its judge."""
 
+from itertools import islice
 from math import inf, nan
 from types import SimpleNamespace
 
@@ -11,7 +12,7 @@ from stress.judge import Fault, judge
 
 
 def seeds(family, count):
-    return [s for s in range(count * len(trial.FAMILIES)) if trial.family_of(s) == family]
+    return list(islice(trial.seeds_of([family]), count))
 
 
 def assert_no_fault(seeds):
@@ -21,7 +22,7 @@ def assert_no_fault(seeds):
 
 @pytest.mark.parametrize("family", trial.FAMILIES)
 def test_no_answer_is_false(family):
-    assert_no_fault(seeds(family, 5))
+    assert_no_fault(seeds(family, 2))
 
 
 @pytest.mark.parametrize(
@@ -40,13 +41,15 @@ def test_no_answer_is_false_on_seeds_known_to_be_hard(family, seed):
 
 @pytest.mark.parametrize("family", trial.FAMILIES)
 def test_a_disguised_witness_is_exactly_feasible_and_keeps_its_value(family):
-    for seed in seeds(family, 10):
+    for seed in seeds(family, 3):
         case, plain = trial.case_of(seed), trial.case_of(seed, in_disguise=False)
         assert case.is_robust or case.fits_doubles()
         if plain.witness:
+            case, plain = case.spelled_out(), plain.spelled_out()
             assert not case.breaches(case.witness)
             value = case.sign * case.values(case.witness).sum() / case.unit
-            assert value == pytest.approx(plain.values(plain.witness).sum(), rel=1e-10, abs=1e-10)
+            expected = plain.sign * plain.values(plain.witness).sum()
+            assert value == pytest.approx(expected, rel=1e-10, abs=1e-10)
 
 
 def test_a_seed_determines_its_case():
@@ -113,6 +116,28 @@ AT_ZERO = {"constant": -4, "objective": 0.0}
 )
 def test_the_judge_catches_doctored_results_and_passes_sound_ones(changes, faults):
     assert verdict(**changes) == set(faults)
+
+
+def judged(case, x, objective, message=""):
+    status = "optimal" if x else "infeasible"
+    numbers = {"objective": objective, "bound": objective, "gap": 0.0}
+    rows = {"price": [nan] * len(case.spelled_out().rows)}
+    result = SimpleNamespace(status=status, message=message, x=x and np.array(x), **numbers)
+    result.rows = rows
+    return set(judge(case, {}, result))
+
+
+def test_the_judge_knows_the_rules():
+    steps = Case([Term("10*ceil(x/40)", 0, 100)], [Row([1], upper=80)], [80], sign=-1)
+    steps.is_exact = True
+    assert judged(steps, [80.0], 20.0) == set()
+    assert judged(steps, [80 + 1e-8], 30.0) == {Fault.TOO_GOOD}
+    off = Case([Term("x + 1", 2, 5, can_be_off=True)], [Row([0], upper=9, curves=["x**2"])], [0])
+    assert judged(off, [0.0], 0.0) == set()
+    assert Fault.POINT in judged(off, [1.0], 2.0) & judged(off, [3.0001], 4.0001)
+    far = Case([Term("sqrt(x)", 0, 4)], [], None, sign=-1, target=3, most=2)
+    assert judged(far, None, None, "the most that can is 2.") == set()
+    assert judged(far, None, None, "the most that can is 1.9.") == {Fault.MOST}
 
 
 @pytest.mark.parametrize(

@@ -130,7 +130,41 @@ def steps(random):
         return _term(curve, random.choice([0, 0, 1]), random.choice([4, 6]), *flags)
 
     terms = [term() for _ in range(random.randint(1, 3))]
-    return enumerated(Case(terms, [_budget(random, terms, random.randint(0, 4 * len(terms)))], None))
+    budget = _budget(random, terms, random.randint(0, 4 * len(terms)))
+    case = enumerated(Case(terms, [budget], None))
+    for _ in range(random.choice([0, 0, 1, 2])):
+        _pass_on(case, random.choice([0, 0, 1000]))
+    return case
+
+
+def open_steps(random):
+    """Each term gains just beyond a whole number, and the budget is whole."""
+
+    def term():
+        gain, at = random.randint(1, 4), random.randint(0, 3)
+        curves = [f"-{gain}*ceil(x/{at + 1})", f"if(x > {at}, -{gain}, 0)", f"-{gain}*floor(x/2)"]
+        return _term(random.choice(curves), 0, 6)
+
+    terms = _some(random, term)
+    budget = Row([1] * len(terms), upper=random.randint(1, 3 * len(terms)))
+    case = enumerated(Case(terms, [budget], None))
+    if random.random() < 0.4:  # the budget is far larger than any jump's x
+        large = 10 ** random.randint(4, 8)
+        case.add_term(Term("0*x", large, 2 * large), large)
+        budget.coefficients[-1], budget.upper = exact(1), budget.upper + large
+    else:
+        _pass_on(case, random.choice([0, 0, 1000]))
+    return case
+
+
+def _pass_on(case, offset):
+    """Let a new term carry the last row's sum, so that the limits are in a row with no jump."""
+    last = case.rows[-1]
+    total = dot(last.coefficients, case.witness) if case.witness else 0
+    case.add_term(Term("0*x", -inf, inf), total + offset)
+    own = [0] * (len(case.terms) - 1) + [1]
+    case.rows.append(Row(own, last.lower + offset, last.upper + offset))
+    last.coefficients[-1], last.lower, last.upper = exact(-1), exact(-offset), exact(-offset)
 
 
 def _convex_bend(random, at):

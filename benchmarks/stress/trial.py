@@ -39,6 +39,7 @@ _SERIES = (
         *(rules.steep_rows, rules.switched_rows, rules.implied_ranges, rules.barely_curved),
         *(rules.targets, rules.edge_targets, rules.floors_on_return, rules.mixtures),
     ),
+    (rules.open_steps,),
 )
 FAMILIES = {family.__name__: family for series in _SERIES for family in series}
 _FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]

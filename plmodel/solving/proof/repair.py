@@ -4,6 +4,7 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.solvers.program import Step
 from plmodel.solving.solvers.segments import Segments, along
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.routes import Route
@@ -63,7 +64,7 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
         cleaned = _onto(form, np.where(np.abs(x) <= CANCELLED * width, 0.0, x), CANCELLED * width)
         if form.is_feasible(cleaned):
             return cleaned
-        moved = None if attempt == attempts else _moved_onto_rows(form, x, width, is_wide, clock)
+        moved = None if attempt == attempts else _onto_rows(form, x, width, is_wide, clock).x
         if moved is None or not np.isfinite(x := form.snapped(moved)).all():
             break
     return None
@@ -76,10 +77,13 @@ def _onto(form: Form, x: Array, distance: Array) -> Array:
     return form.snapped(x)
 
 
-def _moved_onto_rows(
-    form: Form, x: Array, width: Array, is_wide: Array, clock: Clock
-) -> Array | None:
-    """Return the nearest point that meets the rows, as a solver finds it."""
+def obstacle(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
+    """Return weights on the rows that may show why x cannot be mended, however little it lacks."""
+    return _onto_rows(form, x, width, np.zeros(len(x), dtype=bool), clock).ray
+
+
+def _onto_rows(form: Form, x: Array, width: Array, is_wide: Array, clock: Clock) -> Step:
+    """Look for the nearest point that meets the rows, in units as fine as x's excess."""
     excess, form = form.excess(x), near(form, x)
     rows, room = form.rows, np.minimum(x - form.lower, form.upper - x)
     term = np.flatnonzero(~form.integer & (form.lower < form.upper) & (width > 0))
@@ -98,4 +102,4 @@ def _moved_onto_rows(
     moves += Segments(term, np.maximum(form.lower - x, -most)[term], zero, -cost)
     program = along(form, x, moves, unit, whole=True)
     program.highs.set(mip_max_nodes=_NODES)
-    return program.solve(clock).x
+    return program.solve(clock)

@@ -7,8 +7,10 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel.solving.proof.feasibility import Infeasible, integer_parts, parts_around
+from plmodel.solving.proof.lagrangian import refutes
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
+from plmodel.solving.proof.repair import obstacle
 from plmodel.solving.refinement.rounds import Method, Refinement
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.tolerances import TIGHT_TOLERANCE, WHOLE
@@ -35,6 +37,7 @@ def branch(root: Refinement, record: Record, method: Method) -> None:
             child = Refinement(parent.region.within(*bounds), part, method)
             try:
                 child.run()
+                _refuse_slivers(child, part)
             except Infeasible as proof:
                 part.close_as_empty(proof)
                 closed.append(part)
@@ -46,6 +49,17 @@ def branch(root: Refinement, record: Record, method: Method) -> None:
         patience -= cost
         if record.difference < (1 - _GAIN) * best:
             patience, best = _PATIENCE, record.difference
+
+
+def _refuse_slivers(refinement: Refinement, record: Record) -> None:
+    """Raise `Infeasible` if the rows lack just the margin that a term keeps beyond a jump."""
+    region, form = refinement.region, refinement.region.form
+    if refinement.x is None or region.is_empty or record.is_done:
+        return
+    x = form.snapped(refinement.x)
+    is_stuck = form.on_brink(x).any() and form.excess(x).any()
+    if is_stuck and refutes(region, obstacle(form, x, region.width, record.clock)):
+        raise Infeasible
 
 
 @quiet
@@ -81,6 +95,7 @@ def _at_gap(form: Form, x: Array) -> list[Bounds]:
     """Split at the gap nearest to x, among those of terms that are in a row which x breaks."""
     rows, gaps = form.rows, form.gaps
     is_blamed = rows.transposed_sizes @ (form.excess(x) > 0) > 0
+    is_blamed |= is_blamed.any() & form.on_brink(x)  # it may break a row by way of others
     is_blamed[form.links.source[is_blamed[form.links.column]]] = True
     inside = (gaps.lo >= form.lower[gaps.term]) & (gaps.hi <= form.upper[gaps.term])
     gaps = gaps[inside & is_blamed[gaps.term]]

@@ -15,6 +15,7 @@ from plmodel.solving.standard.tolerances import (
     FEASIBILITY,
     FEASIBILITY_IN_RANGE,
     MOST_CURVED,
+    RESIDUE,
     ROUNDING,
     WHOLE,
 )
@@ -94,9 +95,10 @@ class Form:
                 MOST_CURVED * size[links.column],
             )
             rounding[links.column] += 2 * ROUNDING * (np.abs(slope) * at + np.abs(bend) * at**2)
-        # A row must not be stretched to carry a term over a jump.
-        is_lenient = self.rows.sizes @ self._on_brink(x) == 0 if self.gaps.sign.any() else True
-        tolerance = is_lenient * (rows.sizes @ (own * ~self.integer))
+        tolerance = rows.sizes @ (own * ~self.integer)
+        # No row may be stretched to carry a term over a jump, not even by way of other rows.
+        if (is_near := self.on_brink(x)).any():
+            tolerance *= np.where(rows.sizes @ is_near > 0, 0.0, RESIDUE / FEASIBILITY)
         tolerance += rows.sizes @ (rounding * ~self.integer)
         if not self.integer.any():
             return tolerance
@@ -108,13 +110,16 @@ class Form:
         is_rigid = rows.total(~self.integer[rows.term]) == 0
         return tolerance + is_rigid * np.where(rows.is_whole, WHOLE, rows.sizes @ play)
 
-    def _on_brink(self, x: Array) -> Array:
+    def on_brink(self, x: Array) -> Array:
+        """Mark the terms that are only just on the open side of a jump, and their links."""
+        if not self.gaps.sign.any():
+            return np.zeros(len(x), dtype=bool)
         gaps, at = self.gaps, x[self.gaps.term]
         beyond = np.where(gaps.sign > 0, at - gaps.hi, gaps.lo - at)
         near = (gaps.sign != 0) & (beyond >= 0) & (beyond <= BRINK * (gaps.hi - gaps.lo))
         is_near = np.bincount(gaps.term, near, len(x)) > 0
         is_near[self.links.column] = is_near[self.links.source]
-        return 1.0 * is_near
+        return is_near
 
     def stretch_at(self, x: Array) -> tuple[Array, Array]:
         """Return the bounds of the stretch between gaps that each x is in, or nearest to."""

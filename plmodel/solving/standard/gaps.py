@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from plmodel._arrays import Array, is_first
+from plmodel._arrays import Array, greatest, is_first, quiet
 from plmodel._errors import renumbered
 from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
 from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.tolerances import OPEN_SIDE
+from plmodel.solving.standard.tolerances import FEASIBILITY_IN_RANGE, OPEN_SIDE, VISIBLE
 
 
 def gaps_when_off(switched: Array, lower: Array, upper: Array, integer: Array) -> Cells:
@@ -32,7 +32,8 @@ def with_jumps(form: Form, lower: Array, upper: Array) -> Form:
     found += [_jumps(links.function, links.source, lower, upper)] if len(links) else []
     if not sum(map(len, found)):
         return form
-    gaps = Cells.gather([form.gaps, *(_widened(own, form, upper - lower) for own in found)])
+    span, blur = upper - lower, _blur(form, lower, upper)
+    gaps = Cells.gather([form.gaps, *(_widened(own, form, span, blur) for own in found)])
     return replace(form, gaps=_merged(gaps))
 
 
@@ -41,10 +42,21 @@ def _jumps(function: Function, term: Array, lower: Array, upper: Array) -> Cells
         return function.jumps(lower[term], upper[term]).renumber(term)
 
 
-def _widened(jumps: Cells, form: Form, span: Array) -> Cells:
+@quiet
+def _blur(form: Form, lower: Array, upper: Array) -> Array:
+    """Return the least step of each term that no row of its own takes for rounding."""
+    rows, limits = form.rows, np.abs([form.row_lower, form.row_upper])
+    reach = np.where(form.integer, 0.0, np.maximum(np.abs(lower), np.abs(upper)))
+    size = np.minimum(np.nan_to_num(limits, posinf=0).max(axis=0), rows.sizes @ reach)
+    step = greatest(VISIBLE * size[rows.row] / np.abs(rows.value), rows.term, len(lower))
+    return np.minimum(step, FEASIBILITY_IN_RANGE * (upper - lower))
+
+
+def _widened(jumps: Cells, form: Form, span: Array, blur: Array) -> Cells:
     whole, size = form.integer[jumps.term], np.maximum(-jumps.lo, jumps.hi)
     ordinary = np.minimum(span[jumps.term], 1.0)
     margin = OPEN_SIDE * np.where(size > OPEN_SIDE * ordinary, size, ordinary)
+    margin = np.fmax(margin, blur[jumps.term])
     return replace(
         jumps,
         lo=np.where(whole, np.floor(jumps.lo), jumps.lo - margin * (jumps.sign < 0)),

@@ -43,6 +43,7 @@ def tightened(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> 
     meet = (lower > upper) & (lower - upper <= FEASIBILITY * (np.abs(lower) + np.abs(upper)))
     meet &= ~form.integer
     meet[form.gaps.term[form.gaps.sign != 0]] = False  # that much is what keeps it off a jump
+    meet &= not (form.on_brink(lower) | form.on_brink(upper)).any()  # or keeps another off one
     middle = np.clip((lower + upper) / 2, form.lower, form.upper)
     return np.where(meet, middle, lower), np.where(meet, middle, upper)
 

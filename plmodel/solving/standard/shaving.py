@@ -93,7 +93,7 @@ def _shaved(form: Form, bounds: Array, side: int) -> Array:
 
 
 def _off_poles(function: Function, end: Array, other: Array, limits: Interval) -> Array:
-    """Step off an end at which a curve is infinite, since an enclosure cannot tell with what sign."""
+    """Step off an end at which a curve is infinite: an enclosure cannot tell with what sign."""
     inner = end + np.sign(other - end) * np.minimum(RESIDUE * np.abs(end), np.abs(other - end))
     values = np.array([function(end), function(inner)])
     is_cut = np.isfinite(inner) & _outside(Interval(values.min(axis=0), values.max(axis=0)), limits)

@@ -15,6 +15,7 @@ UNDERFLOW = 1e-300  # not a share: smaller numbers lose their digits, and count 
 WHOLE = 1e-9  # not a share: a bound or limit this near a whole number is that number
 MOST_CURVED = 1e-7  # of a curve's value in a row, however steep the curve is
 OPEN_SIDE = 1e-9  # of a jump's x: a point on its open side keeps this far from it
+VISIBLE = 8 * ROUNDING  # and this share of a row's size, or the row's rounding would carry it over
 BRINK = 1e3  # within so many such margins of a jump, a row's tolerance could carry a term over
 SAMPLING = 1e-6  # how far a callable may dip between its samples without a bound being in doubt
 INDISTINCT = 1e-10  # places this near, as a share of a range, are one place to a solver
