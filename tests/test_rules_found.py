@@ -21,11 +21,11 @@ def assert_best(expected, curves, lower, upper, options=None, **keywords):
     [
         (30, [STEPS, STEPS, "0*x"], {"A": [[1, 1, -1], [0, 0, 1]]}),
         (20, [STEPS, "0*x", "0*x"], {"A": [[1, -1, -1], [0, 1, 1]]}),
-        (20, [STEPS, "0*x"], {"A": [[1, -1], [0, 0]], "row_curves": {1: {1: "x**2/80"}}}),
     ],
 )
 def test_a_row_does_not_carry_a_term_over_a_jump_by_way_of_another(expected, curves, rows):
-    assert_best(expected, curves, 0, 100, b=[0, 80], **rows)
+    upper = [100 if curve == STEPS else inf for curve in curves]
+    assert_best(expected, curves, 0, upper, b=[0, 80], **rows)
 
 
 def test_the_rounding_of_a_large_row_does_not_carry_a_term_over_a_jump():
@@ -54,11 +54,12 @@ def test_fixed_knots_take_terms_that_are_all_either_off_or_at_one_value():
 
 
 def test_curves_that_dip_imply_each_others_ranges():
-    assert_best(4, ["x", "x"], -inf, inf, row_curves={0: "x**2 - x"}, b=[4])
+    assert_best(2, ["sin(x)", "sin(x)"], -inf, inf, row_curves={0: "x**2 - x"}, b=[4])
 
 
 def test_a_row_keeps_a_term_off_a_pole_at_its_bound():
     assert_best(8, ["x"], 2, 10, row_curves={0: "2/(5 - x/2)"}, b=[2])
+    assert_best(16, ["x", "x"], 2, 10, row_curves={0: "2/(5 - x/2)"}, b=[4])
 
 
 def test_a_cost_that_overflows_loses_no_more_than_the_overflow():

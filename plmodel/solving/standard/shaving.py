@@ -40,8 +40,13 @@ def tightened_through_links(form: Form, lower: Array, upper: Array) -> tuple[Arr
 
 def _values(function: Function, lower: Array, upper: Array) -> Interval:
     """Enclose curves on ranges that may be open, where intervals alone end in inf - inf."""
-    (value,) = function.enclose(lower, upper, 0)
     ends = np.array([lower, upper])
+    at_ends = np.array([function(lower), function(upper)])
+    is_pole = np.isfinite(ends) & np.isinf(at_ends)
+    inner = np.where(is_pole, _just_inside(ends, ends[::-1]), ends)
+    (value,) = function.enclose(inner[0], inner[1], 0)
+    both = np.vstack([np.where(is_pole, at_ends, value.lo), value.lo, value.hi])
+    value = Interval(both.min(axis=0), both.max(axis=0))
     own = np.flatnonzero(np.isinf(value.lo) & np.isinf(value.hi) & np.isinf(ends).any(axis=0))
     if not len(own):
         return value
@@ -92,9 +97,14 @@ def _shaved(form: Form, bounds: Array, side: int) -> Array:
     return ends
 
 
+def _just_inside(end: Array, other: Array) -> Array:
+    """Step in by rounding. An enclosure that touches a pole cannot tell its sign."""
+    return end + np.sign(other - end) * np.minimum(RESIDUE * np.abs(end), np.abs(other - end) / 2)
+
+
 def _off_poles(function: Function, end: Array, other: Array, limits: Interval) -> Array:
-    """Step off an end at which a curve is infinite: an enclosure cannot tell with what sign."""
-    inner = end + np.sign(other - end) * np.minimum(RESIDUE * np.abs(end), np.abs(other - end))
+    """Step off an end at which a curve is infinite, if the rows would not have it there."""
+    inner = _just_inside(end, other)
     values = np.array([function(end), function(inner)])
     is_cut = np.isfinite(inner) & _outside(Interval(values.min(axis=0), values.max(axis=0)), limits)
     return np.where(is_cut, inner, end)
