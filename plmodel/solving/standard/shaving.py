@@ -53,7 +53,8 @@ def _values(function: Function, lower: Array, upper: Array) -> Interval:
     function, ends, lo, hi = function.take(own), ends[:, own], value.lo.copy(), value.hi.copy()
     size = np.maximum(np.abs(np.nan_to_num(ends, posinf=0, neginf=0)).max(axis=0), 1.0)
     for edges in np.outer([-1, 1], size) * _TAILS[:, None, None]:
-        (whole,) = function.enclose(*np.where(np.isinf(ends), edges, ends), 0)
+        middle = np.where(np.isinf(ends), edges, ends)
+        (whole,) = function.enclose(middle[0], middle[1], 0)
         for edge, end in zip(edges, ends, strict=True):
             tail = choose(np.isinf(end), function.beyond(edge, 0 * edge), whole)
             whole = Interval(np.minimum(whole.lo, tail.lo), np.maximum(whole.hi, tail.hi))
