@@ -24,6 +24,7 @@ LAYERS = [
     "goals",
     "formulations",
     "solving",
+    "pyomo",
     "tables",
     "applications",
     "reporting",

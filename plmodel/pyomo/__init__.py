@@ -1,0 +1,10 @@
+"""Pyomo models as they are.
+
+Importing this registers ``SolverFactory("plmodel")`` and
+``TransformationFactory("plmodel.piecewise")``.
+"""
+
+from plmodel.pyomo import solver, transformation  # noqa: F401
+from plmodel.pyomo.evaluation import true_values
+
+__all__ = ["true_values"]

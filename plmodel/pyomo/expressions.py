@@ -1,0 +1,247 @@
+"""Pyomo's expression trees as sums of one-variable curves."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from pyomo.common.numeric_types import native_types, value
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr import relational_expr as relational
+from pyomo.core.expr.visitor import identify_variables
+
+from plmodel._errors import InputError
+from plmodel.curves.syntax import MAX_LENGTH
+from plmodel.pyomo.columns import Columns
+from plmodel.pyomo.sums import Formula, Sum
+
+# In these patterns, a capital letter stands for an operand: A for the first, and so on.
+_ARCSINE = "2*arctan(A/(1+sqrt(1-A**2)))"
+_FUNCTIONS = {
+    **{name: f"{name}(A)" for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tanh", "abs")},
+    "atan": "arctan(A)",
+    "tan": "(sin(A)/cos(A))",
+    "sinh": "((exp(A)-exp(-A))/2)",
+    "cosh": "((exp(A)+exp(-A))/2)",
+    "asin": f"({_ARCSINE})",
+    "acos": f"(pi/2-{_ARCSINE})",
+    "asinh": "log(A+sqrt(A**2+1))",
+    "acosh": "log(A+sqrt(A**2-1))",
+    "atanh": "((log1p(A)-log1p(-A))/2)",
+}
+_INSTEAD = {
+    "product": "write a*b as ((a + b)**2 - (a - b)**2)/4, or with linear constraints if one is "
+    "binary, or fix one of them",
+    "quotient": "multiply through by the divisor, or give 1/b a variable r and write a*r as "
+    "((a + r)**2 - (a - r)**2)/4",
+    "power": "give log(a) a variable r, and write a**b as exp(((b + r)**2 - (b - r)**2)/4)",
+    "Expr_if": "make the choice with a binary variable and linear constraints",
+    "max": "use a variable that is at least each argument",
+    "min": "use a variable that is at most each argument",
+}
+_OWN_VARIABLE = "give its argument a variable of its own, with a constraint that the two are equal"
+
+
+class Translator:
+    """Translates expressions over shared columns. `curved` collects the columns that get curves."""
+
+    def __init__(self) -> None:
+        self.columns = Columns()
+        self.curved: set[int] = set()
+        self.has_jumps = False
+        self._shared: dict[int, Sum] = {}  # named expressions that were met more than once
+        self._is_literal = False
+
+    def sum_of(self, expression: Any) -> Sum:
+        """Translate an expression. Its linear levels take no recursion, however deep they are."""
+        total, waiting, seen = Sum(), [(expression, 1.0)], set[int]()
+        while waiting:
+            node, factor = waiting.pop()
+            if _is_number(node):
+                total.constant += (part := factor * _number(node))
+                total.size += abs(part)
+            elif node.is_variable_type():
+                column = self.columns.of(node)
+                total.linear[column] = total.linear.get(column, 0.0) + factor
+            elif node.is_named_expression_type():
+                if node.expr is None:
+                    raise InputError(f"'{node.name}' has no expression; give it one")
+                if not self._is_literal and (id(node) in seen or id(node) in self._shared):
+                    total.add(self._named(node), factor)
+                else:
+                    seen.add(id(node))
+                    waiting.append((node.expr, factor))
+            elif (parts := self._linear_parts(node, factor)) is not None:
+                waiting += parts
+            else:
+                total.add(self._nonlinear(node), factor)
+        return total.pruned()
+
+    def _named(self, node: Any) -> Sum:
+        if id(node) not in self._shared:
+            self._shared[id(node)] = self.sum_of(node.expr)
+        self.curved.update(column for column, _ in self._shared[id(node)].curves)
+        return self._shared[id(node)]
+
+    def _linear_parts(self, node: Any, factor: float) -> list[tuple[Any, float]] | None:
+        """Return the operands of a linear operation with their factors, last first."""
+        if isinstance(node, numeric.SumExpression):
+            return [(operand, factor) for operand in reversed(node.args)]
+        if isinstance(node, numeric.NegationExpression):
+            return [(node.args[0], -factor)]
+        if self._is_literal:
+            return None
+        if isinstance(node, numeric.ProductExpression):
+            for number, other in (node.args, node.args[::-1]):
+                if _is_number(number):
+                    scale = factor * _number(number)
+                    return [(other, scale)] if scale or _is_variable(other) else []
+        if isinstance(node, numeric.DivisionExpression) and _is_number(node.args[1]):
+            return [(node.args[0], factor / _divisor(_number(node.args[1])))]
+        return None
+
+    def _nonlinear(self, node: Any) -> Sum:
+        if isinstance(node, numeric.Expr_ifExpression):
+            return self._choice(*node.args)
+        if not isinstance(node, _OPERATIONS):
+            raise InputError(
+                f"'{node.getname()}' ({type(node).__name__}) cannot be translated; write it with "
+                "arithmetic, Pyomo's own functions and Expr_if, or use plmodel.add_piecewise"
+            )
+        name = node.getname()
+        rounds = name in ("floor", "ceil")
+        operands = self._at_a_jump(node.args) if rounds else list(map(self.sum_of, node.args))
+        if all(operand.is_constant for operand in operands):
+            return _evaluated(node, [operand.constant for operand in operands])
+        if isinstance(node, numeric.UnaryFunctionExpression):
+            if name not in _FUNCTIONS and not rounds:
+                raise InputError(f"the function '{name}' is unknown; write it with Pyomo's own")
+            return self._curve(name, _FUNCTIONS.get(name, f"{name}(A)"), operands)
+        if isinstance(node, numeric.MaxExpression | numeric.MinExpression):
+            result = operands[0]
+            for other in operands[1:]:
+                result = self._either(name, f"{name}(A,B)", [], [result, other])
+            return result
+        return self._arithmetic(node, *operands)
+
+    def _arithmetic(self, node: Any, left: Sum, right: Sum) -> Sum:
+        if isinstance(node, numeric.PowExpression):
+            if right.is_constant and right.constant in (0, 1):
+                return left if right.constant else Sum(1.0, size=1.0)
+            return self._curve("power", "(A**B)", [left, right])
+        if isinstance(node, numeric.DivisionExpression):
+            if right.is_constant and not self._is_literal:
+                return Sum().add(left, 1 / _divisor(right.constant))
+            return self._curve("quotient", "(A/B)", [left, right])
+        for number, other in ((left, right), (right, left)):
+            if number.is_constant and not self._is_literal:
+                return Sum().add(other, number.constant)
+        return self._curve("product", "(A*B)", [left, right])
+
+    def _at_a_jump(self, nodes: Sequence[Any]) -> list[Sum]:
+        """Keep one variable's arithmetic as written: (n - 1)/3 is whole where n/3 - 1/3 is not."""
+        self.has_jumps = True
+        free = {id(v) for node in nodes for v in identify_variables(node, include_fixed=False)}
+        before, self._is_literal = self._is_literal, len(free) == 1
+        operands = list(map(self.sum_of, nodes))
+        self._is_literal = before
+        return operands
+
+    def _choice(self, condition: Any, then: Any, otherwise: Any) -> Sum:
+        while type(condition) not in native_types and condition.is_named_expression_type():
+            condition = condition.expr
+        if type(condition) in native_types or condition.is_fixed():
+            return self.sum_of(then if _number(condition) else otherwise)
+        if not isinstance(condition, _COMPARISONS):
+            raise InputError(
+                "the condition of an Expr_if must be one comparison, such as x <= 5; "
+                "nest Expr_if for more"
+            )
+        sides = self._at_a_jump(condition.args)
+        if isinstance(condition, relational.EqualityExpression):
+            tests = [(sides[0], "<=", sides[1]), (sides[0], ">=", sides[1])]
+        else:
+            strict = condition.strict if len(sides) > 2 else [condition.strict]
+            tests = [(sides[k], "<" if own else "<=", sides[k + 1]) for k, own in enumerate(strict)]
+        result, other = self.sum_of(then), self.sum_of(otherwise)
+        for left, relation, right in tests:
+            if len(left.columns() | right.columns()) > 1:
+                left, right = Sum().add(left, 1.0).add(right, -1.0).pruned(), Sum()
+            result = self._either(
+                "Expr_if", f"if(A{relation}B,C,D)", [left, right], [result, other]
+            )
+        return result
+
+    def _either(self, kind: str, pattern: str, tested: list[Sum], values: list[Sum]) -> Sum:
+        """Translate a choice of two values. That of a or b is b plus that of a - b or 0."""
+        first, second = values
+        if second.curves or len(first.columns() | second.columns()) < 2:
+            return self._curve(kind, pattern, tested + values)
+        difference = Sum().add(first, 1.0).add(second, -1.0).pruned()
+        return self._curve(kind, pattern, [*tested, difference, Sum()]).add(second, 1.0)
+
+    def _curve(self, kind: str, pattern: str, operands: list[Sum]) -> Sum:
+        """Put operands that depend on one column between them into a pattern."""
+        operands = [self.columns.in_one_column(operand) for operand in operands]
+        used = set[int]().union(*(operand.columns() for operand in operands))
+        if len(used) > 1:
+            first, second = (self.columns.names[column] for column in sorted(used)[:2])
+            raise InputError(
+                f"the {kind} of '{first}' and '{second}' is not a sum of one-variable functions; "
+                + _INSTEAD.get(kind, _OWN_VARIABLE)
+            )
+        if not used:  # the variables cancel, as in max(x + 1, x)
+            used = {self.columns.add("constant", (0.0, 0.0))}
+        formulas = dict(zip("ABCD", (operand.formula() for operand in operands), strict=False))
+        template = "".join([formulas[c].template if c in formulas else c for c in pattern])
+        if len(template) > MAX_LENGTH:
+            raise InputError(f"a {kind} in it is too long to be one curve; {_OWN_VARIABLE}")
+        numbers = tuple([n for c in pattern if c in formulas for n in formulas[c].numbers])
+        self.curved |= used
+        return Sum(curves={(used.pop(), Formula(template, numbers)): 1.0})
+
+
+_OPERATIONS = (
+    *(numeric.ProductExpression, numeric.DivisionExpression, numeric.PowExpression),
+    *(numeric.UnaryFunctionExpression, numeric.MaxExpression, numeric.MinExpression),
+)
+_COMPARISONS = (
+    relational.InequalityExpression,
+    relational.RangedExpression,
+    relational.EqualityExpression,
+)
+
+
+def _is_variable(node: Any) -> bool:
+    return type(node) not in native_types and node.is_variable_type()
+
+
+def _is_number(node: Any) -> bool:
+    if type(node) in native_types or not node.is_potentially_variable():
+        return True
+    return node.is_variable_type() and node.fixed
+
+
+def _number(node: Any) -> float:
+    try:
+        number = float(node if type(node) in native_types else value(node, exception=False))
+    except (TypeError, ValueError, ArithmeticError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"'{node}' has no finite value; give it one")
+    return number
+
+
+def _divisor(number: float) -> float:
+    if not number:
+        raise InputError("it divides by zero; check its parameters and fixed variables")
+    return number
+
+
+def _evaluated(node: Any, operands: list[float]) -> Sum:
+    try:
+        number = _number(node._apply_operation(operands))
+    except (ValueError, ArithmeticError):
+        raise InputError(
+            f"'{node}' has no finite value; check its parameters and fixed variables"
+        ) from None
+    return Sum(number, size=abs(number))

@@ -1,0 +1,132 @@
+"""A result in Pyomo's terms: its results object, the variables' values, and the duals."""
+
+import logging
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.core.staleflag import StaleFlagManager
+from pyomo.opt import Solution, SolutionStatus, SolverResults, TerminationCondition
+
+from plmodel._errors import InputError
+from plmodel.pyomo.evaluation import true_values
+from plmodel.pyomo.reading import Reading
+from plmodel.solving.driver.result import Result
+
+logger = logging.getLogger("plmodel")
+
+_ENDINGS = {
+    "Stopped at the time limit": TerminationCondition.maxTimeLimit,
+    "Interrupted": TerminationCondition.userInterrupt,
+}
+_CONDITIONS = {
+    "optimal": TerminationCondition.optimal,
+    "feasible": TerminationCondition.feasible,
+    "infeasible": TerminationCondition.infeasible,
+    "unbounded": TerminationCondition.unbounded,
+    "no_solution": TerminationCondition.noSolution,
+}
+_BEYOND_ROUNDING = 1e-6  # of the numbers at hand: a difference that only a jump can explain
+
+
+def summary(model: Any, status: str, message: str, seconds: float) -> Any:
+    """Return a results object that says how the solve ended."""
+    stopped = (condition for start, condition in _ENDINGS.items() if message.startswith(start))
+    condition = next(stopped, _CONDITIONS[status])
+    results = SolverResults()
+    results.problem.name = model.name
+    results.solver.name = "plmodel"
+    results.solver.status = TerminationCondition.to_solver_status(condition)
+    results.solver.termination_condition = condition
+    results.solver.termination_message = results.solver.message = message
+    results.solver.wallclock_time = seconds
+    return results
+
+
+def add_bounds(results: Any, reading: Reading, result: Result) -> None:
+    """Add the model's size, and the two values between which its optimum lies."""
+    about, sign = results.problem, 1 if result.sense == "minimize" else -1
+    about.sense = getattr(pyo, result.sense)
+    about.number_of_objectives = int(reading.objective is not None)
+    about.number_of_variables = sum(own is not None for own in reading.variables)
+    about.number_of_constraints = sum(own is not None for own in reading.constraints)
+    bound = -sign * math.inf if result.bound is None else result.bound
+    best = sign * math.inf if result.objective is None else result.objective
+    about.lower_bound, about.upper_bound = (bound, best)[::sign]
+
+
+def load(model: Any, reading: Reading, result: Result) -> None:
+    """Put the point into the variables, and the prices into a `dual` suffix."""
+    StaleFlagManager.mark_all_as_stale()
+    for variable, number in _values(reading, result):
+        variable.set_value(number, skip_validation=True)
+    StaleFlagManager.mark_all_as_stale(delayed=True)
+    for name, suffix in active_import_suffix_generator(model):
+        suffix.clear_all_values()
+        if name == "dual":
+            suffix.update(_duals(reading, result))
+        else:
+            logger.warning("The suffix '%s' stays empty: plmodel fills only 'dual'.", name)
+    if reading.has_jumps:
+        _warn_across_jumps(model, result)
+
+
+def add_solution(
+    results: Any, model: Any, reading: Reading, result: Result, with_duals: bool
+) -> None:
+    """Keep the point in the results, for `model.solutions.load_from`."""
+    solution, symbols = Solution(), SymbolMap()
+    solution.status = getattr(SolutionStatus, result.status)
+    if result.bound is not None and result.objective is not None:
+        solution.gap = abs(result.objective - result.bound)
+
+    def symbol(component: Any) -> str:
+        name = component.name
+        while name in symbols.bySymbol:
+            name += "'"
+        symbols.addSymbol(component, name)
+        return name
+
+    for variable, number in _values(reading, result):
+        solution.variable[symbol(variable)] = {"Value": number}
+    if reading.objective is not None:
+        solution.objective[symbol(reading.objective)] = {"Value": result.objective}
+    if with_duals or "dual" in dict(active_import_suffix_generator(model)):
+        for constraint, price in _duals(reading, result):
+            solution.constraint[symbol(constraint)] = {"Dual": price}
+    results.solution.insert(solution)
+    results._smap = symbols
+
+
+def _values(reading: Reading, result: Result) -> list[tuple[Any, float]]:
+    assert result.x is not None
+    pairs = zip(reading.variables, result.x.tolist(), strict=True)
+    return [(variable, number) for variable, number in pairs if variable is not None]
+
+
+def _duals(reading: Reading, result: Result) -> list[tuple[Any, float]]:
+    pairs = zip(reading.constraints, result.rows["price"].tolist(), strict=True)
+    return [(own, price) for own, price in pairs if own is not None and not math.isnan(price)]
+
+
+def _warn_across_jumps(model: Any, result: Result) -> None:
+    """Say so if Pyomo's own rounding puts a point that is on a jump onto its other side."""
+    try:
+        true = true_values(model)
+    except InputError:  # a variable that counts for nothing, as in 0*log(y), has no value
+        return
+    sizes = result.problem._activity(result.terms["x"].to_numpy())[1]
+    change = abs((true.objective or 0.0) - (result.objective or 0.0))
+    if true.violation > _BEYOND_ROUNDING * sizes.max(initial=1.0):
+        name = true.constraint.name
+    elif not change <= _BEYOND_ROUNDING * result.terms["value"].abs().sum():
+        name = "the objective"
+    else:
+        return
+    logger.warning(
+        "The solution is on a jump in %s, and rounding puts Pyomo's value of it on the other "
+        "side. Give the jump's argument a variable of its own.",
+        name,
+    )

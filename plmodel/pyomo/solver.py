@@ -1,0 +1,168 @@
+"""`SolverFactory("plmodel")`."""
+
+import logging
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import Bunch
+
+from plmodel._errors import InputError, suggestion
+from plmodel.pyomo import results as reports
+from plmodel.pyomo.columns import Contradiction
+from plmodel.pyomo.components import check_model
+from plmodel.pyomo.reading import in_model_words, read_model
+from plmodel.solving.proof.record import Progress
+from plmodel.solving.solve import checked_time_limit, solve
+
+logger = logging.getLogger("plmodel")
+
+_OPTIONS = ("gap", "time_limit", "knots", "method", "measure", "formulation", "solver")
+_OTHER_NAMES = {
+    "timelimit": "time_limit",
+    **dict.fromkeys(("rel_gap", "mipgap", "mip_gap", "mip_rel_gap"), "gap"),
+}
+# Pyomo's scripts pass these to any solver. They concern files and starts, and we use neither.
+_WITHOUT_EFFECT = ("symbolic_solver_labels", "keepfiles", "report_timing", "warmstart")
+_LEAST_SECONDS = 1e-3  # left to a solve whose time went on reading, so that it ends as usual
+
+
+@pyo.SolverFactory.register("plmodel", doc="Separable models, solved to a proven gap")
+class Solver:
+    """Solves a model whose objective and constraints are sums of one-variable functions.
+
+    Parameters
+    ----------
+    options : mapping, optional
+        Kept in the attribute `options` for every solve, as are other keywords: ``gap``,
+        ``time_limit``, ``knots``, ``method``, ``measure``, ``formulation`` and ``solver``, as for
+        `plmodel.solve`. There is no time limit unless one is given.
+    """
+
+    name = "plmodel"
+
+    def __init__(self, options: Mapping[str, Any] | None = None, **keywords: Any) -> None:
+        self.options = Bunch()
+        self.set_options({**(options or {}), **keywords})
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        load_solutions: bool = True,
+        options: Mapping[str, Any] | None = None,
+        suffixes: Sequence[str] = (),
+        **keywords: Any,
+    ) -> Any:
+        """Solve a model, and load the best point if there is one.
+
+        Parameters
+        ----------
+        model : pyomo.environ.ConcreteModel or Block
+        tee : bool
+            Print the objective and the bound as they improve.
+        load_solutions : bool
+            If false, the point stays in the results, for ``model.solutions.load_from``.
+        options : mapping, optional
+            Options for this call alone. They may also be keywords, such as ``timelimit=10``.
+        suffixes : sequence of str
+            With ``dual``, a solution that stays in the results has the duals too.
+
+        Returns
+        -------
+        pyomo.opt.SolverResults
+
+        Raises
+        ------
+        InputError
+            Naming the component that cannot be translated, or a bad option.
+        """
+        start = time.perf_counter()
+        chosen = _checked(self.options) | _checked(options or {}) | _checked(keywords)
+        limit = checked_time_limit(chosen.pop("time_limit", None))
+        check_model(model)
+        try:
+            reading = read_model(model)
+        except Contradiction as error:
+            return _ended(model, "infeasible", f"Infeasible: {error}.", start, tee)
+        if tee:
+            _show(f"plmodel: {reading.problem!r}")
+            _show(f"{'seconds':>8} {'objective':>16} {'bound':>16} {'gap':>10}")
+        left = max(limit - (time.perf_counter() - start), _LEAST_SECONDS)
+        with in_model_words(reading.variables, reading.nonlinear):
+            result = solve(
+                reading.problem, time_limit=left, callback=_show_progress if tee else None, **chosen
+            )
+        message = result.message.replace(f"limit of {left:g} s", f"limit of {limit:g} s")
+        results = _ended(model, result.status, message, start, tee)
+        reports.add_bounds(results, reading, result)
+        if result.x is not None and load_solutions:
+            reports.load(model, reading, result)
+        elif result.x is not None:
+            reports.add_solution(results, model, reading, result, "dual" in suffixes)
+        return results
+
+    def set_options(self, options: Mapping[str, Any]) -> None:
+        """Keep options for every later solve."""
+        for name, setting in options.items():
+            self.options[name] = setting
+
+    def available(self, exception_flag: bool = True) -> bool:
+        """Return True: it needs no executable."""
+        return True
+
+    def license_is_valid(self) -> bool:
+        """Return True: it needs no licence key."""
+        return True
+
+    def warm_start_capable(self) -> bool:
+        """Return False: the variables' values are not used."""
+        return False
+
+    def version(self) -> tuple[int, ...]:
+        """Return plmodel's version."""
+        return tuple(int(part) for part in metadata.version("plmodel").split(".") if part.isdigit())
+
+    def __enter__(self) -> "Solver":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+
+def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
+    result = {}
+    for given, setting in options.items():
+        name = _OTHER_NAMES.get(given, given)
+        if setting is None or name in _WITHOUT_EFFECT:
+            continue
+        if name not in _OPTIONS:
+            hint = suggestion(name, _OPTIONS) or f"; the options are {', '.join(_OPTIONS)}"
+            raise InputError(f"plmodel has no option '{given}'{hint}")
+        result[name] = setting
+    return result
+
+
+def _ended(model: Any, status: str, message: str, start: float, tee: bool) -> Any:
+    if tee:
+        _show(f"{status}: {message}")
+    if status != "optimal":
+        logger.warning("Model '%s': %s", model.name, message)
+    return reports.summary(model, status, message, time.perf_counter() - start)
+
+
+def _show_progress(state: Progress) -> None:
+    cells = ((state.objective, 16, 9), (state.bound, 16, 9), (state.gap, 10, 2))
+    shown = (
+        "-".rjust(width) if v is None else f"{v:{width}.{digits}g}" for v, width, digits in cells
+    )
+    _show(f"{state.seconds:8.2f} {' '.join(shown)}")
+
+
+def _show(line: str) -> None:
+    sys.stdout.write(line + "\n")
+    sys.stdout.flush()

@@ -1,0 +1,118 @@
+"""Sums of one-variable curves, and their formulas.
+
+A formula is kept as a template and its numbers, so that terms of one shape make one batch. In a
+template, `#` is a number, `@` a factor, `~` an added multiple of x, and `&` an added constant.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from plmodel._arrays import Array
+from plmodel.curves.definitions import Definitions
+
+# How each slot is written, and the value with which it can be left out.
+_SLOTS = {"#": ("{}", np.nan), "@": ("{}*", 1.0), "~": ("+{}*x", 0.0), "&": ("+{}", 0.0)}
+_SLOT = re.compile("([#@~&])")
+
+
+class Formula(NamedTuple):
+    """A function of x."""
+
+    template: str
+    numbers: tuple[float, ...]
+
+
+@dataclass(slots=True)
+class Sum:
+    """A constant, a coefficient for each column, and one for each curve of a column."""
+
+    constant: float = 0.0
+    linear: dict[int, float] = field(default_factory=dict)
+    curves: dict[tuple[int, Formula], float] = field(default_factory=dict)
+    size: float = 0.0  # of the numbers that made up the constant, which sets its rounding
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.linear and not self.curves
+
+    def add(self, other: "Sum", factor: float) -> "Sum":
+        """Add a multiple of another sum to this one, and return this one."""
+        self.constant += factor * other.constant
+        self.size += abs(factor) * other.size
+        for column, value in other.linear.items():
+            self.linear[column] = self.linear.get(column, 0.0) + factor * value
+        for curve, value in other.curves.items():
+            self.curves[curve] = self.curves.get(curve, 0.0) + factor * value
+        return self
+
+    def pruned(self) -> "Sum":
+        """Drop the parts that are zero, and return the sum."""
+        if not all(self.linear.values()):
+            self.linear = {column: value for column, value in self.linear.items() if value}
+        if not all(self.curves.values()):
+            self.curves = {curve: value for curve, value in self.curves.items() if value}
+        return self
+
+    def columns(self) -> set[int]:
+        """Return the columns that it depends on."""
+        return {*self.linear, *(column for column, _ in self.curves)}
+
+    def by_column(self) -> dict[int, list[tuple[float, Formula]]]:
+        """Return each curved column's curves, with their coefficients."""
+        result: dict[int, list[tuple[float, Formula]]] = {}
+        for (column, formula), value in self.curves.items():
+            result.setdefault(column, []).append((value, formula))
+        return result
+
+    def formula(self) -> Formula:
+        """Write a sum that depends on at most one column."""
+        if self.is_constant:
+            return Formula("#", (self.constant,))
+        curves = [(value, formula) for (_, formula), value in self.curves.items()]
+        return added(curves, sum(self.linear.values()), self.constant)
+
+
+def added(curves: Sequence[tuple[float, Formula]], slope: float, constant: float = 0.0) -> Formula:
+    """Write a weighted sum of curves and a line."""
+    if not curves:
+        return Formula("(@x&)", (slope, constant))
+    template = "+@".join(formula.template for _, formula in curves)
+    numbers = [number for value, formula in curves for number in (value, *formula.numbers)]
+    return Formula(f"(@{template}~&)", (*numbers, slope, constant))
+
+
+def as_definitions(formulas: Sequence[Formula]) -> Definitions:
+    """Write each template once. The numbers in which its formulas differ become parameters."""
+    groups: dict[str, list[int]] = {}
+    for place, formula in enumerate(formulas):
+        groups.setdefault(formula.template, []).append(place)
+    expressions: list[str] = []
+    expression_of, parameters = np.zeros(len(formulas), dtype=int), dict[str, Array]()
+    for template, members in groups.items():
+        text, varying = _written(template, np.array([formulas[k].numbers for k in members]))
+        expression_of[members] = len(expressions)
+        expressions.append(text)
+        for name, values in varying.items():
+            if name not in parameters:
+                parameters[name] = np.full(len(formulas), np.nan)
+            parameters[name][members] = values
+    return Definitions(expressions, expression_of, parameters)
+
+
+def _written(template: str, numbers: Array) -> tuple[str, dict[str, Array]]:
+    words, varying = _SLOT.split(template), dict[str, Array]()
+    for place, values in zip(range(1, len(words), 2), numbers.T, strict=True):
+        pattern, neutral = _SLOTS[words[place]]
+        if (values != values[0]).any():
+            varying[name := f"p{len(varying)}"] = values
+            words[place] = pattern.format(name)
+        elif values[0] == neutral:
+            words[place] = ""
+        else:
+            number = repr(float(values[0])).removesuffix(".0")
+            words[place] = pattern.format(f"({number})" if number[0] == "-" else number)
+    return "".join(words), varying
