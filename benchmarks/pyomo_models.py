@@ -12,20 +12,27 @@ import argparse
 import json
 import logging
 import operator
+import sys
 import time
 from functools import reduce
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+import pyomo.contrib.piecewise  # noqa: F401
 import pyomo.environ as pyo
 from common import print_header, print_row
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from scipy.stats import gmean
 
 import plmodel as plm
 from plmodel.curves.syntax import lift_numbers, parse
 from plmodel.pyomo import true_values
+from plmodel.pyomo.linear_model import MODES
 from plmodel.pyomo.reading import read_model
 
+PEER = "nonlinear_to_pwl"
 POINTS = 10  # for each variable, with both ends
 HOLDS = 1e-5  # a smaller violation is the solver's tolerance
 GAP = 1e-4
@@ -58,7 +65,11 @@ def _curve(definitions, place, x):
 
 
 def _finite(*values):
-    return tuple(float(value) if np.isfinite(value) else None for value in values)
+    """Whole numbers stay whole: nonlinear_to_pwl fails on an integer variable's float bounds."""
+    return tuple(
+        None if np.isinf(v) else int(v) if v.is_integer() and abs(v) < 2**53 else float(v)
+        for v in values
+    )
 
 
 def as_pyomo(problem):
@@ -152,7 +163,7 @@ def _theirs(model):
     pyo.TransformationFactory("contrib.piecewise.nonlinear_to_pwl").apply_to(
         model, num_points=POINTS, additively_decompose=True
     )
-    pyo.TransformationFactory("contrib.piecewise.disaggregated_logarithmic").apply_to(model)
+    pyo.TransformationFactory("contrib.piecewise.incremental").apply_to(model)
 
 
 def _ours(mode):
@@ -161,54 +172,72 @@ def _ours(mode):
     )
 
 
+class Trial(NamedTuple):
+    ending: str
+    seconds: float = np.nan  # of CPU time, to transform and solve
+    error: float = np.nan  # of the true objective, as a share of the optimum, or of 1 if larger
+    violation: float = np.nan
+    overclaim: float = np.nan  # how far the MILP's bound is beyond the optimum, in the same way
+
+
 def _trial(problem, transform, optimum, seconds):
-    """Return the CPU time, the true objective's error and the violation, or why there are none."""
     model, start = as_pyomo(problem), time.process_time()
     try:
         transform(model)
-    except ValueError:
-        return "refused"
+    except ValueError as error:
+        print(f"refused: {error}"[:150], file=sys.stderr)
+        return Trial("refused")
     results = pyo.SolverFactory("highs").solve(model, timelimit=seconds, load_solutions=False)
-    spent = time.process_time() - start
+    ending, spent = str(results.solver.termination_condition), time.process_time() - start
     if not len(results.solution):
-        return str(results.solver.termination_condition)
+        return Trial(ending, spent)
     model.solutions.load_from(results)
-    judged = as_pyomo(problem)
+    judged, size = as_pyomo(problem), max(abs(optimum), 1)
     for name, own in judged.x.items():
         own.set_value(model.x[name].value or 0.0, skip_validation=True)
-    true = true_values(judged)
-    return spent, abs(true.objective - optimum) / max(abs(optimum), 1), true.violation
+    true, about = true_values(judged), results.problem
+    sign, bound = (1, about.lower_bound) if about.sense > 0 else (-1, about.upper_bound)
+    overclaim = np.nan if bound is None else sign * (bound - optimum) / size
+    return Trial(ending, spent, abs(true.objective - optimum) / size, true.violation, overclaim)
 
 
 def piecewise(problems, seconds):
-    ways = {"nonlinear_to_pwl": _theirs, **{m: _ours(m) for m in ("approximated", "restricted")}}
+    ways = {PEER: _theirs} | {mode: _ours(mode) for mode in MODES}
     trials = {way: [] for way in ways}
-    print_header("Problem", *(f"{way}: CPU s, error, violation" for way in ways))
+    print_header("Problem", *(f"{way}: CPU s, error, violation, overclaim" for way in ways))
     for name, problem, optimum in problems:
         for way, transform in ways.items():
             is_repeat = way == "restricted" and not problem._row_curves  # only rows are restricted
             last = trials["approximated"][-1] if is_repeat else None
             trials[way].append(last or _trial(problem, transform, optimum, seconds or 2))
         cells = (own[-1] for own in trials.values())
-        print_row(
-            name, *(c if isinstance(c, str) else "{:.2f}, {:.1e}, {:.1e}".format(*c) for c in cells)
-        )
-    print_header(
-        *("Transformation", "Refused", "No point", "Point breaks a row", "Point holds"),
-        *("Shared with the peer", "Error: median", "Peer's", "Less, more error", "CPU time ratio"),
-    )
-    for way, own in trials.items():
-        points = [trial for trial in own if not isinstance(trial, str)]
-        pairs = zip(own, trials["nonlinear_to_pwl"], strict=True)
-        both = np.array([p for p in pairs if not any(isinstance(trial, str) for trial in p)])
-        (spent, error, _), (their_time, their_error, _) = both.transpose(1, 2, 0)
-        broken, refused = sum(trial[2] > HOLDS for trial in points), own.count("refused")
-        print_row(
-            *(way, refused, len(own) - len(points) - refused, broken, len(points) - broken),
-            *(len(both), f"{np.median(error):.1e}", f"{np.median(their_error):.1e}"),
-            f"{(error < their_error - GAP).sum()}, {(error > their_error + GAP).sum()}",
-            f"{np.exp(np.log(spent / their_time).mean()):.2f}",
-        )
+        print_row(name, *("{} {:.2f}, {:.1e}, {:.1e}, {:.1e}".format(*cell) for cell in cells))
+    _summarize({way: pd.DataFrame(own) for way, own in trials.items()})
+
+
+def _summarize(tables):
+    peer, figures = tables[PEER], {}
+    for way, own in tables.items():
+        both = own.error.notna() & peer.error.notna()
+        error, theirs = own.error[both], peer.error[both]
+        figures[way] = {
+            "Refused": (own.ending == "refused").sum(),
+            "MILP infeasible": (own.ending == "infeasible").sum(),
+            "Stopped at the limit": (own.ending == "maxTimeLimit").sum(),
+            "Points": own.error.count(),
+            "Points that break a row": (own.violation > HOLDS).sum(),
+            "Worst violation": f"{own.violation.max():.2g}",
+            "MILP's bound is not one on the true optimum": (own.overclaim > HOLDS).sum(),
+            "Points where the peer has one too": both.sum(),
+            "There, error over 1%: own, peer's": f"{(error > 0.01).sum()}, {(theirs > 0.01).sum()}",
+            "There, error less and more than the peer's": (
+                f"{(error < theirs - GAP).sum()}, {(error > theirs + GAP).sum()}"
+            ),
+            "There, CPU time over the peer's": f"{gmean((own.seconds / peer.seconds)[both]):.2f}",
+        }
+    print_header("", *figures)
+    for label in figures[PEER]:
+        print_row(label, *(own[label] for own in figures.values()))
 
 
 def reading(*_):

@@ -1,22 +1,28 @@
-"""Nonlinear costs in a Pyomo model of your own. The numbers are made up."""
+"""A Pyomo model with nonlinear costs, solved as it is. The numbers are made up."""
 
 import pyomo.environ as pyo
 
-import plmodel as plm
+import plmodel.pyomo  # noqa: F401  (registers the solver)
+
+SCALE = {"north": 9, "south": 7, "coast": 11}
+STRAIN = {"north": 1e-4, "south": 3e-4, "coast": 5e-5}
 
 model = pyo.ConcreteModel()
-model.output = pyo.Var(["north", "south", "coast"], bounds=(0, 100))
-model.is_open = pyo.Var(model.output.index_set(), domain=pyo.Binary)
+model.plants = pyo.Set(initialize=list(SCALE))
+model.output = pyo.Var(model.plants, bounds=(0, 100))
+model.is_open = pyo.Var(model.plants, domain=pyo.Binary)
 model.demand = pyo.Constraint(expr=sum(model.output.values()) >= 150)
 model.only_if_open = pyo.Constraint(
-    model.output.index_set(), rule=lambda m, plant: m.output[plant] <= 100 * m.is_open[plant]
+    model.plants, rule=lambda m, p: m.output[p] <= 100 * m.is_open[p]
 )
-
 # Economies of scale at first, then strain near capacity.
-curves = plm.Curve("a*x**0.7 + b*x**3", a=[9, 7, 11], b=[1e-4, 3e-4, 5e-5])
-cost = plm.add_piecewise(model, model.output, curves, tolerance=0.5, relation=">=")
+model.cost = pyo.Expression(
+    model.plants, rule=lambda m, p: SCALE[p] * m.output[p] ** 0.7 + STRAIN[p] * m.output[p] ** 3
+)
+model.total = pyo.Objective(expr=sum(model.cost.values()) + 40 * sum(model.is_open.values()))
 
-model.total = pyo.Objective(expr=sum(cost.values()) + 40 * sum(model.is_open.values()))
-pyo.SolverFactory("highs").solve(model)
-for plant, output in model.output.items():
-    print(f"{plant}: output {output.value:.1f}, cost {pyo.value(cost[plant]):.1f}")
+results = pyo.SolverFactory("plmodel").solve(model)
+pyo.assert_optimal_termination(results)
+for plant in model.plants:
+    print(f"{plant}: output {model.output[plant].value:.1f}, cost {model.cost[plant]():.1f}")
+print(f"total {model.total():.2f}; no plan costs less than {results.problem.lower_bound:.2f}")

@@ -164,6 +164,14 @@ def test_a_jump_is_kept_on_the_right_side():
         assert true.violation == 0 and 10.099 < true.objective < 10.1
 
 
+def test_a_restriction_keeps_whole_loads_that_end_on_a_jump():
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var([1, 2], domain=pyo.Integers, bounds=(0, 7))
+    m.trucks = pyo.Constraint(expr=pyo.ceil((m.n[1] + m.n[2]) / 3) <= 3)
+    m.total = pyo.Objective(expr=2 * m.n[1] + m.n[2], sense=pyo.maximize)
+    assert true_values(solved(m, knots=0, mode="restricted"))[:2] == (16, 0)
+
+
 def test_a_linear_model_is_left_alone_and_a_second_pass_adds_nothing():
     m = wavy()
     PIECEWISE.apply_to(m, knots=2)

@@ -123,6 +123,7 @@ def test_a_solution_can_be_loaded_later():
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     with pyo.SolverFactory("plmodel") as solver:
         solver.options["gap"] = 1e-6
+        solver.set_options("time_limit=30 solver=highs")
         results = solver.solve(m, load_solutions=False)
     assert solver.available() and m.a.value is None and not m.dual
     m.solutions.load_from(results)
@@ -207,6 +208,18 @@ def test_jumps_fall_where_pyomo_puts_them():
     m.need = pyo.Constraint(expr=m.a + m.b >= 3)
     solve(m)
     assert (m.a.value, m.b.value, m.total()) == pytest.approx((3, 0, 8))
+
+
+@pytest.mark.parametrize("limit", [0.7, 1.1, 1.3, 2.3, 2.9])
+def test_a_sum_that_ends_on_a_jump_stays_on_its_side(limit, caplog):
+    def gain(m):
+        return m.a + 9 * m.b - pyo.Expr_if(0.3 * m.a + 0.7 * m.b + 0.1 <= limit, 0, 50)
+
+    m = two(gain, (0.1, 20), pyo.maximize)
+    m.mix = pyo.Constraint(expr=m.b <= 0.13 * m.a)
+    m.a.setub(9)
+    solve(m)
+    assert m.total() == pytest.approx(2.17 * (limit - 0.1) / 0.391, rel=1e-4) and not caplog.text
 
 
 def test_terms_of_one_shape_are_one_batch():

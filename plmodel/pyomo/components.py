@@ -38,6 +38,8 @@ def check_model(model: Any, also: Collection[str] = ()) -> None:
             continue
         for part in active(model, kind):
             instead = "write it with binary variables and linear constraints"
+            if name == "SOSConstraint":
+                instead += ", as Pyomo's Piecewise does with pw_repn='INC'"
             if name in _FIRST_APPLY:
                 instead = f"first apply TransformationFactory('{_FIRST_APPLY[name]}')"
             raise InputError(f"{name} '{part.name}' cannot be translated; {instead}")

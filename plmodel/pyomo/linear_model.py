@@ -32,8 +32,13 @@ class LinearModel:
     floored: Any  # and over their lower limits
 
 
-def linear_model(form: Form, placement: Placement, mode: str, formulation: str) -> LinearModel:
-    """Replace the curves by polylines. Those of one term share their knots and columns."""
+def linear_model(
+    form: Form, discrete: Array, placement: Placement, mode: str, formulation: str
+) -> LinearModel:
+    """Replace the curves by polylines. Those of one term share their knots and columns.
+
+    The `discrete` terms are sums of integer ones.
+    """
     links, size = form.links, len(form.lower) - len(form.links)
     curves, link, pushed = _curves(form, mode)
     blocks, values, ties = Blocks(), sparse.csr_array((0, size + 1)), None
@@ -41,7 +46,8 @@ def linear_model(form: Form, placement: Placement, mode: str, formulation: str) 
         lower, upper = implied_ranges(form)
         function = curves.function.over(lower[curves.term], upper[curves.term])
         curves = replace(curves, function=function)
-        parts = between_jumps(curves, lower, upper, form.integer, mode)
+        discrete = np.pad(discrete, (0, len(links)))
+        parts = between_jumps(curves, (lower, upper), form.integer, discrete, mode)
         lines, y = shared_lines(curves, parts, form.integer, placement)
         graph = _formulated(blocks, _with_peaks(lines, curves.term, y, pushed), formulation, size)
         shape = size, size + count(blocks.column_blocks) + 1

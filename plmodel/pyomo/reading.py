@@ -42,6 +42,7 @@ class Reading:
     constraints: list[Any]
     objective: Any
     nonlinear: list[tuple[Any, set[int]]]  # components, each with its curved columns
+    arguments: dict[int, dict[int, float]]  # the sums that got columns of their own
     has_jumps: bool
 
 
@@ -72,7 +73,13 @@ def read_model(model: Any) -> Reading:
         problem = within_domains(_problem(cost, rows, columns, sense))
     constraints = [row.constraint for row in rows]
     return Reading(
-        problem, columns.variables, constraints, objective, nonlinear, translator.has_jumps
+        problem,
+        columns.variables,
+        constraints,
+        objective,
+        nonlinear,
+        columns.arguments,
+        translator.has_jumps,
     )
 
 

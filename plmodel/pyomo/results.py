@@ -10,8 +10,7 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, TerminationCondition
 
-from plmodel._errors import InputError
-from plmodel.pyomo.evaluation import true_values
+from plmodel.pyomo.brinks import off_the_brink, warn_if_across
 from plmodel.pyomo.reading import Reading
 from plmodel.solving.driver.result import Result
 
@@ -28,7 +27,6 @@ _CONDITIONS = {
     "unbounded": TerminationCondition.unbounded,
     "no_solution": TerminationCondition.noSolution,
 }
-_BEYOND_ROUNDING = 1e-6  # of the numbers at hand: a difference that only a jump can explain
 
 
 def summary(model: Any, status: str, message: str, seconds: float) -> Any:
@@ -70,7 +68,7 @@ def load(model: Any, reading: Reading, result: Result) -> None:
         else:
             logger.warning("The suffix '%s' stays empty: plmodel fills only 'dual'.", name)
     if reading.has_jumps:
-        _warn_across_jumps(model, result)
+        warn_if_across(model, result)
 
 
 def add_solution(
@@ -102,31 +100,10 @@ def add_solution(
 
 def _values(reading: Reading, result: Result) -> list[tuple[Any, float]]:
     assert result.x is not None
-    pairs = zip(reading.variables, result.x.tolist(), strict=True)
+    pairs = zip(reading.variables, off_the_brink(reading, result.x).tolist(), strict=True)
     return [(variable, number) for variable, number in pairs if variable is not None]
 
 
 def _duals(reading: Reading, result: Result) -> list[tuple[Any, float]]:
     pairs = zip(reading.constraints, result.rows["price"].tolist(), strict=True)
     return [(own, price) for own, price in pairs if own is not None and not math.isnan(price)]
-
-
-def _warn_across_jumps(model: Any, result: Result) -> None:
-    """Say so if Pyomo's own rounding puts a point that is on a jump onto its other side."""
-    try:
-        true = true_values(model)
-    except InputError:  # a variable that counts for nothing, as in 0*log(y), has no value
-        return
-    sizes = result.problem._activity(result.terms["x"].to_numpy())[1]
-    change = abs((true.objective or 0.0) - (result.objective or 0.0))
-    if true.violation > _BEYOND_ROUNDING * sizes.max(initial=1.0):
-        name = true.constraint.name
-    elif not change <= _BEYOND_ROUNDING * result.terms["value"].abs().sum():
-        name = "the objective"
-    else:
-        return
-    logger.warning(
-        "The solution is on a jump in %s, and rounding puts Pyomo's value of it on the other "
-        "side. Give the jump's argument a variable of its own.",
-        name,
-    )

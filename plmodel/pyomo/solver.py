@@ -106,8 +106,11 @@ class Solver:
             reports.add_solution(results, model, reading, result, "dual" in suffixes)
         return results
 
-    def set_options(self, options: Mapping[str, Any]) -> None:
-        """Keep options for every later solve."""
+    def set_options(self, options: Mapping[str, Any] | str) -> None:
+        """Keep options for every later solve, from a mapping or a text such as ``gap=0.01``."""
+        if isinstance(options, str):
+            pairs = (word.partition("=") for word in options.split())
+            options = {name: _number_or_text(text) for name, _, text in pairs}
         for name, setting in options.items():
             self.options[name] = setting
 
@@ -132,6 +135,13 @@ class Solver:
 
     def __exit__(self, *_: object) -> None:
         pass
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _checked(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -37,12 +37,16 @@ def implied_ranges(form: Form) -> tuple[Array, Array]:
     return reach
 
 
-def between_jumps(curves: Curves, lower: Array, upper: Array, integer: Array, mode: str) -> Cells:
+def between_jumps(
+    curves: Curves, reach: ranges.Reach, integer: Array, discrete: Array, mode: str
+) -> Cells:
     """Return the stretches of the curves' variables.
 
     A relaxation keeps every x. Otherwise x keeps clear of the open side of a jump, where the
-    polyline would promise a value that the curve does not have, and a restriction of both sides.
+    polyline would promise a value that the curve does not have, and a restriction of both sides,
+    unless x is `discrete`: a solver's tolerance cannot then move it.
     """
+    lower, upper = reach
     with renumbered(curves.term):
         jumps = curves.function.jumps(lower[curves.term], upper[curves.term]).renumber(curves.term)
     is_used = np.bincount(curves.term, minlength=len(lower)) > 0
@@ -58,7 +62,7 @@ def between_jumps(curves: Curves, lower: Array, upper: Array, integer: Array, mo
     parts = parts[is_used[parts.term]]
     if mode != "restricted":
         return parts
-    step = np.minimum(margin[parts.term], (parts.hi - parts.lo) / 3)
+    step = np.minimum((margin * ~discrete)[parts.term], (parts.hi - parts.lo) / 3)
     return replace(
         parts,
         lo=parts.lo + step * (parts.lo > lower[parts.term]),

@@ -70,13 +70,20 @@ class PiecewiseTransformation(pyo.Transformation):
             form = standard_form(reading.problem)
             if mode == "restricted":
                 _refuse_equalities(reading, form)
-            parts = linear_model(form, placement, mode, formulation)
+            parts = linear_model(form, _discrete(reading), placement, mode, formulation)
         block = _block(reading, form, parts)
         model.add_component(unique_component_name(model, "plmodel_piecewise"), block)
         setattr(block, REPLACED, [component for component, _ in reading.nonlinear])
         for component, _ in reading.nonlinear:
             component.deactivate()
         _settle_idle(reading, form)
+
+
+def _discrete(reading: Reading) -> Array:
+    discrete = reading.problem.integer.copy()
+    for column, parts in reading.arguments.items():
+        discrete[column] = discrete[list(parts)].all()
+    return discrete
 
 
 def _refuse_equalities(reading: Reading, form: Form) -> None:
