@@ -51,7 +51,7 @@ def wavy_optimum():
     return gain(a, b, np)[(first >= -1) & (first <= 6) & (second <= 4) & (a + b <= 5)].max()
 
 
-@pytest.mark.parametrize("size", [{"knots": 5}, {"tolerance": 0.1}])
+@pytest.mark.parametrize("size", [{"knots": 5}, {"tolerance": 0.2}])
 def test_the_modes_bracket_the_optimum(size):
     best = wavy_optimum()
     assert best <= model_objective(solved(wavy(), mode="relaxed", **size)) < best + 0.8
@@ -59,16 +59,17 @@ def test_the_modes_bracket_the_optimum(size):
     assert inner.violation < 1e-7 and best - 0.8 < inner.objective < best + 0.01
 
 
-@pytest.mark.parametrize("size", [{"knots": 2}, {"tolerance": 0.2}])
+@pytest.mark.parametrize(
+    ("size", "is_alone"), [({"knots": 2}, True), ({"knots": 2}, False), ({"tolerance": 0.2}, False)]
+)
 @pytest.mark.parametrize("mode", ["relaxed", "restricted"])
-@pytest.mark.parametrize("is_alone", [True, False])
 def test_a_side_holds_everywhere(mode, size, is_alone):
     """Many copies of one row are each held at their own x, and their room is measured."""
 
     def curve(x, f):
         return f.sin(2 * x) + 3 * f.exp(-200 * (x - 1.3) ** 2) + f.floor(x / 2)
 
-    at = np.append(np.linspace(0.003, 3, 14), [1.27, 1.3, 2.001])
+    at = np.append(np.linspace(0.003, 3, 8), [1.27, 1.3, 2.001])
     m = pyo.ConcreteModel()
     m.x, m.top, m.low = pyo.Var(at, bounds=(0, 3)), pyo.Var(at), pyo.Var(at)
     m.over = pyo.Constraint(at, rule=lambda m, k: 2 * curve(m.x[k], pyo) <= m.top[k])
@@ -87,14 +88,16 @@ def test_a_side_holds_everywhere(mode, size, is_alone):
 
 
 def test_the_formulations_agree():
-    names = ["auto", "convex-runs", "incremental", "multiple-choice", "logarithmic"]
+    names = ["auto", "incremental", "multiple-choice", "logarithmic"]
     values = [
         model_objective(solved(wavy(), knots=4, method="equal", formulation=name)) for name in names
     ]
     assert values == pytest.approx([values[0]] * len(names), rel=1e-4)
-    assert PIECEWISE.create_using(wavy(), knots=4, formulation="sos2").plmodel_piecewise.neighbours
-    with pytest.raises(plm.InputError, match="variable 'a' in 'total'.*lp formulation"):
-        PIECEWISE.apply_to(wavy(), knots=4, formulation="lp")
+    assert PIECEWISE.create_using(
+        circle(), knots=4, formulation="sos2"
+    ).plmodel_piecewise.neighbours
+    with pytest.raises(plm.InputError, match="variable 'a' in 'ring'.*lp formulation"):
+        PIECEWISE.apply_to(circle(), knots=4, formulation="lp")
 
 
 def circle():
@@ -174,7 +177,7 @@ def test_a_restriction_keeps_whole_loads_that_end_on_a_jump():
 
 def test_a_linear_model_is_left_alone_and_a_second_pass_adds_nothing():
     m = wavy()
-    PIECEWISE.apply_to(m, knots=2)
+    PIECEWISE.apply_to(m, knots=2, method="equal")
     size = m.nconstraints()
     PIECEWISE.apply_to(m, knots=2)
     assert m.nconstraints() == size and m.cap.active

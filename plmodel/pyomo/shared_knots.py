@@ -116,7 +116,7 @@ def _own_lines(pairs: Curves, part: Array, parts: Cells, placement: Placement) -
             task = pairs.function.take(block), lo[block], hi[block], effort[block]
             with renumbered(block):
                 fitted = _fitted(*task, SIDES[key], placement)
-            lines |= {int(labels[block[member]]): line for member, line in fitted.items()}
+            lines |= {labels[block[member]]: line for member, line in fitted.items()}
     return [lines[label] for label in labels]
 
 
@@ -130,7 +130,7 @@ def _fitted(
         runs = function.cells(lo, hi, _FINEST_BEND)
         groups = list(tolerance_knots(function, runs, effort, side, MAX_PIECES))
     return {
-        member: (x[is_new], y[is_new])
+        int(member): (x[is_new], y[is_new])
         for group in groups
         for member, x, y in zip(*group, strict=True)
         for is_new in [np.diff(x, prepend=-np.inf) > 0]
