@@ -10,7 +10,7 @@ from plmodel._errors import InputError
 from plmodel.cli import options
 from plmodel.cli.console import tell_written, working
 from plmodel.cli.streams import tell
-from plmodel.formulations.pyomo_builder import write_model
+from plmodel.formulations.model_files import objective_factor, write_model
 from plmodel.solving.build_model import build_model, knots_table
 from plmodel.tables.files import check_targets, table_writers, write_all
 
@@ -59,9 +59,7 @@ def export(
             )
             writers = {out: partial(write_model, model, kind)}
             tell(f"Formulation: {model.formulation}")
-            if model.objective_scale != 1:
-                tell(
-                    f"Multiply the file's objective by {model.objective_scale:g} for the problem's."
-                )
+            if (factor := objective_factor(model, kind)) != 1:
+                tell(f"Multiply the file's objective by {factor:g} for the problem's.")
         paths = write_all(writers, problem._files)
     tell_written(paths)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from plmodel._arrays import Array, as_floats, as_vector
 from plmodel._errors import InputError, numbered_if, refuse
-from plmodel._labels import check_order, labels_of
+from plmodel._keys import Keys, in_one_order
 from plmodel.curves.definitions import POINTS, Definitions
 from plmodel.curves.formula import check_names
 from plmodel.curves.function import Function
@@ -25,7 +25,8 @@ class Curve:
         A formula in ``x``, or a Python function of one number or of an array. A formula is
         parsed, never run. Bounds on a callable rest on samples and are not certified.
     **parameters : float or array_like
-        The formula's other names. Arrays, all of one length, make a batch.
+        The formula's other names. Arrays, all of one length, make a batch. So do Series, mappings
+        and indexed Pyomo parameters, which are matched by key.
 
     Examples
     --------
@@ -34,10 +35,11 @@ class Curve:
     array([0.693, 1.099, 1.386])
     """
 
-    _labels: list[str] | None = None  # those of the parameters, if they came as Series
+    _keys: Keys | None = None  # those of the parameters, if they came with any
 
     def __init__(self, definition: str | Callable[[Any], Any], /, **parameters: ArrayLike) -> None:
         if isinstance(definition, str):
+            parameters, self._keys = in_one_order(parameters)
             values = _checked_parameters(definition, parameters)
         elif not callable(definition):
             raise InputError(f"a curve is a formula or a callable, not {type(definition).__name__}")
@@ -49,9 +51,10 @@ class Curve:
         size = max(sizes, default=1)
         columns = {name: np.broadcast_to(value, size) for name, value in values.items()}
         self._define(Definitions([definition], np.zeros(size, dtype=int), columns), bool(sizes))
-        for labels in filter(None, map(labels_of, parameters.values())):
-            self._labels = self._labels or labels
-            check_order(labels, self._labels)
+
+    @property
+    def _labels(self) -> list[str] | None:
+        return self._keys.names if self._keys else None
 
     def _define(self, definitions: Definitions, is_batch: bool) -> None:
         self._definitions, self._is_batch = definitions, is_batch

@@ -1,32 +1,34 @@
 """A curve in the user's own Pyomo model."""
 
-from collections.abc import Callable
+import warnings
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from plmodel._arrays import Array, members_by_label
-from plmodel._errors import InputError, check_choice, named, refuse
-from plmodel._labels import check_order
-from plmodel.curves.curve import Curve
+from plmodel._arrays import Array, is_last, members_by_label
+from plmodel._errors import InputError, TermError, check_choice, named
+from plmodel._keys import places, split
 from plmodel.formulations import CHOICES, FORMULATIONS, ONE_SIDED, choose
 from plmodel.formulations.blocks import Blocks
+from plmodel.formulations.curve_lines import Members, lines_for
 from plmodel.formulations.polylines import Polylines
-from plmodel.knots.approximate import approximate
-from plmodel.knots.piecewise import Piecewise
+from plmodel.formulations.switching import add_switches
+from plmodel.knots.sides import SIDES
 
 
 def add_piecewise(
     block: Any,
     variable: Any,
-    pw: Piecewise | Curve | str | Callable[[Any], Any],
+    pw: Any,
     *,
     relation: str = "==",
     formulation: str = "auto",
-    knots: ArrayLike | None = None,
-    tolerance: ArrayLike | None = None,
+    knots: Any = None,
+    tolerance: Any = None,
+    side: str = "on",
+    active: Any = None,
     name: str = "piecewise",
 ) -> Any:
     """Add a piecewise-linear function of a variable to a Pyomo model.
@@ -35,16 +37,22 @@ def add_piecewise(
     ----------
     block : pyomo.environ.ConcreteModel or Block
     variable : pyomo.environ.Var
-        Scalar or indexed. It is held within the knots' range.
-    pw : Piecewise, Curve, str or callable
-        One for all the indices, or a batch in their order. A curve gets optimized knots over the
-        variable's bounds, by `knots` or `tolerance` as in `approximate`.
+        Scalar or indexed. It is held within the knots' range, unless it is off.
+    pw : Piecewise, Curve, str or callable, or a list or mapping of them
+        One for all the indices, one for each, or one for each member of a part of the index, such
+        as G in ``Var(G, T)``. Whatever has keys is matched by key, and the rest by order. A curve
+        gets optimized knots over the variable's bounds; a table of points can be used as it is.
     relation : {'==', '>=', '<='}
         How the expression stands to the function. ``>=`` suits a cost that is minimized or
         capped, and ``<=`` a gain; they need fewer binaries, and often none.
     formulation : str
         As for `solve`. ``sos2`` makes real ``SOSConstraint`` components, which HiGHS cannot take.
-    knots, tolerance : optional
+    knots, tolerance : number, mapping or Param, optional
+        As for `approximate`: one for all, or one for each index.
+    side : {'on', 'under', 'over', 'free'}
+        As for `approximate`.
+    active : binary variable or expression, or a mapping of them, optional
+        Where it is 0, the variable and the expression are 0. It is matched as the curves are.
     name : str
         For the new sub-block; a number is added if the name is taken.
 
@@ -52,87 +60,135 @@ def add_piecewise(
     -------
     Pyomo expression, or dict of them
         For the objective or for constraints. An indexed variable gives one for each index.
+
+    Warns
+    -----
+    UserWarning
+        If a `Piecewise` is narrower than the variable's bounds, or the variable is indexed by a
+        ``ContinuousSet`` that is yet to be discretized.
     """
-    import pyomo.environ as pyo
-    from pyomo.core.base.var import VarData
-
-    from plmodel.formulations.pyomo_builder import add_blocks, linear
-
     check_choice("relation", relation, ("==", ">=", "<="))
     check_choice("formulation", formulation, CHOICES)
-    if not isinstance(variable, pyo.Var | VarData) or not hasattr(block, "add_component"):
-        raise InputError("add_piecewise takes a Pyomo model or block, then a Pyomo variable")
-    if not variable.parent_component().is_constructed() or not len(members := _members(variable)):
-        raise InputError(
-            f"'{variable.name}' has no members yet; use a ConcreteModel or an instance"
-        )
-    if hasattr(pw, "is_expression_type"):
-        raise InputError(
-            'give the curve as a formula in x, such as "x**2", not as a Pyomo expression'
-        )
-    check_order(getattr(pw, "_labels", None), list(map(str, members)))
+    check_choice("side", side, SIDES)
     if relation == "==" and formulation in ONE_SIDED:
         raise InputError(f"{formulation} holds on one side only; give relation='>=' or '<='")
-    with named([member.name for member in members.values()], "variable"):
-        x, y, after_jump = _knots(pw, list(members.values()), knots, tolerance)
-        width = np.where(x[:, -1] > x[:, 0], x[:, -1] - x[:, 0], 1.0)
-        sign = -1.0 if relation == "<=" else 1.0
-        lines = Polylines.from_rows(np.arange(len(x)), x, sign * y, after_jump)
-        chosen = choose(
-            lines,
-            "incremental" if (relation, formulation) == ("==", "auto") else formulation,
-            len(x),
-        )
-    shares_of_range = (lines.x - x[lines.term, 0]) / width[lines.term]
-    lines = replace(lines, x=shares_of_range, y=lines.y - sign * y[lines.term, 0])
-    model, graphs = Blocks(), []
-    for kind, terms in chosen.items():
-        if (own := (terms & (x[:, -1] > x[:, 0]))[lines.term]).any():
-            graphs.append((FORMULATIONS[kind](model, lines[own]), lines[own]))
-
-    part = pyo.Block(concrete=True)
+    if (relation, formulation) == ("==", "auto"):
+        formulation = "incremental"
+    variables = _variables(block, variable)
+    index = list(variables) if variable.is_indexed() else [variable.index()]
+    names = [member.name for member in variables.values()]
+    lower, upper = np.array([member.bounds for member in variables.values()], dtype=float).T
+    lower, upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
+    members = Members(index, names, lower, upper, active is not None)
+    sign = -1.0 if relation == "<=" else 1.0
+    with named(names, "variable"):
+        switches = None if active is None else _switches(active, members)
+        lines = lines_for(pw, members, knots, tolerance, side)
+        lines = replace(lines, y=sign * lines.y)
+        chosen = choose(lines, formulation, len(index))
+    part, values = _written(variables, lines, chosen, sign, switches)
     block.add_component(_free_name(block, name), part)
-    keys = list(members)
-    columns = add_blocks(part, model, keys) if graphs else np.zeros(0, dtype=object)
-    shares, values = (
-        dict.fromkeys(keys, 0.0),
-        {
-            key: linear(x[0, :0], columns[:0], start)
-            for key, start in zip(keys, y[:, 0].tolist(), strict=True)
-        },
-    )
-    for graph, part_lines in graphs:
-        across, up = graph.of(part_lines.x), graph.of(part_lines.y)
-        for term, at in members_by_label(graph.term):
-            used = columns[graph.columns[at]]
-            shares[keys[term]] = linear(across[at], used)
-            values[keys[term]] = linear(sign * up[at], used, float(y[term, 0]))
-    part.link = pyo.Constraint(keys)
-    for key, start, root in zip(keys, x[:, 0].tolist(), np.sqrt(width).tolist(), strict=True):
-        # The two coefficients share the scale, so that neither is one that a solver drops.
-        part.link[key] = members[key] / root - root * shares[key] == start / root
     return values if variable.is_indexed() else values[0]
 
 
-def _members(variable: Any) -> dict[Any, Any]:
-    return dict(variable.items()) if variable.is_indexed() else {0: variable}
+def _variables(block: Any, variable: Any) -> dict[Any, Any]:
+    import pyomo.environ as pyo
+    from pyomo.core.base.var import VarData
+
+    if not isinstance(variable, pyo.Var | VarData) or not hasattr(block, "add_component"):
+        raise InputError("add_piecewise takes a Pyomo model or block, then a Pyomo variable")
+    if not variable.parent_component().is_constructed() or (
+        variable.is_indexed() and not len(variable)
+    ):
+        raise InputError(
+            f"'{variable.name}' has no members yet; use a ConcreteModel or an instance"
+        )
+    if not variable.is_indexed():
+        return {0: variable}
+    for part in variable.index_set().subsets():
+        if hasattr(part, "get_discretization_info") and not part.get_discretization_info():
+            warnings.warn(
+                f"'{part.name}' is not discretized yet, and the points that it gains will have no "
+                "curve; call add_piecewise after the discretization",
+                stacklevel=3,
+            )
+    return dict(variable.items())
 
 
-def _knots(
-    pw: Any, members: list[Any], knots: ArrayLike | None, tolerance: ArrayLike | None
-) -> tuple[Array, ...]:
-    if not isinstance(pw, Piecewise):
-        lower, upper = np.array([member.bounds for member in members], dtype=float).T
-        refuse(~np.isfinite(lower + upper), "it needs both bounds for knots to be placed")
-        pw = approximate(pw, lower, upper, knots=knots, tolerance=tolerance)
-    elif knots is not None or tolerance is not None:
-        raise InputError("a Piecewise has its knots already; give knots or tolerance with a curve")
-    x, y = np.atleast_2d(pw.x, pw.y)
-    if len(x) not in (1, len(members)):
-        raise InputError(f"there are {len(x)} curves for {len(members)} variables")
-    shape = len(members), x.shape[1]
-    after_jump = False if pw._after_jump is None else pw._after_jump
-    return tuple(np.broadcast_to(values, shape) for values in (x, y, after_jump))
+def _switches(active: Any, members: Members) -> list[Any]:
+    """Return each member's switch."""
+    given, keys = split(active)
+    given = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    switches = [given[at] for at in places("switches", keys, len(given), members.index)]
+    for at, switch in enumerate(switches):
+        if not _can_switch(switch):
+            raise TermError(at, f"active must be binary, or linear in binaries, not '{switch}'")
+        is_on = switch == 1 if isinstance(switch, Real) else switch.is_fixed() and switch() == 1
+        if not is_on and not members.lower[at] <= 0 <= members.upper[at]:
+            raise TermError(
+                at,
+                "its bounds leave out 0, so it could never be off; widen them, and give the range "
+                "in which it runs to approximate",
+            )
+    return switches
+
+
+def _can_switch(switch: Any) -> bool:
+    if isinstance(switch, Real):
+        return switch in (0, 1)
+    if not hasattr(switch, "is_numeric_type") or not switch.is_numeric_type():
+        return False
+    if switch.is_variable_type():
+        return bool(switch.is_integer() and switch.bounds in ((0, 1), (0, 0), (1, 1)))
+    return switch.polynomial_degree() in (0, 1)
+
+
+def _written(
+    variables: dict[Any, Any],
+    lines: Polylines,
+    chosen: dict[str, Array],
+    sign: float,
+    switches: list[Any] | None,
+) -> tuple[Any, dict[Any, Any]]:
+    """Return the block that ties the variables to `sign` times their lines, and the values."""
+    import pyomo.environ as pyo
+
+    from plmodel.formulations.pyomo_builder import add_blocks, linear
+
+    keys, start, level = list(variables), lines.x[lines.first], lines.y[lines.first]
+    width = lines.x[is_last(lines.term)] - start
+    unit = np.where(width > 0, width, 1.0)
+    shares_of_range = (lines.x - start[lines.term]) / unit[lines.term]
+    lines = replace(lines, x=shares_of_range, y=lines.y - level[lines.term])
+    model, nothing = Blocks(), np.zeros(0, dtype=int)
+    entries = [(nothing,) * 4]  # term, column, and its coefficients in the share and in the value
+    for kind, terms in chosen.items():
+        if (own := (terms & (width > 0))[lines.term]).any():
+            graph = FORMULATIONS[kind](model, lines[own])
+            entries.append((*graph[:2], graph.of(lines.x[own]), graph.of(lines.y[own])))
+    if switches is not None:
+        # A binary of the user's own makes its column whole; an expression need not.
+        on = add_switches(model, np.array([not hasattr(s, "is_binary") for s in switches]))
+        entries.append((np.arange(len(keys)), on, start / unit, level))
+        start, level = 0 * start, 0 * level
+
+    part = pyo.Block(concrete=True)
+    columns = add_blocks(part, model, keys)
+    part.link = pyo.Constraint(keys)
+    term, column, across, up = map(np.concatenate, zip(*entries, strict=True))
+    entries_of, values = dict(members_by_label(term)), {}
+    for k, (key, root) in enumerate(zip(keys, np.sqrt(unit).tolist(), strict=True)):
+        at = entries_of.get(k, nothing)
+        used = columns[column[at]]
+        values[key] = linear(sign * up[at], used, float(sign * level[k]))
+        # The two coefficients share the scale, so that neither is one that a solver drops.
+        body = variables[key] / root - linear(root * across[at], used)
+        part.link[key] = body == float(start[k]) / root
+    if switches is not None:
+        part.switch = pyo.Constraint(keys)
+        for key, own_column, switch in zip(keys, columns[on], switches, strict=True):
+            part.switch[key] = own_column == switch
+    return part, values
 
 
 def _free_name(block: Any, name: str) -> str:

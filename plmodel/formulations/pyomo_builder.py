@@ -1,9 +1,7 @@
 """Blocks to Pyomo components with readable names."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,13 +53,11 @@ def add_blocks(
             constraint[key] = body == lower if lower == upper else (lower, body, upper)
     for term, numbers in model.ordered_sets:
         sets = {names[own]: list(variables[numbers[at]]) for own, at in members_by_label(term)}
-        target.neighbours = pyo.SOSConstraint(
-            list(sets), sos=2, rule=lambda _, *key, sets=sets: _ordered(sets, key)
-        )
+        target.neighbours = pyo.SOSConstraint(list(sets), sos=2, rule=partial(_ordered, sets))
     return variables
 
 
-def _ordered(sets: dict[Any, list[Any]], key: tuple[Any, ...]) -> tuple[list[Any], list[int]]:
+def _ordered(sets: dict[Any, list[Any]], _: Any, *key: Any) -> tuple[list[Any], list[int]]:
     members = sets[key if len(key) > 1 else key[0]]
     return members, list(range(1, len(members) + 1))
 
@@ -85,21 +81,3 @@ def _keys(block: Block, names: Sequence[Any]) -> list[Any]:
 def _limits(block: Block) -> list[tuple[float | None, float | None]]:
     lower, upper = (np.where(np.isfinite(v), v, None).tolist() for v in (block.lower, block.upper))  # type: ignore[call-overload]
     return list(zip(lower, upper, strict=True))
-
-
-def write_model(model: Any, kind: str, path: Path) -> None:
-    """Write an LP or MPS file, with names as near to the model's as the formats allow."""
-    labels: dict[int, str] = {}
-    taken: Counter[str] = Counter()
-
-    def label(component: Any) -> str:
-        if id(component) not in labels:
-            index = component.index() if hasattr(component, "index") else None
-            parts = () if index is None else index if isinstance(index, tuple) else (index,)
-            inside = ",".join(re.sub("[^A-Za-z0-9_]", "_", str(part))[:80] for part in parts)
-            text = component.parent_component().local_name + (f"({inside})" if parts else "")
-            taken[text] += 1
-            labels[id(component)] = text if taken[text] == 1 else f"{text}_{taken[text]}"
-        return labels[id(component)]
-
-    model.write(str(path), format="cpxlp" if kind == "lp" else kind, io_options={"labeler": label})

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from plmodel._arrays import Array, as_vector, blocks
 from plmodel._errors import InputError, check_choice, numbered_if, refuse, renumbered
+from plmodel._keys import in_one_order
 from plmodel._parallel import in_order
 from plmodel.curves.cells import Cells
 from plmodel.curves.curve import Curve, on_ranges
@@ -86,6 +87,9 @@ def approximate(
     check_choice("side", side, SIDES)
     if (knots is None) == (tolerance is None):
         raise InputError("give either a number of knots or a tolerance")
+    given = {"lower": lower, "upper": upper, "knots": knots, "tolerance": tolerance}
+    given, keys = in_one_order(given, getattr(curve, "_keys", None))
+    lower, upper, knots, tolerance = given.values()
     function, lo, hi, is_batch = on_ranges(curve, lower, upper)
     with numbered_if(is_batch):
         # Each stretch between jumps is a curve of its own.
@@ -103,7 +107,9 @@ def approximate(
                 x, y = _by_tolerance(smooth, parts, allowed[parts.term], side, max_pieces, executor)
     x, y, after_jump = joined_rows(parts.term, x, y)
     diagnostics = pd.DataFrame(reports) if reports else None
-    return Piecewise(function, x, y, is_batch, diagnostics, after_jump)
+    result = Piecewise(function, x, y, is_batch, diagnostics, after_jump)
+    result._keys = keys
+    return result
 
 
 def _checked_tolerance(tolerance: Any, size: int, method: str, measure: str, most: int) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plmodel._arrays import Array, blocks
+from plmodel._keys import Keys
 from plmodel.curves.curve import evaluate
 from plmodel.curves.function import Function
 from plmodel.knots.errors import Deviation, as_polylines, deviation
@@ -35,6 +36,7 @@ class Piecewise:
     """
 
     _after_jump: Array | None = None
+    _keys: Keys | None = None  # those of the curves' parameters or ranges, if they came with any
 
     def __init__(
         self,

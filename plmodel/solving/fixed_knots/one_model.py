@@ -63,8 +63,13 @@ def piecewise_region(form: Form, lines: Polylines) -> Region:
 def solve_model(model: Model, solver: str, record: Record) -> tuple[Outcome, Array | None]:
     """Return what the solver says, and the point that it was given to start from, if any."""
     lines, start = model.lines, None
-    if is_large(model) and model.integer.any() and not len(record.form.links):
-        # Left to itself, HiGHS may find no point at all in a model of this size.
+    if (
+        (is_large(model) or solver != "highs")
+        and model.integer.any()
+        and not len(record.form.links)
+    ):
+        # Left to itself, HiGHS may find no point at all in a model of this size, and another
+        # solver may lose its own when it is stopped.
         start = over_hulls(record.form, lines.hull(), record.width).solve(record.clock).x
     vertices_per_term = max(len(lines.x), 1) / max(len(lines.first), 1)
     gap = min(_MODEL_GAP * np.abs(model.cost).sum() / vertices_per_term, _LARGEST_MODEL_GAP)

@@ -1,5 +1,6 @@
 """Which solver gets a model, and by which route."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from plmodel._errors import check_choice
 from plmodel.formulations import CHOICES, SOS2_WITH_BINARIES
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.highs import Outcome
+from plmodel.solving.solvers.interfaces import takes_ordered_sets
 from plmodel.solving.solvers.model import Model
 from plmodel.solving.standard.routes import Route
 
@@ -30,8 +32,8 @@ def checked_formulation(formulation: str, solver: str) -> str:
         return SOS2_WITH_BINARIES if formulation == "sos2" else formulation
     from plmodel.solving.solvers import pyomo_route
 
-    pyomo_route.find_solver(solver)
-    encoded = formulation == "sos2" and not pyomo_route.takes_ordered_sets(solver)
+    pyomo_route.find_interface(solver)
+    encoded = formulation == "sos2" and not takes_ordered_sets(solver)
     return SOS2_WITH_BINARIES if encoded else formulation
 
 
@@ -46,8 +48,9 @@ class Goal:
 
 
 def solve_fixed(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
-    """Solve a fixed-knot model through Pyomo, unless its size makes that slow."""
-    if solver == "highs" and is_large(model):
+    """Solve a fixed-knot model through Pyomo, unless that is slow or holds up other threads."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if solver == "highs" and (is_large(model) or not is_main):
         return solve_directly(model, clock, goal)
     from plmodel.solving.solvers import pyomo_route
 

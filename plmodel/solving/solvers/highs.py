@@ -1,6 +1,8 @@
 """The direct route to HiGHS."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -32,10 +34,22 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """Neither inherit HiGHS's pool of threads nor leave one: it fails if asked for another size."""
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
 def safe_options(is_mixed: bool) -> dict[str, Any]:
     """Return the options under which HiGHS's bounds can be believed."""
     # Its presolve proves false bounds where a coefficient or a row's slack is near its tolerance.
-    return {"small_matrix_value": DROPPED_ENTRY} | ({"presolve": "off"} if is_mixed else {})
+    # Its simplex method uses one thread, so a linear programme need start no others.
+    own: dict[str, Any] = {"presolve": "off"} if is_mixed else {"threads": 1}
+    return {"small_matrix_value": DROPPED_ENTRY} | own
 
 
 @dataclass(frozen=True)
@@ -105,6 +119,7 @@ class Highs:
         was_stopped = clock.expired or state.get("bound", -np.inf) >= self.enough
         return _outcome(state, "limit" if was_stopped else "failed")
 
+    @own_threads()
     def run_here(self, clock: Clock) -> Outcome:
         """Solve in this process, with whatever was changed in `solver` and from its last basis."""
         solver = self.solver

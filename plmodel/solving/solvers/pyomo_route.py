@@ -1,8 +1,12 @@
-"""The route through Pyomo, to HiGHS or any other solver."""
+"""The route through Pyomo, to HiGHS or another solver."""
 
 import logging
-from collections.abc import Sequence
-from contextlib import nullcontext
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,26 +18,28 @@ from plmodel._arrays import Array
 from plmodel._errors import InputError, suggestion
 from plmodel._stopping import stopped_by
 from plmodel.formulations.pyomo_builder import add_blocks, linear
-from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.solvers.highs import Ending, Outcome, safe_options, stop_on_interrupt
+from plmodel.solving.solvers.clock import Clock, OutOfTime
+from plmodel.solving.solvers.executables import Watch, read_cbc, read_glpk
+from plmodel.solving.solvers.highs import (
+    Ending,
+    Outcome,
+    own_threads,
+    safe_options,
+    stop_on_interrupt,
+)
+from plmodel.solving.solvers.interfaces import Interface, Limits, tried
 from plmodel.solving.solvers.model import Model
 from plmodel.solving.standard.tolerances import MIP_TOLERANCE
 
 logger = logging.getLogger(__name__)
 
-_ALIASES = {"scip": "scip_direct", "appsi_highs": "highs"}
-_INSTALL = {
-    "scip": "pip install pyscipopt",
-    "gurobi": "pip install gurobipy",
-    "cplex": "pip install cplex",
-    "xpress": "pip install xpress",
-    "mosek": "pip install mosek",
-    "cbc": "apt install coinor-cbc, or conda install -c conda-forge coincbc",
-    "glpk": "apt install glpk-utils, or conda install -c conda-forge glpk",
-}
 _FOR_EVER = 1e6  # seconds; some solvers keep their limit in milliseconds, in 32 bits
-_GLPK_GRACE = 5  # seconds to write its point before Pyomo kills it
-_WITHOUT_SOS = ("highs", "glpk")
+_LEAST_TIME = 1e-3  # seconds; some take a limit of 0 for none
+_POLL = 0.02  # seconds between looks at the clock while another thread has Pyomo
+_CPLEX_ABORTED = (13, 113, 114)  # its statuses after Ctrl-C, which Pyomo calls errors
+_CPLEX_NO_POINT_IN_TIME = 108  # and this one too
+_XPRESS_TIME, _XPRESS_CTRL_C = 1, 2  # its reasons for stopping, which Pyomo does not pass on
+_NO_BOUND = 1e19  # solvers have their own numbers for infinity, from 1e20 up
 _ENDINGS: dict[str, Ending] = {
     "convergenceCriteriaSatisfied": "optimal",
     "optimal": "optimal",
@@ -43,30 +49,51 @@ _ENDINGS: dict[str, Ending] = {
     "infeasibleOrUnbounded": "unbounded",
     "maxTimeLimit": "limit",
     "interrupted": "limit",
-    "userInterrupt": "limit",
     "feasible": "limit",
 }
 
+Said = tuple[str, bool, Any]  # how it ended, whether a point was loaded, and the bound
 
-def takes_ordered_sets(solver: str) -> bool:
-    """Say whether a solver takes SOS2 constraints as they are."""
-    return not any(name in solver for name in _WITHOUT_SOS)
+_turn = [threading.RLock()]
+if hasattr(os, "register_at_fork"):  # the thread that holds it is not in the child
+    os.register_at_fork(after_in_child=lambda: _turn.__setitem__(0, threading.RLock()))
 
 
-def find_solver(name: str) -> Any:
-    """Return a new Pyomo solver, or say how to get it."""
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        for factory, key in ((SolverFactory, _ALIASES.get(name, name)), (pyo.SolverFactory, name)):
-            if key in factory:
-                solver = factory(key)
-                if solver.available(
-                    **({} if factory is SolverFactory else {"exception_flag": False})
-                ):
-                    return solver
-    if name not in pyo.SolverFactory and name not in SolverFactory:
+@contextmanager
+def _pyomo_to_ourselves(clock: Clock) -> Iterator[None]:
+    """Take turns: Pyomo's solves redirect the whole process's output and logging."""
+    lock = _turn[0]
+    while not lock.acquire(timeout=_POLL):
+        clock.check()
+    try:
+        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+            yield
+    finally:
+        lock.release()
+
+
+@cache
+def find_interface(name: str) -> Interface:
+    """Return the way to a solver, or say how to get it."""
+    known = tried(name)
+    if not known and name not in pyo.SolverFactory and name not in SolverFactory:
         raise InputError(f"Pyomo has no solver '{name}'{suggestion(name, pyo.SolverFactory)}")
-    how = next((how for key, how in _INSTALL.items() if key in name), "see its maker's guide")
-    raise InputError(f"the solver '{name}' is not installed; to install it: {how}")
+    with _pyomo_to_ourselves(Clock(np.inf)):
+        if known and _is_available(known):
+            return known
+        other = Interface(name, name in SolverFactory, is_tried=False)
+        if not _is_available(other):
+            how = (known or other).install
+            raise InputError(f"the solver '{name}' is not installed; to install it: {how}")
+    if not other.is_current:
+        logger.warning("The points of '%s' are used, but not its bounds: it is untried", name)
+    return other
+
+
+def _is_available(interface: Interface) -> bool:
+    if interface.is_current:
+        return interface.name in SolverFactory and bool(SolverFactory(interface.name).available())
+    return bool(pyo.SolverFactory(interface.name).available(exception_flag=False))
 
 
 def to_pyomo(
@@ -87,59 +114,101 @@ def run(model: Model, solver_name: str, clock: Clock, absolute_gap: float) -> Ou
     with stopped_by(clock.check):
         concrete, variables, cost = to_pyomo(model, names, row_names)
     concrete.objective = pyo.Objective(expr=cost)
-    solver_name = _ALIASES.get(solver_name, solver_name)
-    solver = find_solver(solver_name)
-    if clock.expired:
-        return Outcome("limit")
-    if solver_name == "highs":
-        solver.config.solver_options.update(safe_options(model.size()["integers"] > 0))
-    route = _current if solver_name in SolverFactory else _legacy
-    with (
-        LoggingIntercept(module="pyomo", level=logging.CRITICAL),
-        clock.deferring_interrupt() if solver_name == "highs" else nullcontext(clock) as own,
-    ):
-        condition, found, bound = route(solver, concrete, own, absolute_gap)
+    condition, found, bound = _ask(solver_name, model, concrete, clock, absolute_gap)
     logger.debug("%s ended with %s", solver_name, condition)
     ending = _ENDINGS.get(condition, "limit" if clock.expired else "failed")
     if ending in ("infeasible", "unbounded"):
-        return Outcome(ending)
+        # CBC says so too when it is stopped while it preprocesses.
+        return Outcome("limit" if clock.expired else ending)
     # A variable that is in no row comes back without a value.
-    values = np.array([v.value or 0.0 for v in variables], dtype=float) if found else None
-    trusted = ending != "failed" and bound is not None and np.isfinite(bound)
+    values = np.array([v.value or 0.0 for v in variables], dtype=float)
+    values = np.where([v.value is None for v in variables], np.clip(0.0, *model.bounds), values)
+    trusted = condition in _ENDINGS and bound is not None and abs(bound) < _NO_BOUND
     # On this route the solver keeps its own tolerance, whatever the model asks for.
     doubt = (MIP_TOLERANCE - model.tolerance) * np.abs(model.cost).max()
-    return Outcome(ending, values, float(bound) - doubt if trusted else -np.inf)
+    return Outcome(ending, values if found else None, float(bound) - doubt if trusted else -np.inf)
 
 
-def _current(solver: Any, concrete: Any, clock: Clock, gap: float) -> tuple[str, bool, Any]:
-    options: dict[str, Any] = {}
-    if solver.name == "highs":
+def _ask(name: str, model: Model, concrete: Any, clock: Clock, gap: float) -> Said:
+    interface = find_interface(name)
+    route = _current if interface.is_current else _legacy
+    with clock.deferring_interrupt() as own:
+        try:
+            with _pyomo_to_ourselves(own):
+                own.check()
+                said = route(interface, model, concrete, own, gap)
+        except OutOfTime:
+            return "maxTimeLimit", False, None
+        except Exception as error:  # such as a licence's limit on size; the best so far stands
+            if not own.expired:
+                logger.warning("The solver '%s' failed: %s", name, str(error).strip())
+            return "error", False, None
+        if said[0] == "interrupted" and not own.interrupted:
+            signal.raise_signal(signal.SIGINT)  # the solver took Ctrl-C for itself
+    return said
+
+
+def _limits(model: Model, clock: Clock, gap: float) -> Limits:
+    used = model.cost != 0
+    largest = np.abs(model.cost[used]) @ np.abs(model.bounds).max(axis=0)[used]
+    seconds = float(np.clip(clock.remaining, _LEAST_TIME, _FOR_EVER))
+    return Limits(seconds, float(gap), float(gap / max(largest, 1.0)))
+
+
+def _current(interface: Interface, model: Model, concrete: Any, clock: Clock, gap: float) -> Said:
+    solver = SolverFactory(interface.name)
+    if interface.name == "highs":
+        solver.config.solver_options.update(safe_options(bool(model.integer.any())))
         solver.set_instance(concrete)
         # Pyomo has no public way to stop HiGHS and keep its best point.
         if highs := getattr(solver, "_solver_model", None):
             stop_on_interrupt(highs, clock)
-    if "rel_gap" in solver.config:
-        options.update(rel_gap=0.0, abs_gap=gap)
-    results = solver.solve(
-        concrete,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        time_limit=min(clock.remaining, _FOR_EVER),
-        **options,
-    )
+    limits = _limits(model, clock, gap)
+    solver.config.solver_options.update(interface.options(limits))
+    with own_threads():
+        results = solver.solve(
+            concrete,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            time_limit=limits.seconds,
+            **({"rel_gap": 0.0, "abs_gap": limits.gap} if "rel_gap" in solver.config else {}),
+        )
     found = results.solution_status.name in ("optimal", "feasible")
     if found:
         results.solution_loader.load_vars()
     return results.termination_condition.name, found, results.objective_bound
 
 
-def _legacy(solver: Any, concrete: Any, clock: Clock, gap: float) -> tuple[str, bool, Any]:
-    seconds = int(np.ceil(min(clock.remaining, _FOR_EVER)))
-    if getattr(solver, "name", "") == "glpk":
-        solver.options["tmlim"], seconds = seconds, seconds + _GLPK_GRACE
-    results = solver.solve(concrete, load_solutions=False, timelimit=seconds)
-    condition = results.solver.termination_condition.name
-    found = len(results.solution) > 0 and condition not in ("infeasible", "unbounded")
-    if found:
+def _legacy(interface: Interface, model: Model, concrete: Any, clock: Clock, gap: float) -> Said:
+    solver, limits = pyo.SolverFactory(interface.name), _limits(model, clock, gap)
+    solver.options.update(interface.options(limits))
+    watch = Watch(clock)
+    if interface.name in ("cbc", "glpk"):
+        solver._execute_command = watch
+    limit = {} if interface.is_tried else {"timelimit": int(np.ceil(limits.seconds))}
+    results = solver.solve(concrete, load_solutions=False, **limit)
+    condition, bound = results.solver.termination_condition.name, results.problem.lower_bound
+    has_none = condition in ("infeasible", "unbounded", "intermediateNonInteger")
+    if (
+        found := len(results.solution) > 0
+        and len(results.solution(0).variable) > 0
+        and not has_none
+    ):
+        results.solver.status = pyo.SolverStatus.ok  # or Pyomo would not load it
         concrete.solutions.load_from(results)
-    return condition, found, results.problem.lower_bound
+    if not interface.is_tried:  # what it calls a bound, or infeasible, may be only local
+        return "error" if has_none else condition, found, None
+    if interface.name == "cbc":
+        condition, bound = read_cbc(watch.log, condition, gap)
+    elif interface.name == "glpk":
+        condition, bound = read_glpk(watch.log, condition, bound)
+    elif interface.name == "cplex_direct":
+        status = solver._solver_model.solution.get_status()
+        condition = "interrupted" if status in _CPLEX_ABORTED else condition
+        condition = "maxTimeLimit" if status == _CPLEX_NO_POINT_IN_TIME else condition
+    elif interface.name == "xpress_direct":
+        stop = int(solver._solver_model.attributes.stopstatus)
+        condition = {_XPRESS_TIME: "maxTimeLimit", _XPRESS_CTRL_C: "interrupted"}.get(
+            stop, condition
+        )
+    return condition, found, bound
