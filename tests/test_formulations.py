@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 from support import assert_feasible
 
 import plmodel as plm
+from plmodel.solving.solvers import pyomo_route
 from plmodel.solving.standard.routes import Route, forcing
 
 FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
@@ -117,7 +118,9 @@ def test_a_built_model_can_be_extended_and_solved(unit):
     assert [model.x[name].value for name in ("radio", "tv")] == pytest.approx(expected.x)
 
 
-def test_a_missing_solver_says_how_to_get_it():
+def test_a_missing_solver_says_how_to_get_it(monkeypatch):
+    monkeypatch.setattr(pyomo_route, "_is_available", lambda _: False)
+    pyomo_route.find_interface.cache_clear()
     with pytest.raises(plm.InputError, match="pip install xpress"):
         plm.solve(MIXED, solver="xpress")
     with pytest.raises(plm.InputError, match="did you mean 'highs'"):

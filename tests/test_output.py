@@ -171,4 +171,5 @@ def test_highs_alone_solves_an_exported_model(suffix, formulation, tmp_path, run
     highs = highspy.Highs()
     highs.readModel(str(path))
     highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(plm.solve(problem, knots=4).model_objective)
+    value = highs.getObjectiveValue() * (-1 if suffix == "mps" else 1)
+    assert value == pytest.approx(plm.solve(problem, knots=4).model_objective)

@@ -30,11 +30,13 @@ def write_model(model: Any, kind: str, path: Path) -> None:
     objective.expr, objective.sense = model.total / factor, pyo.minimize
     try:
         options = {"labeler": _labeler(), "skip_objective_sense": True}
-        model.write(str(path), format="mps", io_options=options)
+        model.write(str(path), format="mps", io_options=options, int_marker=True)
     finally:
         objective.expr, objective.sense = expression, sense
-    # Pyomo repeats the header for each set.
-    head, header, sets = path.read_text().partition("\nSOS\n")
+    # Pyomo gives an integer with no bound a huge one, which GLPK takes for real.
+    text = re.sub(r"^ LI (BOUND \S+) -10E20$", r" MI \1", path.read_text(), flags=re.M)
+    text = re.sub(r"^ UI (BOUND \S+) 10E20$", r" PL \1", text, flags=re.M)
+    head, header, sets = text.partition("\nSOS\n")  # Pyomo repeats the header for each set
     note = f"* Multiply the objective by {factor:g} for the problem's.\n" * (factor != 1)
     path.write_text(note + head + header + sets.replace("\nSOS\n", "\n"))
 

@@ -61,6 +61,8 @@ def read_cbc(log: str, condition: str, gap: float) -> tuple[str, float]:
     if condition == "optimal":
         if "within gap tolerance" not in log and "integer gap" not in log:
             gap = 0.0
+        if "Objective value:" not in log:  # it found no integer that matters
+            return condition, _last(rf"^Optimal objective {_NUMBER}", log, _EIGHT_DIGITS)
         return condition, _last(rf"^Objective value: +{_NUMBER}", log, 0.0) - gap
     if not re.search("Stopped on|ctrl-c|Exiting on", log):
         return condition, -np.inf

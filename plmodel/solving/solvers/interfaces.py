@@ -5,16 +5,37 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.solvers.model import Model
 from plmodel.solving.standard.tolerances import LP_TOLERANCE, MIP_TOLERANCE
+
+_FOR_EVER = 1e6  # seconds; some solvers keep their limit in milliseconds, in 32 bits
+_LEAST_TIME = 1e-3  # seconds; some take a limit of 0 for none
+
+Said = tuple[str, bool, Any]  # how a solver ended, whether its point was loaded, and its bound
 
 
 @dataclass(frozen=True)
 class Limits:
     """When a solver may stop."""
 
-    seconds: float
+    clock: Clock
     gap: float  # absolute
     relative_gap: float  # one that implies it, for a solver that has no other kind
+    is_mixed: bool
+
+    @classmethod
+    def of(cls, model: Model, clock: Clock, gap: float) -> "Limits":
+        """Work them out for a model."""
+        used = model.cost != 0
+        largest = np.abs(model.cost[used]) @ np.abs(model.bounds).max(axis=0)[used]
+        return cls(clock, float(gap), float(gap / max(largest, 1.0)), bool(model.integer.any()))
+
+    @property
+    def seconds(self) -> float:
+        return float(np.clip(self.clock.remaining, _LEAST_TIME, _FOR_EVER))
 
 
 @dataclass(frozen=True)
@@ -48,6 +69,7 @@ def _cplex(limits: Limits) -> dict[str, Any]:
 def _xpress(limits: Limits) -> dict[str, Any]:
     return {
         "timelimit": limits.seconds,
+        "callbackfrommainthread": 1,  # where Python notices Ctrl-C
         "miprelstop": 0.0,
         "mipabsstop": limits.gap,
         "miprelcutoff": 0.0,
@@ -76,7 +98,7 @@ TRIED = {
     "scip": Interface("scip_direct", True, install="pip install pyscipopt"),
     "gurobi": Interface("gurobi_persistent", True, _gurobi, "pip install gurobipy"),
     "cplex": Interface("cplex_direct", False, _cplex, "pip install cplex"),
-    "xpress": Interface("xpress_direct", False, _xpress, "pip install xpress"),
+    "xpress": Interface("xpress_persistent", False, _xpress, "pip install xpress"),
     "cbc": Interface(
         "cbc", False, _cbc, "apt install coinor-cbc, or conda install -c conda-forge coincbc"
     ),

@@ -1,8 +1,8 @@
 """The route through Pyomo, to HiGHS or another solver."""
 
+import _thread
 import logging
 import os
-import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,8 +18,8 @@ from plmodel._arrays import Array
 from plmodel._errors import InputError, suggestion
 from plmodel._stopping import stopped_by
 from plmodel.formulations.pyomo_builder import add_blocks, linear
+from plmodel.solving.solvers import legacy
 from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.solvers.executables import Watch, read_cbc, read_glpk
 from plmodel.solving.solvers.highs import (
     Ending,
     Outcome,
@@ -27,18 +27,13 @@ from plmodel.solving.solvers.highs import (
     safe_options,
     stop_on_interrupt,
 )
-from plmodel.solving.solvers.interfaces import Interface, Limits, tried
+from plmodel.solving.solvers.interfaces import Interface, Limits, Said, tried
 from plmodel.solving.solvers.model import Model
 from plmodel.solving.standard.tolerances import MIP_TOLERANCE
 
 logger = logging.getLogger(__name__)
 
-_FOR_EVER = 1e6  # seconds; some solvers keep their limit in milliseconds, in 32 bits
-_LEAST_TIME = 1e-3  # seconds; some take a limit of 0 for none
 _POLL = 0.02  # seconds between looks at the clock while another thread has Pyomo
-_CPLEX_ABORTED = (13, 113, 114)  # its statuses after Ctrl-C, which Pyomo calls errors
-_CPLEX_NO_POINT_IN_TIME = 108  # and this one too
-_XPRESS_TIME, _XPRESS_CTRL_C = 1, 2  # its reasons for stopping, which Pyomo does not pass on
 _NO_BOUND = 1e19  # solvers have their own numbers for infinity, from 1e20 up
 _ENDINGS: dict[str, Ending] = {
     "convergenceCriteriaSatisfied": "optimal",
@@ -51,8 +46,6 @@ _ENDINGS: dict[str, Ending] = {
     "interrupted": "limit",
     "feasible": "limit",
 }
-
-Said = tuple[str, bool, Any]  # how it ended, whether a point was loaded, and the bound
 
 _turn = [threading.RLock()]
 if hasattr(os, "register_at_fork"):  # the thread that holds it is not in the child
@@ -131,12 +124,12 @@ def run(model: Model, solver_name: str, clock: Clock, absolute_gap: float) -> Ou
 
 def _ask(name: str, model: Model, concrete: Any, clock: Clock, gap: float) -> Said:
     interface = find_interface(name)
-    route = _current if interface.is_current else _legacy
+    route = _current if interface.is_current else legacy.solve
     with clock.deferring_interrupt() as own:
         try:
             with _pyomo_to_ourselves(own):
                 own.check()
-                said = route(interface, model, concrete, own, gap)
+                said = route(interface, concrete, Limits.of(model, own, gap))
         except OutOfTime:
             return "maxTimeLimit", False, None
         except Exception as error:  # such as a licence's limit on size; the best so far stands
@@ -144,26 +137,18 @@ def _ask(name: str, model: Model, concrete: Any, clock: Clock, gap: float) -> Sa
                 logger.warning("The solver '%s' failed: %s", name, str(error).strip())
             return "error", False, None
         if said[0] == "interrupted" and not own.interrupted:
-            signal.raise_signal(signal.SIGINT)  # the solver took Ctrl-C for itself
+            _thread.interrupt_main()  # the solver took Ctrl-C for itself
     return said
 
 
-def _limits(model: Model, clock: Clock, gap: float) -> Limits:
-    used = model.cost != 0
-    largest = np.abs(model.cost[used]) @ np.abs(model.bounds).max(axis=0)[used]
-    seconds = float(np.clip(clock.remaining, _LEAST_TIME, _FOR_EVER))
-    return Limits(seconds, float(gap), float(gap / max(largest, 1.0)))
-
-
-def _current(interface: Interface, model: Model, concrete: Any, clock: Clock, gap: float) -> Said:
+def _current(interface: Interface, concrete: Any, limits: Limits) -> Said:
     solver = SolverFactory(interface.name)
     if interface.name == "highs":
-        solver.config.solver_options.update(safe_options(bool(model.integer.any())))
+        solver.config.solver_options.update(safe_options(limits.is_mixed))
         solver.set_instance(concrete)
         # Pyomo has no public way to stop HiGHS and keep its best point.
         if highs := getattr(solver, "_solver_model", None):
-            stop_on_interrupt(highs, clock)
-    limits = _limits(model, clock, gap)
+            stop_on_interrupt(highs, limits.clock)
     solver.config.solver_options.update(interface.options(limits))
     with own_threads():
         results = solver.solve(
@@ -177,38 +162,3 @@ def _current(interface: Interface, model: Model, concrete: Any, clock: Clock, ga
     if found:
         results.solution_loader.load_vars()
     return results.termination_condition.name, found, results.objective_bound
-
-
-def _legacy(interface: Interface, model: Model, concrete: Any, clock: Clock, gap: float) -> Said:
-    solver, limits = pyo.SolverFactory(interface.name), _limits(model, clock, gap)
-    solver.options.update(interface.options(limits))
-    watch = Watch(clock)
-    if interface.name in ("cbc", "glpk"):
-        solver._execute_command = watch
-    limit = {} if interface.is_tried else {"timelimit": int(np.ceil(limits.seconds))}
-    results = solver.solve(concrete, load_solutions=False, **limit)
-    condition, bound = results.solver.termination_condition.name, results.problem.lower_bound
-    has_none = condition in ("infeasible", "unbounded", "intermediateNonInteger")
-    if (
-        found := len(results.solution) > 0
-        and len(results.solution(0).variable) > 0
-        and not has_none
-    ):
-        results.solver.status = pyo.SolverStatus.ok  # or Pyomo would not load it
-        concrete.solutions.load_from(results)
-    if not interface.is_tried:  # what it calls a bound, or infeasible, may be only local
-        return "error" if has_none else condition, found, None
-    if interface.name == "cbc":
-        condition, bound = read_cbc(watch.log, condition, gap)
-    elif interface.name == "glpk":
-        condition, bound = read_glpk(watch.log, condition, bound)
-    elif interface.name == "cplex_direct":
-        status = solver._solver_model.solution.get_status()
-        condition = "interrupted" if status in _CPLEX_ABORTED else condition
-        condition = "maxTimeLimit" if status == _CPLEX_NO_POINT_IN_TIME else condition
-    elif interface.name == "xpress_direct":
-        stop = int(solver._solver_model.attributes.stopstatus)
-        condition = {_XPRESS_TIME: "maxTimeLimit", _XPRESS_CTRL_C: "interrupted"}.get(
-            stop, condition
-        )
-    return condition, found, bound
