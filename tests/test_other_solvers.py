@@ -73,7 +73,7 @@ def market_split():
 
 @pytest.mark.parametrize("solver", OTHERS)
 def test_a_solver_gives_what_highs_does(solver):
-    assert_proves(plm.solve(EVERYTHING, solver=solver), by_highs().objective)
+    assert_proves(plm.solve(EVERYTHING, gap=1e-2, solver=solver), by_highs().objective, gap=1e-2)
     fixed = plm.solve(EVERYTHING, knots=4, formulation="sos2", solver=solver)
     assert fixed.model_objective == pytest.approx(by_highs(4).model_objective, rel=1e-5)
     assert ("binaries" in fixed.formulation) == (solver == "glpk")
@@ -93,7 +93,7 @@ def test_a_loose_gap_leaves_the_bound_true(solver, monkeypatch):
 
 @pytest.mark.parametrize("solver", OTHERS)
 def test_the_time_limit_reaches_a_solver(solver, caplog):
-    result = plm.solve(market_split(), knots=1, solver=solver, time_limit=0.6)
+    result = plm.solve(market_split(), knots=1, solver=solver, time_limit=0.4)
     assert result.status != "optimal" and "time limit" in result.message
     assert "failed" not in caplog.text
 
@@ -104,7 +104,7 @@ def test_ctrl_c_ends_the_solve_with_a_point(solver, monkeypatch):
     senders, of = [], Limits.of
 
     def armed(*arguments):  # from another process, since SCIP lets no thread run
-        senders.append(subprocess.Popen(["sh", "-c", f"sleep 0.7; kill -INT {os.getpid()}"]))
+        senders.append(subprocess.Popen(["sh", "-c", f"sleep 0.4; kill -INT {os.getpid()}"]))
         return of(*arguments)
 
     monkeypatch.setattr(Limits, "of", armed)

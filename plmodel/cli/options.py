@@ -56,7 +56,9 @@ Measure = Annotated[
     str, _option("--measure", "E", f"The error that they minimize: {', '.join(MEASURES)}.")
 ]
 Formulation = Annotated[str, _option("--formulation", "F", f"{', '.join(CHOICES)}.")]
-Solver = Annotated[str, _option("--solver", "S", "Any Pyomo solver.")]
+Solver = Annotated[
+    str, _option("--solver", "S", "highs, scip, cbc, glpk, gurobi, cplex or xpress.")
+]
 TimeLimit = Annotated[float, _option("--time-limit", "SECONDS", "For each solve.")]
 Out = Annotated[Path | None, _option("--out", "PATH", "Save to a folder, NAME.xlsx or NAME.csv.")]
 Plot = Annotated[Path | None, _option("--plot", "FILE", "Save a plot as PNG, SVG or PDF.")]

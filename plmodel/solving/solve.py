@@ -55,7 +55,8 @@ def solve(
     formulation : {'auto', 'lp', 'sos2', 'incremental', 'multiple-choice', 'convex-runs', \
 'logarithmic'}
     solver : str
-        Any Pyomo solver of mixed-integer linear models.
+        ``highs``, ``scip``, ``cbc``, ``glpk``, ``gurobi``, ``cplex`` or ``xpress``. Other Pyomo
+        solvers of mixed-integer linear models are accepted, but untested.
     time_limit : float or None
         Seconds for the whole call. At the limit, as on Ctrl-C, the best so far is returned.
     callback : callable, optional

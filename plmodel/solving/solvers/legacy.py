@@ -12,7 +12,8 @@ from plmodel.solving.solvers.interfaces import Interface, Limits, Said
 
 # The statuses that Pyomo calls errors: stopped by Ctrl-C, and out of time with no point.
 _CPLEX_STOPS = {13: "interrupted", 113: "interrupted", 114: "interrupted", 108: "maxTimeLimit"}
-_XPRESS_STOPS = {1: "maxTimeLimit", 2: "interrupted"}
+_XPRESS_OUT_OF_TIME = 1  # its number for that reason to stop
+_XPRESS_STOPS = {_XPRESS_OUT_OF_TIME: "maxTimeLimit", 2: "interrupted"}
 _WITHOUT_POINT = ("infeasible", "unbounded", "intermediateNonInteger")
 
 
@@ -55,15 +56,17 @@ def _xpress(solver: Any, concrete: Any, limits: Limits) -> Said:
     is_main = threading.current_thread() is threading.main_thread()
     handlers = [signal.getsignal(signal.SIGINT)] if is_main else []
 
-    def should_stop(*_: Any) -> int:
+    def watch(*_: Any) -> int:
         # Xpress takes away Python's handler as it starts, so that Ctrl-C would end the process.
         if handlers and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, handlers.pop())
-        return int(limits.clock.expired)
+        if limits.clock.expired:
+            problem.interrupt(_XPRESS_OUT_OF_TIME)
+        return 0
 
     solver.set_instance(concrete)
     problem = solver._solver_model
-    (getattr(problem, "addCheckTimeCallback", None) or problem.addcbchecktime)(should_stop, None, 0)
+    (getattr(problem, "addCheckTimeCallback", None) or problem.addcbchecktime)(watch, None, 0)
     condition, found, bound = _loaded(concrete, solver.solve(concrete, load_solutions=False))
     return _XPRESS_STOPS.get(int(problem.attributes.stopstatus), condition), found, bound
 
