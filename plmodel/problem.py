@@ -21,6 +21,11 @@ from plmodel.row_curves import Entries, RowCurves
 
 SENSES = ("minimize", "maximize")
 
+_ON_AT_ZERO = (
+    "it can be off, and being on at x = 0 is better in one place and worse in another, so x alone "
+    "cannot tell which it is; keep 0 out of its bounds, or switch it with a 0/1 term"
+)
+
 Names = Sequence[str] | None
 
 
@@ -182,13 +187,19 @@ class Problem:
 
         If 0 is within the bounds and being on there is no worse, being off adds nothing.
         """
-        if not self.can_be_off.any():
+        may_be_either = self.can_be_off & (self.lower <= 0) & (self.upper >= 0)
+        if not may_be_either.any():
             return self.can_be_off
-        zero = np.zeros(len(self.names))
-        is_no_worse = self._better * self._function(zero) >= 0
+        gain = self._better * self._function(np.zeros(len(self.names)))
+        helps, hurts = gain > 0, ~(gain >= 0)
         if curves := self._row_curves:
-            is_no_worse[curves.term[curves.function(zero[curves.term]) != 0]] = False
-        return self.can_be_off & ~((self.lower <= 0) & (self.upper >= 0) & is_no_worse)
+            in_rows = curves.effects_at_zero(len(self.names), self.row_lower, self.row_upper)
+            helps, hurts = (helps | in_rows[0]) & np.isfinite(gain), hurts | in_rows[1]
+        # Any other term can be on a hair's breadth from 0.
+        has_no_room = self.integer | (self.lower == self.upper)
+        with named(self.names):
+            refuse(may_be_either & helps & hurts & has_no_room, _ON_AT_ZERO)
+        return self.can_be_off & ~(may_be_either & ~hurts)
 
     def _check_rows(self) -> None:
         lower, upper = self.row_lower, self.row_upper

@@ -89,6 +89,20 @@ class RowCurves:
             entries.term[first], entries.definitions.take(first), both.take(first), matrix, is_own
         )
 
+    def effects_at_zero(self, size: int, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Mark the terms whose curves at 0 may help to meet a row's limits, and may hinder it."""
+        count = len(self.term)
+        values = self.function(np.zeros(count))
+        by_term = sparse.csr_array((values, (np.arange(count), self.term)), (count, size))
+        added = (self.matrix @ by_term).tocoo()
+        has_limit = np.isfinite([lower, upper])[:, added.row]
+        helps, hurts = np.where(added.data > 0, has_limit, has_limit[::-1]) & (added.data != 0)
+        is_undefined = np.bincount(self.term, ~np.isfinite(values), size) > 0
+        return (
+            (np.bincount(added.col, helps, size) > 0) & ~is_undefined,
+            (np.bincount(added.col, hurts, size) > 0) | is_undefined,
+        )
+
     def over(self, lower: Array, upper: Array) -> "RowCurves":
         """Return them as they are to be used within the terms' bounds."""
         return replace(self, function=self.function.over(lower[self.term], upper[self.term]))

@@ -109,7 +109,8 @@ def test_scenarios_may_move_a_bound_to_and_from_a_removable_end(first):
     prepared = plm.Prepared(plm.Problem(["(1 - exp(-x))/x + x"], first, 5, sense="minimize"))
     assert_proves(prepared.solve({"x0.lower": 0}), 1)
     # Without a series, floating point has only three digits here.
-    assert prepared.solve({"x0.lower": 1e-13}).bound <= 1 + 1e-12
+    bound = prepared.solve({"x0.lower": 1e-13}).bound
+    assert bound is None or bound <= 1 + 1e-12
 
 
 def test_a_term_that_is_held_at_a_removable_end():

@@ -303,3 +303,41 @@ def test_a_target_is_written_as_the_problem_that_it_makes(tmp_path):
 def test_a_column_that_a_formula_uses_stays_a_parameter(write):
     folder = write(terms="name,expression,lower,upper,can_be_off\na,can_be_off*x,2,3,1")
     assert plm.solve(plm.read_problem(folder, sense="minimize")).objective == 2
+
+
+def test_a_term_may_be_on_at_zero_for_what_it_gives_a_target():
+    problem = plm.Problem(["5 + x", "2*x"], 0, 9, sense="maximize", can_be_off=True, integer=True)
+    assert_proves(plm.solve(problem, target=7), 1)
+
+
+def test_a_whole_term_that_may_be_better_on_at_zero_or_off_is_refused():
+    rules = {"row_curves": {0: "1 + x**2"}, "row_upper": 9, "can_be_off": True}
+    with pytest.raises(plm.InputError, match="x0.*cannot tell"):
+        plm.Problem(["3 - x"], 0, 5, sense="maximize", integer=True, **rules)
+    assert_proves(plm.solve(plm.Problem(["3 - x"], 0, 5, sense="maximize", **rules)), 3 - 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("curve", "rules"),
+    [
+        ("if(x > 0, log(x), 0)", {}),
+        ("if(x > 0, 1 + x^0.1, 5)", {}),
+        ("x", {"row_curves": {0: "if(x > 0, log(x), 0)"}, "row_upper": -30}),
+    ],
+)
+def test_a_curve_whose_best_values_lie_against_an_open_jump_is_refused(curve, rules):
+    with pytest.raises(plm.InputError, match="x0.*no best value"):
+        plm.solve(plm.Problem([curve], 0, 5, sense="minimize", **rules))
+
+
+def test_a_row_may_keep_a_curve_where_it_is_defined():
+    problem = plm.Problem(["sqrt(x) + x"], -5, 4, A=[[3]], row_lower=0, sense="minimize")
+    assert_proves(plm.solve(problem), 0)
+
+
+@pytest.mark.parametrize(
+    ("curve", "best"), [("sqrt(floor(x)) - x", 3**0.5 - 4), ("(ceil(x) - 2)^2 - x", -2)]
+)
+def test_a_curve_of_a_step(curve, best):
+    result = plm.solve(plm.Problem([curve], 0, 4, sense="minimize"))
+    assert result.status == "optimal" and result.objective == pytest.approx(best)

@@ -105,6 +105,8 @@ def _select(condition: Jet, a: Jet, b: Jet) -> Jet:
 def chain(rule: Iterator[Any], inner: Jet, kinked: bool) -> Jet:
     """Apply a one-variable rule to a jet."""
     result = [next(rule)]
+    if len(inner) > 1 and inner[1] is None:  # a curve of a step is a step
+        return [*result, *inner[1:]]
     if len(inner) > 1:
         slope = next(rule)
         result.append(_times(slope, inner[1]))

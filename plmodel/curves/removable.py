@@ -63,7 +63,7 @@ def _patched_at(program: Program, end: Array, inward: float, length: Array) -> P
         defined, sloped, bounded = np.isfinite(end), True, True
         for k in set(operands) - program.constants.keys():
             defined = defined & ~np.isnan(jets[k][0])
-            sloped = sloped & ~np.isnan(jets[k][1])
+            sloped = sloped & ~_is_nan(jets[k][1])
             bounded = bounded & (enclosures[k][0].hi - enclosures[k][0].lo < np.inf)
         wrong = np.isnan(value) | (
             bounded & np.isfinite(value) & ~(enclosure.hi - enclosure.lo < np.inf)
@@ -71,7 +71,7 @@ def _patched_at(program: Program, end: Array, inward: float, length: Array) -> P
         is_product = operation == "multiply" and not set(operands) & program.constants.keys()
         # These are patched only if the limit is finite, so that plain poles keep their speed.
         endless = np.isinf(value) & (is_product or operation == "exp")
-        steep = np.isfinite(value) & np.isnan(slope) & sloped & (operation != "multiply")
+        steep = np.isfinite(value) & _is_nan(slope) & sloped & (operation != "multiply")
         least_power = np.where(wrong, -np.inf, np.where(steep, 1.0, 0.0))
         members = np.flatnonzero(defined & (wrong | endless | steep))
         for block in blocks(len(members), _AT_ONCE):
@@ -83,6 +83,10 @@ def _patched_at(program: Program, end: Array, inward: float, length: Array) -> P
                 patches[key] = (*patches.get(key, ()), replace(patch, column=column))
         jets[key], enclosures[key] = program.step(key, jets), program.step(key, enclosures)
     return program
+
+
+def _is_nan(slope: Array | None) -> Array:
+    return np.isnan(0.0 if slope is None else slope)
 
 
 def _patch(

@@ -13,12 +13,13 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, TerminationCondit
 from plmodel.pyomo.brinks import off_the_brink, warn_if_across
 from plmodel.pyomo.reading import Reading
 from plmodel.solving.driver.result import Result
+from plmodel.solving.driver.verdict import INTERRUPTED, OUT_OF_TIME
 
 logger = logging.getLogger("plmodel")
 
 _ENDINGS = {
-    "Stopped at the time limit": TerminationCondition.maxTimeLimit,
-    "Interrupted": TerminationCondition.userInterrupt,
+    OUT_OF_TIME: TerminationCondition.maxTimeLimit,
+    INTERRUPTED: TerminationCondition.userInterrupt,
 }
 _CONDITIONS = {
     "optimal": TerminationCondition.optimal,

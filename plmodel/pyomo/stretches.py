@@ -14,7 +14,7 @@ from plmodel.solving.driver import ranges
 from plmodel.solving.proof.feasibility import Infeasible, Unbounded
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.gaps import _merged
+from plmodel.solving.standard.gaps import merged
 
 logger = logging.getLogger("plmodel")
 
@@ -58,7 +58,7 @@ def between_jumps(
         lo=np.where(whole, np.floor(jumps.lo), jumps.lo - own * (jumps.sign < 0)),
         hi=np.where(whole, np.ceil(jumps.hi), jumps.hi + own * (jumps.sign > 0)),
     )
-    parts = stretches(_merged(gaps), lower, upper)
+    parts = stretches(merged(gaps), lower, upper)
     parts = parts[is_used[parts.term]]
     if mode != "restricted":
         return parts

@@ -14,6 +14,7 @@ from plmodel.solving.proof.prices import Slopes
 from plmodel.solving.proof.record import Record
 from plmodel.solving.solvers.clock import Clock
 
+INTERRUPTED, OUT_OF_TIME = "Interrupted", "Stopped at the time limit"  # how a message may begin
 _PERCENT = 100
 _MOST_NAMED = 8  # terms in a message
 
@@ -104,9 +105,9 @@ def _why(record: Record, work: Work) -> str:
     if work.is_complete:
         why = work.ending
     elif record.clock.interrupted:
-        why = "Interrupted"
+        why = INTERRUPTED
     elif record.clock.expired:
-        why = f"Stopped at the time limit of {record.clock.limit:g} s"
+        why = f"{OUT_OF_TIME} of {record.clock.limit:g} s"
     else:
         why = "The solver ran into numerical trouble"
     return f"{why} ({record.doubt})" if record.doubt else why

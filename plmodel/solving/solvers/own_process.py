@@ -102,4 +102,5 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    with contextlib.suppress(EOFError, pickle.UnpicklingError, BrokenPipeError):  # the parent left
+        _serve()

@@ -12,6 +12,7 @@ from plmodel.curves.function import Function, Negated
 from plmodel.curves.stack import stack
 from plmodel.curves.switched import Switched
 from plmodel.problem import Problem
+from plmodel.solving.standard.domains import within_domains
 from plmodel.solving.standard.form import BLOCK, Form, whole_bounds
 from plmodel.solving.standard.gaps import gaps_when_off
 from plmodel.solving.standard.links import Links
@@ -22,6 +23,7 @@ from plmodel.solving.standard.tolerances import ROUNDING
 @quiet
 def standard_form(problem: Problem) -> Form:
     """Turn a problem into a minimization, and find its linear and fixed terms."""
+    problem = within_domains(problem)
     switched = problem._has_switch
     on = whole_bounds(problem.integer, problem.lower, problem.upper)
     can_be_on = on[0] <= on[1]

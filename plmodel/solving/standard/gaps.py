@@ -4,12 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from plmodel._arrays import Array, greatest, is_first, quiet
-from plmodel._errors import renumbered
+from plmodel._arrays import Array, greatest, is_first, items_of, quiet
+from plmodel._errors import refuse, renumbered
 from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
 from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.tolerances import FEASIBILITY_IN_RANGE, OPEN_SIDE, VISIBLE
+from plmodel.solving.standard.tolerances import (
+    DEFAULT_GAP,
+    FEASIBILITY_IN_RANGE,
+    OPEN_SIDE,
+    VISIBLE,
+)
+
+_DIP = (
+    "the curve improves steeply towards its jump at x = {:.10g}, where it has no best value; "
+    "keep x away from there with a bound, or let the jump include that point"
+)
 
 
 def gaps_when_off(switched: Array, lower: Array, upper: Array, integer: Array) -> Cells:
@@ -30,11 +40,28 @@ def with_jumps(form: Form, lower: Array, upper: Array) -> Form:
     term, links = np.flatnonzero(form.curved), form.links
     found = [_jumps(form.function.take(term), term, lower, upper)] if len(term) else []
     found += [_jumps(links.function, links.source, lower, upper)] if len(links) else []
-    if not sum(map(len, found)):
-        return form
-    span, blur = upper - lower, _blur(form, lower, upper)
-    gaps = Cells.gather([form.gaps, *(_widened(own, form, span, blur) for own in found)])
-    return replace(form, gaps=_merged(gaps))
+    if sum(map(len, found)):
+        span, blur = upper - lower, _blur(form, lower, upper)
+        gaps = Cells.gather([form.gaps, *(_widened(own, form, span, blur) for own in found)])
+        form = replace(form, gaps=merged(gaps))
+    gaps, tracks = form.gaps, links.tracks
+    gaps = gaps[(gaps.sign != 0) & (gaps.lo >= lower[gaps.term]) & (gaps.hi <= upper[gaps.term])]
+    track, own = items_of(gaps.term, tracks.source)
+    _refuse_dips(form.function.take(gaps.term), gaps)
+    _refuse_dips(tracks.function.take(track), gaps[own])
+    return form
+
+
+@quiet
+def _refuse_dips(function: Function, gaps: Cells) -> None:
+    """Refuse a curve whose best values are within the margin that is kept beside a jump."""
+    if not len(gaps):
+        return
+    jump, edge = np.where(gaps.sign > 0, [gaps.lo, gaps.hi], [gaps.hi, gaps.lo])
+    *ends, inside = function(np.array([jump, edge, np.nextafter(jump, edge)]))
+    dips = inside < np.min(ends, axis=0) - DEFAULT_GAP * np.abs(ends).max(axis=0)
+    with renumbered(gaps.term):
+        refuse(dips, _DIP, jump)
 
 
 def _jumps(function: Function, term: Array, lower: Array, upper: Array) -> Cells:
@@ -65,7 +92,7 @@ def _widened(jumps: Cells, form: Form, span: Array, blur: Array) -> Cells:
     )
 
 
-def _merged(gaps: Cells) -> Cells:
+def merged(gaps: Cells) -> Cells:
     """Join gaps that overlap, as those of two curves with one jump do."""
     while True:
         gaps = gaps[np.lexsort((gaps.hi, gaps.lo, gaps.term))]

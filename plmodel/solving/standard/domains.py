@@ -17,12 +17,14 @@ def within_domains(problem: Problem) -> Problem:
     A, curves, size = problem.A, problem._row_curves, len(problem.names)
     has_curves = np.diff(curves.matrix.indptr) > 0 if curves else False
     row = np.flatnonzero((np.diff(A.indptr) == 1) & np.logical_not(has_curves))
+    if not len(row):
+        return problem
     term, value = A.indices[A.indptr[row]], A.data[A.indptr[row]]
     ends = np.sort([problem.row_lower[row] / value, problem.row_upper[row] / value], axis=0) + 0.0
     limits = np.array([greatest(ends[0], term, size), least(ends[1], term, size)])
     given = np.array([problem.lower, problem.upper])
     limits = np.clip(limits, *given)
-    if not (is_tighter := (limits != given) & (limits[0] <= limits[1])).any():
+    if not (is_tighter := (limits != given) & (limits[0] <= limits[1]) & ~problem.can_be_off).any():
         return problem
     beyond = limits + np.outer([-1, 1], FEASIBILITY) * np.maximum(np.abs(limits), 1.0)
     beyond = np.where(is_tighter, beyond, 0.0)
