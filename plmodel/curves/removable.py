@@ -4,6 +4,7 @@ That is 0/0 or 0 * inf, as in sin(x)/x, or an argument that rounds to just outsi
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def _patched_at(program: Program, end: Array, inward: float, length: Array) -> P
     return program
 
 
-def _is_nan(slope: Array | None) -> Array:
+def _is_nan(slope: Array | None) -> Any:
     return np.isnan(0.0 if slope is None else slope)
 
 

@@ -31,13 +31,16 @@ CHOICES = ("auto", *(name for name in FORMULATIONS if name not in (SOS2_WITH_BIN
 ONE_SIDED = ("lp", "convex-runs")  # they rely on the value being pushed down
 
 
-def choose(lines: Polylines, formulation: str, size: int) -> dict[str, Array]:
+def choose(
+    lines: Polylines, formulation: str, size: int, needs_weights: Array | bool = False
+) -> dict[str, Array]:
     """Mark the terms that get each formulation, when their values are minimized."""
     curved = np.bincount(lines.term, minlength=size) > 0
     not_convex = np.bincount(lines.term, lines.peaks() | lines.after_hole, size) > 0
     if formulation == "auto":
         # Overall the fastest pair on HiGHS in benchmarks/formulations.py.
-        return {"lp": curved & ~not_convex, "convex-runs": not_convex}
+        has_weights = curved & (not_convex | needs_weights)
+        return {"lp": curved & ~has_weights, "convex-runs": has_weights}
     if formulation == "lp":
         refuse(
             not_convex,

@@ -57,7 +57,7 @@ def _by_refinement(region: Region, record: Record, method: Method, work: Work) -
             branch(refinement, record, method)
     finally:
         work.lines = refinement.lines
-        work.formulation = refinement.model.describe() if refinement.model else "lp"
+        work.formulation = refinement.describe()
 
 
 def rough_bound(region: Region, record: Record, start: Estimate | None) -> None:

@@ -130,7 +130,8 @@ def _price_box(
         if pays(form):
             stage = Pricing(region.through_links(), record)
             stage.round(rounds=2)
-            return record, price(with_best_responses(region, stage.dual.prices), stage.dual.prices)
+            prices = stage.dual.prices
+            return record, price(with_best_responses(region, prices), prices, is_box=True)
         if record.x is None:
             Refinement(region, record, Method(rounds=_ROUNDS_IN_A_BOX, nodes=QUICK_SEARCH)).run()
         return record, _priced_by_programmes(region, record)
@@ -146,5 +147,5 @@ def _priced_by_programmes(region: Region, record: Record) -> Priced | None:
             break
         record.offer(step.x)
         region = with_best_responses(region, step.prices).split_at(step.x)
-        priced = price(region, step.prices)
+        priced = price(region, step.prices, is_box=True)
     return priced

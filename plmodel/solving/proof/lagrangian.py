@@ -101,15 +101,49 @@ def _bound(
     return _sum_down(parts, size.sum(), share), reduced
 
 
+def _with_switches(
+    region: Region, prices: Array, cost: Array, slope: Array, rest: Array, share: float = ROUNDING
+) -> tuple[Proven, Array]:
+    """Return the bound, with what a term gains by leaving its rest as its binary's gain."""
+    switches, minimum = region.switches, _least_by_term(region, cost)
+    if len(switches):
+        term = switches.term
+        gain = _least_by_term(region, np.where(_is_at_rest(region), cost, np.inf))[term]
+        gain -= minimum[term]
+        # Any part of the gain may be moved, and a huge one would bring its rounding along.
+        size = np.abs(minimum[region.form.curved]).sum() + np.abs(slope).sum()
+        gain = np.where(np.isfinite(gain), np.minimum(gain, FARTHEST_VALUE * size), 0.0)
+        minimum[term] += gain
+        slopes, levels = switches.while_on(-gain, len(slope))
+        slope, rest = slope + slopes, np.concatenate([rest, levels, [-ROUNDING * gain.sum()]])
+    return _bound(region, prices, minimum, slope, rest, share)
+
+
+def _is_at_rest(region: Region) -> Array:
+    return region.floors.x == _rests(region)
+
+
+def _rests(region: Region) -> Array:
+    """Return where each cell's term is when it is switched off, or NaN."""
+    rests = np.full(len(region.form.lower), np.nan)
+    rests[region.switches.term] = region.switches.rest
+    return rests[region.cells.term]
+
+
 @quiet
 def refutes(region: Region, weights: Array | None) -> bool:
     """Say whether the rows, so weighted, add up to one that no point of the region meets."""
     if weights is None:
         return False
     weights, zero = allowed_prices(region.form, weights), np.zeros(len(region.form.lower))
-    minimum = (
-        _least_by_term(region, _priced_floors(region, weights, 0.0)) if len(region.cells) else zero
-    )
+    cost = _priced_floors(region, weights, 0.0) if len(region.cells) else np.zeros((3, 0))
+    return _with_switches(region, weights, cost, zero, zero[:0], RESIDUE)[0] > 0
+
+
+@quiet
+def contradicts(region: Region, weights: Array, minimum: Array) -> bool:
+    """Say the same, given the least that the weights make of each curved term."""
+    zero = np.zeros(len(minimum))
     return _bound(region, weights, minimum, zero, zero[:0], RESIDUE)[0] > 0
 
 
@@ -120,12 +154,18 @@ def lagrangian(region: Region, prices: Array, minimum: Array) -> tuple[Proven, A
 
 
 @quiet
-def price(region: Region, prices: Array) -> Priced:
-    """Evaluate the bound. A price is what the objective gains when a row's limit rises by one."""
+def price(region: Region, prices: Array, is_box: bool = False) -> Priced:
+    """Evaluate the bound. A price is what the objective gains when a row's limit rises by one.
+
+    A box's bounds are only on trial, so they must not pass for switches.
+    """
     prices = allowed_prices(region.form, prices)
     cost = _priced_floors(region, prices)
     minimum = _least_by_term(region, cost)
-    bound, reduced = lagrangian(region, prices, minimum)
+    if is_box:
+        bound, reduced = lagrangian(region, prices, minimum)
+    else:
+        bound, reduced = _with_switches(region, prices, cost, region.form.slope, region.form.level)
     return Priced(region, prices, bound, minimum, cost - minimum[region.cells.term], reduced)
 
 
@@ -141,13 +181,13 @@ def furthest(
     if evidence is None:
         return direction * np.inf
     prices, weight = allowed_prices(form, evidence[0]), evidence[1]
-    minimum = slope = weight * form.slope
+    cost, slope = np.zeros((3, 0)), weight * form.slope
     slope[term] -= direction
     if len(region.cells):
         pull = direction * (region.cells.term == term) * region.floors.x
-        minimum = _least_by_term(region, _priced_floors(region, prices, weight) - pull)
+        cost = _priced_floors(region, prices, weight) - pull
     rest = weight * np.array([form.level.sum(), -ceiling])
-    return -direction * _bound(region, prices, minimum, slope, rest, CANCELLED)[0]
+    return -direction * _with_switches(region, prices, cost, slope, rest, CANCELLED)[0]
 
 
 def charged_costs(form: Form, prices: Array) -> Function:
@@ -170,6 +210,16 @@ def with_best_responses(region: Region, prices: Array) -> Region:
     return region.split(cell, best)
 
 
+def _regret_if_switched(priced: Priced) -> Array:
+    """A term's rest costs only what its binary does. A hole beside it would take a binary more."""
+    region, regret = priced.region, priced.regret
+    if not len(region.switches):
+        return regret
+    distance = np.abs(region.floors.x - _rests(region))
+    to_best = _least_by_term(region, np.where(regret == 0, np.nan_to_num(distance), np.inf))
+    return np.where(distance <= to_best[region.cells.term], 0.0, regret)
+
+
 @quiet
 def pruned(priced: Priced, ceiling: float, holes: bool = True) -> Region:
     """Cut away the values at which the objective would be above the ceiling."""
@@ -178,7 +228,7 @@ def pruned(priced: Priced, ceiling: float, holes: bool = True) -> Region:
     if not 0 <= room < np.inf:
         return region
     room = room * (1 + CANCELLED)
-    lo, hi = region.floors.up_to(priced.regret - room)
+    lo, hi = region.floors.up_to(_regret_if_switched(priced) - room)
     kept = region.with_cells(replace(region.cells, lo=lo, hi=hi)[lo <= hi])
     reach = room / priced.reduced
     lower = np.where(priced.reduced < 0, form.upper + reach, kept.form.lower)

@@ -14,6 +14,7 @@ from plmodel.solving.solvers.segments import over_hulls
 from plmodel.solving.standard.form import Form, whole_bounds
 from plmodel.solving.standard.propagation import tightened
 from plmodel.solving.standard.scaling import widths
+from plmodel.solving.standard.switches import OffSwitches, off_switches
 from plmodel.solving.standard.tolerances import (
     BINDING,
     FEASIBILITY,
@@ -55,6 +56,10 @@ class Region:
         return widths(self.form, self.form.lower, self.form.upper)
 
     @cached_property
+    def switches(self) -> OffSwitches:
+        return off_switches(self.form)
+
+    @cached_property
     def _floors(self) -> tuple[Floors, TrackFloors]:
         return floors_on(self.form, self.cells, self.track_runs)
 
@@ -71,9 +76,18 @@ class Region:
 
         Return those of the costs, and the tracks' values at the same vertices.
         """
+        return self._joined[:2]
+
+    @property
+    def blur(self) -> Array:
+        """How far from each vertex of the polylines those of the floors that it stands for are."""
+        return self._joined[2]
+
+    @cached_property
+    def _joined(self) -> tuple[Polylines, Array, Array]:
         cells, floors, others = self.cells, self.floors, self.track_floors
         if not len(cells):
-            return Polylines.none(), np.zeros(0)
+            return Polylines.none(), np.zeros(0), np.zeros(0)
         step = np.where(self.form.integer[cells.term], 1.0, 0.0)
         holes = np.zeros(floors.x.shape, dtype=bool)
         holes[0] = ~is_first(cells.term) & (cells.lo > np.roll(cells.hi, 1) + step)
@@ -84,17 +98,18 @@ class Region:
         is_start = opens | (np.diff(x, prepend=0.0) > near)
         starts = np.flatnonzero(is_start)
         closes = np.roll(opens[starts], -1) & ~opens[starts]
-        place = np.where(closes, x[np.append(starts[1:], len(x)) - 1], x[starts])
+        end = x[np.append(starts[1:], len(x)) - 1]
         y = np.minimum.reduceat(floors.y.T.ravel(), starts)
         track_starts = np.flatnonzero(is_start.reshape(-1, 3)[others.cell])
         track_y = np.minimum.reduceat(others.floors.y.T.ravel(), track_starts)
-        return Polylines(term[starts], place, y, after_hole[starts]), track_y
+        lines = Polylines(term[starts], np.where(closes, end, x[starts]), y, after_hole[starts])
+        return lines, track_y, end - x[starts]
 
     def program(self, accuracy: float = np.inf) -> tuple[Program, Polylines]:
         """Set up the linear programme over the floors' convex hulls; return it and the floors."""
         lines, track_y = self.polylines()
-        if len(self.form.links):
-            return over_vertices(self.form, lines, track_y, accuracy), lines
+        if len(self.form.links) or len(self.switches):
+            return over_vertices(self.form, lines, track_y, self.switches, accuracy), lines
         return over_hulls(self.form, lines.hull(), self.width, accuracy), lines
 
     def with_cells(self, cells: Cells) -> "Region":

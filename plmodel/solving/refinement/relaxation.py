@@ -138,7 +138,9 @@ class Relaxation:
         if record.clock.expired:
             record.prove(price(region, self.prices).bound)
             return False
-        self.region = with_best_responses(region.split_at(step.x, CONVEX), self.prices)
+        least_error = np.zeros(len(step.x))
+        least_error[region.switches.term] = np.inf  # such an x is a mix of off and on
+        self.region = with_best_responses(region.split_at(step.x, CONVEX, least_error), self.prices)
         priced = price(self.region, self.prices)
         record.prove(priced.bound, priced.prices)
         if self.is_fresh:

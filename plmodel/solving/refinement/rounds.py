@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,16 +12,21 @@ from plmodel.solving.proof.claims import needed_for
 from plmodel.solving.proof.lagrangian import price
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
+from plmodel.solving.refinement.fine_floors import finely
 from plmodel.solving.refinement.relaxation import Relaxation
+from plmodel.solving.refinement.search import Search
 from plmodel.solving.solvers.backends import Goal, solve_round
 from plmodel.solving.solvers.model import Model, assemble
-from plmodel.solving.standard.switches import exact_when_off, off_switches
+from plmodel.solving.standard.switches import exact_when_off
 from plmodel.solving.standard.twins import in_falling_order, twins_of
 
 logger = logging.getLogger(__name__)
 
 _IDLE_ROUNDS = 3  # with no gain and no new knot, before giving up
 _GAIN = 1e-3  # the share of the gap that a round must close to have gained
+_PAYING = 0.9  # a turn pays if it leaves less than this share of the gap
+_FIRST_PARTS = 100  # of a search; most small problems need no more
+_NODES_PER_PART = 2  # the solver's turn, while a search waits for its own
 _AROUND = np.array([-0.4, -0.12, 0.0, 0.12, 0.4])  # of the cell that a local optimum is in
 _MOST_SHARED = 1_000_000  # new knots times terms, when each knot is offered to its term's twins
 
@@ -47,12 +53,21 @@ class Refinement(Relaxation):
     def __init__(self, region: Region, record: Record, method: Method) -> None:
         super().__init__(region, record, holes=method.formulation != "lp")
         self.method, self.whole = method, region.form
-        self.twins: Array | None = None
+        self.search: Search | None = None
         self.model: Model | None = None
+
+    @cached_property
+    def twins(self) -> Array:
+        """Pruning keeps every point that is good enough, so it keeps twins interchangeable."""
+        return twins_of(self.whole)
+
+    def describe(self) -> str:
+        """Say what the last model was built with."""
+        return self.model.describe() if self.model else "ranges" if self.search else "lp"
 
     def run(self) -> None:
         """Work until the gap is closed, the time is up, or nothing more can be learnt."""
-        record, idle, rounds = self.record, 0, 0
+        record, idle, rounds, is_searching = self.record, 0, 0, True
         while not record.is_done and idle < _IDLE_ROUNDS and rounds < self.method.rounds:
             before, rounds = record.difference, rounds + 1
             self.tighten()
@@ -61,20 +76,46 @@ class Refinement(Relaxation):
             self.sharpen()
             if record.clock.expired:
                 break
-            moved = self._solve_model()
+            is_searching, start = is_searching and self._may_search, record.difference
+            moved = self._branch_on_ranges() if is_searching else self._solve_model()
+            # Neither is best on all problems, so they take turns.
+            is_searching = not is_searching and not record.difference < _PAYING * start
             idle = 0 if record.difference < (1 - _GAIN) * before else idle + (not moved)
             if idle:  # the objective alone may bound a term that the prices leave free
                 self.prune(price(self.region, 0 * self.prices))
 
+    @property
+    def _may_search(self) -> bool:
+        form, method = self.region.form, self.method
+        has_integers = (form.integer & (form.lower < form.upper)).any()
+        is_free = method.formulation == "auto" and method.solver == "highs"
+        return is_free and not has_integers and not len(form.links) and bool(form.curved.any())
+
+    def _branch_on_ranges(self) -> bool:
+        """Search for as long as twice the work pays. Return whether there is more to be had."""
+        record, region = self.record, self.region
+        if self.search is None or self.search.is_finished:
+            fine = finely(region, self.prices, record)
+            self.search = Search(fine, record, self.twins, self.improve)
+        search, most = self.search, self.method.nodes or np.inf
+        while not (search.is_finished or record.is_done) and search.parts < most:
+            before = search.bound
+            search.run(min(max(search.parts, _FIRST_PARTS), most - search.parts))
+            if not record.value - search.bound < _PAYING * (record.value - before):
+                break
+        logger.debug("%d vertices, %d parts", len(search.lines.x), search.parts)
+        if search.x is not None:
+            self.x = search.x
+            self.region = region.split_at(region.form.snapped(search.x))
+        return not search.is_finished or len(self.region.cells) > len(region.cells)
+
     def _solve_model(self) -> bool:
         """Solve the mixed-integer model of the floors. Return whether it led to new knots."""
         record, region, form = self.record, self.region, self.region.form
-        # Pruning keeps every point that is good enough, so it keeps twins interchangeable.
-        self.twins = twins = twins_of(self.whole) if self.twins is None else self.twins
-        term, binary = off_switches(form) if form.integer.any() else np.zeros((2, 0), dtype=int)
+        twins, switches = self.twins, region.switches
         self.lines, track_y = region.polylines()
         self.model = model = assemble(
-            exact_when_off(form, self.lines, term, binary),
+            exact_when_off(form, self.lines, switches),
             self.lines,
             self.method.formulation,
             (form.lower, form.upper),
@@ -82,6 +123,7 @@ class Refinement(Relaxation):
             track_y=track_y,
             likely=self.x,
             twins=twins,
+            switches=switches,
         )
         least_error = _KNOT_WORTH * min(record.allowance, record.difference)
         least_error = least_error / max(form.curved.sum(), 1) if least_error < np.inf else 0.0
@@ -96,7 +138,7 @@ class Refinement(Relaxation):
 
         def with_knots(current: Region, at: Array) -> Region:
             allowed = np.full(len(at), least_error)
-            allowed[term[at[binary] == 0]] = np.inf
+            allowed[switches.term[at[switches.binary] == switches.off]] = np.inf
             return current.split_at(at, None, allowed)
 
         self.region = _shared(region, with_knots(region, x), x, twins)
@@ -109,6 +151,8 @@ class Refinement(Relaxation):
 
     def _goal(self, model: Model) -> Goal:
         record, nodes = self.record, self.method.nodes
+        if nodes is None and self.search and not self.search.is_finished:
+            nodes = _NODES_PER_PART * self.search.parts
         gap = _MODEL_GAP_IN_GAP * record.difference if record.difference < np.inf else 0.0
         gap = max(gap, _MODEL_GAP_IN_ALLOWANCE * record.allowance) / model.unit
         if record.x is None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from plmodel._arrays import Array, greatest, is_last, least
+from plmodel._arrays import Array, greatest, is_first, is_last, least
 from plmodel.formulations import FORMULATIONS, HULL, choose
 from plmodel.formulations.blocks import Blocks, Graph, count, joined
 from plmodel.formulations.polylines import Polylines
@@ -14,7 +14,7 @@ from plmodel.solving.solvers.highs import Highs
 from plmodel.solving.solvers.track_lines import TrackLines
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.scaling import Scaling, objective_unit, scaling, widths
-from plmodel.solving.standard.switches import without_big_m
+from plmodel.solving.standard.switches import OffSwitches, without_big_m
 from plmodel.solving.standard.tolerances import (
     LP_TOLERANCE,
     MIP_TOLERANCE,
@@ -118,6 +118,7 @@ def assemble(
     likely: Array | None = None,
     widest_integer: float = WIDEST_INTEGER,
     twins: Array | None = None,
+    switches: OffSwitches | None = None,
 ) -> Model:
     """Write the model in which each curved term is its polyline.
 
@@ -125,7 +126,7 @@ def assemble(
     `accuracy` is a change in the objective that the solver must be able to tell. `track_y` has
     each track's values at its source's vertices; by default they are on its curve. Integers with
     more steps than `widest_integer` are relaxed. Of `twins`, an earlier one gets no less than a
-    later one.
+    later one. A term with one of the `switches` leaves its rest only as far as that is on.
     """
     tracks = TrackLines.on(form.links.tracks, lines, track_y)
     given, form = form, tracks.with_bounds(form)
@@ -155,16 +156,21 @@ def assemble(
     scaled = replace(
         tracks.with_peaks(lines), x=(lines.x - origin[lines.term]) / unit_width[lines.term]
     )
-    chosen = {name: own & (width > 0) for name, own in choose(scaled, formulation, size).items()}
+    is_switched = np.isin(np.arange(size), switches.term if switches else ())
+    chosen = choose(scaled, formulation, size, is_switched)
+    chosen = {name: own & (width > 0) for name, own in chosen.items()}
     # Floors have many vertices that are no corners, and convex ones need share none of them.
     is_apart = np.zeros(size, dtype=bool)
     if track_y is not None and formulation in ("auto", HULL):
         is_apart = np.bincount(lines.term, scaled.peaks() | lines.after_hole, size) == 0
         count_of_tracks = np.bincount(form.links.tracks.source, minlength=size)
-        is_apart = (is_apart & (count_of_tracks <= _MOST_TRACKS_APART)) | (count_of_tracks == 0)
+        is_apart &= (count_of_tracks <= _MOST_TRACKS_APART) & ~is_switched
+        is_apart |= count_of_tracks == 0
     needed = lines.corners() | ~is_apart[lines.term]
     graph = _put_curves(blocks, scaled, needed, chosen, form.curved & (width > 0))
     tracks.put(blocks, graph, origin, width, is_apart)
+    if switches:
+        _put_switches(blocks, graph, lines, switches, scale)
     start = lines.y[lines.first]
     cost = np.bincount(
         graph.columns, graph.of(lines.y - start[lines.line]), count(blocks.column_blocks)
@@ -210,6 +216,24 @@ def _put_curves(
     graph = Graph(*map(np.concatenate, zip(*parts, strict=True)))
     blocks.put(link[graph.term], graph.columns, graph.of(lines.x))
     return graph
+
+
+def _put_switches(
+    blocks: Blocks, graph: Graph, lines: Polylines, switches: OffSwitches, scale: Scaling
+) -> None:
+    """Let the weight on the vertices away from a term's rest be no more than its switch is on."""
+    term, binary, size = switches.term, switches.binary, len(scale.width)
+    rests_last = np.zeros(size, dtype=bool)
+    rests_last[term] = switches.rest > lines.x[np.searchsorted(lines.term, term)]
+    # Weights are counted from the first vertex, which is away if the term rests at its last.
+    away = np.where(rests_last[lines.term], -1.0 * is_last(lines.term), ~is_first(lines.term))
+    towards_on = 1 - 2 * switches.off
+    most = switches.off + towards_on * scale.origin[binary] - rests_last[term]
+    row = np.full(size, -1)
+    row[term] = blocks.rows("switched", term, -np.inf, most, single=True)
+    blocks.put(row[term], binary, -towards_on * scale.width[binary])
+    own = row[graph.term] >= 0
+    blocks.put(row[graph.term[own]], graph.columns[own], graph.of(away)[own])
 
 
 def _put_in_order(blocks: Blocks, scale: Scaling, first: Array, second: Array) -> None:

@@ -8,11 +8,17 @@ from plmodel._arrays import Array
 from plmodel.formulations import HULL
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.solvers.highs import Ending, Highs
+from plmodel.solving.solvers.highs import Ending, Highs, Outcome
 from plmodel.solving.solvers.model import assemble
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.scaling import Scaling
-from plmodel.solving.standard.tolerances import DROPPED_DUAL, LP_TOLERANCE, TIGHT_TOLERANCE
+from plmodel.solving.standard.switches import OffSwitches
+from plmodel.solving.standard.tolerances import (
+    COST_RANGE,
+    DROPPED_DUAL,
+    LP_TOLERANCE,
+    TIGHT_TOLERANCE,
+)
 
 _PRIMAL_SIMPLEX = 4  # HiGHS's number for it; a basis stays feasible when only costs change
 
@@ -63,6 +69,18 @@ class Program:
             self._set_tolerance(LP_TOLERANCE)
             second = self.highs.run(clock)
             outcome = outcome if second.ending == "failed" else second
+        return self._step(outcome)
+
+    def solve_changed(self, lo: Array, hi: Array, slope: Array, clock: Clock) -> Step:
+        """Give the first columns other steps and slopes, and go on from the last basis."""
+        solver, width = self.highs.solver, self.width[: len(lo)]
+        cost = np.clip(slope * width / self.unit, -COST_RANGE, COST_RANGE)  # a jump is steeper
+        columns = np.arange(len(lo), dtype=np.int32)
+        solver.changeColsBounds(len(lo), columns, lo / width, hi / width)
+        solver.changeColsCost(len(lo), columns, cost)
+        return self._step(self.highs.run_here(clock))
+
+    def _step(self, outcome: Outcome) -> Step:
         x = prices = None
         if outcome.values is not None:
             steps = outcome.values[: len(self.term)] * self.width
@@ -102,10 +120,14 @@ class Program:
         return duals[: len(self.scale.row_size)] / self.scale.row_size
 
 
-def over_vertices(form: Form, lines: Polylines, track_y: Array | None, accuracy: float) -> Program:
+def over_vertices(
+    form: Form, lines: Polylines, track_y: Array | None, switches: OffSwitches, accuracy: float
+) -> Program:
     """Set up the programme in which each curved term and its links mix their vertices freely."""
     lines = replace(lines, after_hole=np.zeros_like(lines.after_hole))
     reach = form.lower, form.upper
-    model = assemble(form, lines, HULL, reach, accuracy, track_y=track_y, widest_integer=-1)
+    model = assemble(
+        form, lines, HULL, reach, accuracy, track_y=track_y, switches=switches, widest_integer=-1
+    )
     terms = np.arange(len(form.lower))
     return Program(model.to_highs(), model.scaling, terms, model.cost, model.unit, model.offset)

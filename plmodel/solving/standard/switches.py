@@ -1,6 +1,6 @@
 """Integer terms that switch others on and off, where a solver's tolerances do most harm."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,32 +49,66 @@ def without_big_m(form: Form, lower: Array, upper: Array) -> Form:
     )
 
 
+@dataclass(frozen=True)
+class OffSwitches:
+    """Each curved `term` is held at `rest`, an end of its range, while its `binary` is `off`.
+
+    The term and its binary are then relaxed together, which is the perspective of its curve.
+    """
+
+    term: Array
+    rest: Array
+    binary: Array
+    off: Array  # 0 or 1
+
+    def __len__(self) -> int:
+        return len(self.term)
+
+    def while_on(self, amounts: Array, size: int) -> tuple[Array, Array]:
+        """Return the binaries' slopes and levels that charge each amount only when it is on."""
+        slope, level = amounts * (1 - 2 * self.off), amounts * self.off
+        return np.bincount(self.binary, slope, size), np.bincount(self.binary, level, size)
+
+
 @quiet
-def off_switches(form: Form) -> tuple[Array, Array]:
-    """Find the curved terms that a binary at zero holds at their lower bound, and the binaries."""
-    rows, moving = form.rows, (form.lower < form.upper)[form.rows.term]
-    is_binary = form.integer & (form.lower == 0) & (form.upper == 1)
-    in_pair = moving & (rows.total(moving) == 2)[rows.row]
-    binary = np.full(rows.count, -1)
-    binary[rows.row[in_pair & is_binary[rows.term]]] = rows.term[in_pair & is_binary[rows.term]]
-    entry = np.flatnonzero(
-        in_pair & (form.curved & ~form.integer)[rows.term] & (binary[rows.row] >= 0)
-    )
-    row = rows.row[entry]
-    limit = np.where(rows.value[entry] > 0, form.row_upper[row], form.row_lower[row])
-    held = (limit - rows.total(rows.value * form.lower[rows.term])[row]) / rows.value[entry] <= 0
-    term, first = np.unique(rows.term[entry[held]], return_index=True)
-    return term, binary[row[held]][first]
+def off_switches(form: Form) -> OffSwitches:
+    """Find the rows that one value of a binary fills, which leaves their other terms no room."""
+    rows, none = form.rows, np.zeros(0, dtype=int)
+    is_binary = form.integer & ~form.curved & (form.lower == 0) & (form.upper == 1)
+    is_curve = form.curved & ~form.integer & (form.lower < form.upper)
+    found = [(none, 0.0 * none, none, none)]
+    for sign, limit in ((1.0, form.row_upper), (-1.0, -form.row_lower)):
+        if not (is_binary.any() and is_curve.any() and np.isfinite(limit).any()):
+            continue
+        value, is_whole = sign * rows.value, form.integer[rows.term]
+        end = np.where(value > 0, form.lower[rows.term], form.upper[rows.term])
+        whole, other = (
+            rows.total(np.where(own, value * end, 0.0)) for own in (is_whole, ~is_whole)
+        )
+        # The integers go first: a big-M part cancels exactly, and would hide the rest.
+        room = (limit - whole)[rows.row] - np.abs(value) - other[rows.row]
+        fills = np.flatnonzero(is_binary[rows.term] & (room <= 0))
+        filler = np.full(rows.count, -1)
+        filler[rows.row[fills]] = fills
+        held = np.flatnonzero(is_curve[rows.term] & (filler[rows.row] >= 0))
+        entry = filler[rows.row[held]]
+        found.append((rows.term[held], end[held], rows.term[entry], 1 * (value[entry] > 0)))
+    columns = list(map(np.concatenate, zip(*found, strict=True)))
+    first = np.unique(columns[0], return_index=True)[1]
+    return OffSwitches(*(column[first] for column in columns))
 
 
-def exact_when_off(form: Form, lines: Polylines, term: Array, binary: Array) -> Form:
-    """Charge each binary at zero what its term's floor falls short by at the lower bound.
+def exact_when_off(form: Form, lines: Polylines, switches: OffSwitches) -> Form:
+    """Charge each binary, while it is off, what its term's floor falls short by at rest.
 
     Under an infinite slope, as sqrt(x) has at 0, knots could never make that small enough.
     """
-    if not len(term):
+    if not len(switches):
         return form
-    first = np.searchsorted(lines.term, term)
-    short = np.maximum(form.function.take(term)(form.lower[term]) - lines.y[first], 0.0)
-    charge = np.bincount(binary, short, len(form.lower))
-    return replace(form, slope=form.slope - charge, level=form.level + charge)
+    term, size = switches.term, len(form.lower)
+    first, last = np.searchsorted(lines.term, term), np.searchsorted(lines.term, term, "right") - 1
+    floor = lines.y[np.where(switches.rest == form.lower[term], first, last)]
+    short = np.maximum(form.function.take(term)(switches.rest) - floor, 0.0)
+    slope, level = switches.while_on(-short, size)
+    level += np.bincount(switches.binary, short, size)
+    return replace(form, slope=form.slope + slope, level=form.level + level)
