@@ -5,6 +5,7 @@ import time
 from functools import reduce
 
 import numpy as np
+from scipy import sparse
 
 import plmodel as plm
 from plmodel.curves.syntax import lift_numbers, parse
@@ -131,6 +132,40 @@ def piecewise(problem, seconds):
         return None, None, time.perf_counter() - start
     results.solution_loader.load_vars()
     return np.array([model.x[i].value for i in terms]), None, time.perf_counter() - start
+
+
+def plain_milp(problem, seconds, gap=1e-4):
+    """One model on HiGHS with its defaults, where each curve is straight or a convex table."""
+    import highspy
+
+    start, function = time.perf_counter(), problem._function
+    size, (term, corner) = len(problem.names), function.corners()
+    curved = np.unique(term)
+    term = np.concatenate([term, curved, curved])
+    x = np.concatenate([corner, problem.lower[curved], problem.upper[curved]])
+    order = np.lexsort((x, term))
+    term, x = term[order], x[order]
+    y, piece = function.take(term)(x), np.flatnonzero(np.diff(term) == 0)
+    length, owner = np.diff(x)[piece], np.searchsorted(curved, term[piece])
+    first = np.clip(0, problem.lower, problem.upper)
+    first[curved] = problem.lower[curved]
+    value, slope = function.jet(first, 1)
+    slope[curved] = 0
+    fills = sparse.coo_array((-np.ones(len(piece)), (owner, np.arange(len(piece)))))
+    A = sparse.bmat([[problem.A, None], [sparse.eye(size).tocsr()[curved], fills]], "csc")
+    highs = highspy.Highs()
+    for name, setting in {"output_flag": False, "mip_rel_gap": gap, "time_limit": seconds}.items():
+        highs.setOptionValue(name, setting)
+    highs.passModel(
+        *(A.shape[1], A.shape[0], A.nnz, 1, -problem._better, (value - slope * first).sum()),
+        np.append(slope, np.diff(y)[piece] / length),
+        *(np.append(problem.lower, 0 * length), np.append(problem.upper, length)),
+        *(np.append(limit, first[curved]) for limit in (problem.row_lower, problem.row_upper)),
+        *(A.indptr, A.indices, A.data, np.append(problem.integer, 0 * piece).astype(np.int32)),
+    )
+    highs.run()
+    point = np.array(highs.getSolution().col_value[:size])
+    return point, highs.getInfo().mip_dual_bound, time.perf_counter() - start
 
 
 def slsqp(problem, seconds):

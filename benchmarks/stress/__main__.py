@@ -28,7 +28,7 @@ def arguments():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--solves", type=int, default=500)
-    parser.add_argument("--first-seed", type=int, default=0, help="within each million")
+    parser.add_argument("--skip", type=int, default=0, help="so many seeds of each family")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--family", nargs="+", choices=trial.FAMILIES, default=trial.FAMILIES)
     parser.add_argument("--disguise", choices=DISGUISES, help="only seeds that draw this one")
@@ -41,7 +41,7 @@ def outcomes(given):
     if given.replay is not None:
         yield trial.run(given.replay, print)
         return
-    seeds = trial.seeds_of(given.family, given.first_seed)
+    seeds = trial.seeds_of(given.family, given.skip)
     if given.disguise:
         seeds = (seed for seed in seeds if given.disguise in trial.case_of(seed).disguises)
     seeds = islice(seeds, given.solves)

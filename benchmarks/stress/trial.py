@@ -63,9 +63,13 @@ def family_of(seed):
 
 
 def seeds_of(families, first=0):
-    """Yield the families' seeds, from this place in each series on."""
-    starts = range(0, len(_SERIES) * _SERIES_LENGTH, _SERIES_LENGTH)
-    seeds = (start + place for place in count(first) for start in starts)
+    """Yield a seed for each family in turn, from this turn on."""
+    seeds = (
+        number * _SERIES_LENGTH + turn * len(series) + place
+        for turn in count(first)
+        for number, series in enumerate(_SERIES)
+        for place in range(len(series))
+    )
     return (seed for seed in seeds if family_of(seed) in families)
 
 

@@ -48,14 +48,25 @@ _ERROR_IN_REGRET = 0.2  # a cell that is dear at the prices may be coarser
 _NEAR_PRUNING = 1.2  # a concave cell's middle is worth a knot if its regret may be this much room
 
 
+def _with_short_tables(region: Region) -> tuple[Region, Array]:
+    """Give the tables that have few points all their knots, and mark those terms."""
+    form, (term, corner) = region.form, region.form.function.corners()
+    count = np.bincount(term, minlength=len(form.lower))
+    is_short = form.curved & (count > 0) & (count <= _FIRST_KNOTS)
+    is_short[form.links.source] = False
+    term, corner = term[is_short[term]], corner[is_short[term]]
+    return region.split(region.cells.find(term, corner), corner), is_short
+
+
 @quiet
 def _seeded(region: Region) -> Region:
     """Start each convex run with knots that share its bend equally, as the best ones nearly do."""
     if region.is_empty:
         return region
+    region, is_exact = _with_short_tables(region)
     form, cells, tracks = region.form, region.cells, region.form.links.tracks
     sign = region.floors.sign if len(tracks) else cells.sign
-    cell = np.flatnonzero((sign == CONVEX) & (cells.lo < cells.hi))
+    cell = np.flatnonzero((sign == CONVEX) & (cells.lo < cells.hi) & ~is_exact[cells.term])
     if not len(cell):
         return region
     function = form.function

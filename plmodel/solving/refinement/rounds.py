@@ -8,7 +8,7 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel.curves.cells import CONVEX
-from plmodel.solving.proof.claims import needed_for
+from plmodel.solving.proof.claims import bears_presolve, needed_for
 from plmodel.solving.proof.lagrangian import price
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
@@ -17,6 +17,7 @@ from plmodel.solving.refinement.relaxation import Relaxation
 from plmodel.solving.refinement.search import Search
 from plmodel.solving.solvers.backends import Goal, solve_round
 from plmodel.solving.solvers.model import Model, assemble
+from plmodel.solving.standard.routes import Route
 from plmodel.solving.standard.switches import exact_when_off
 from plmodel.solving.standard.twins import in_falling_order, twins_of
 
@@ -34,6 +35,7 @@ _MOST_SHARED = 1_000_000  # new knots times terms, when each knot is offered to 
 _MODEL_GAP_IN_ALLOWANCE = 0.5
 _MODEL_GAP_IN_GAP = 0.02
 _ENOUGH_IN_ALLOWANCE = 0.9  # the solver stops at a bound this near, which surely closes the gap
+_EXACT = 0.1  # of that gap; with no more error in its floors, one model is all that it takes
 _KNOT_WORTH = 0.01  # of the allowance, over all terms; a floor that is nearer needs no knot
 
 
@@ -127,8 +129,9 @@ class Refinement(Relaxation):
         )
         least_error = _KNOT_WORTH * min(record.allowance, record.difference)
         least_error = least_error / max(form.curved.sum(), 1) if least_error < np.inf else 0.0
-        outcome = solve_round(model, self.method.solver, record.clock, self._goal(model))
-        logger.debug("%s: %s", model.size(), outcome.ending)
+        goal = self._goal(model)
+        outcome = solve_round(model, self.method.solver, record.clock, goal)
+        logger.debug("%s, presolved %s: %s", model.size(), goal.presolves, outcome.ending)
         record.hear(model, outcome)
         if outcome.values is None:
             return False
@@ -153,12 +156,25 @@ class Refinement(Relaxation):
         record, nodes = self.record, self.method.nodes
         if nodes is None and self.search and not self.search.is_finished:
             nodes = _NODES_PER_PART * self.search.parts
-        gap = _MODEL_GAP_IN_GAP * record.difference if record.difference < np.inf else 0.0
-        gap = max(gap, _MODEL_GAP_IN_ALLOWANCE * record.allowance) / model.unit
-        if record.x is None:
-            return Goal(gap if gap < np.inf else 0.0, nodes=nodes)
-        enough = needed_for(model, record.value - _ENOUGH_IN_ALLOWANCE * record.allowance)
-        return Goal(gap, record.x, enough, nodes)
+        gap = _MODEL_GAP_IN_ALLOWANCE * record.allowance
+        is_exact = not len(model.form.links) and self.region.floors.error.sum() <= _EXACT * gap
+        if is_exact:
+            smaller = min(abs(record.bound), abs(record.value))
+            gap = max(gap, _ENOUGH_IN_ALLOWANCE * record.target * smaller)
+        elif record.difference < np.inf:
+            gap = max(gap, _MODEL_GAP_IN_GAP * record.difference)
+        enough = np.inf
+        if record.x is not None:
+            enough = needed_for(model, record.value - _ENOUGH_IN_ALLOWANCE * record.allowance)
+        is_large = Route.PRESOLVE.is_taken(model.integer.sum())
+        return Goal(
+            gap / model.unit if gap < np.inf else 0.0,
+            record.x,
+            enough,
+            nodes,
+            presolves=is_large and bears_presolve(model),
+            seeks_points=is_large and is_exact,
+        )
 
 
 def _around(region: Region, x: Array) -> Region:

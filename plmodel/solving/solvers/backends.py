@@ -45,6 +45,8 @@ class Goal:
     start: Array | None = None  # a known point, in the user's units
     enough: float = np.inf  # a bound that is as good as any higher one
     nodes: int | None = None  # a limit on work that, unlike one on time, is the same on any machine
+    presolves: bool = False
+    seeks_points: bool = False  # no later round will bring a better one
 
 
 def solve_fixed(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
@@ -66,7 +68,7 @@ def solve_round(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
     """Solve one round of refinement."""
     if solver != "highs":
         return solve_fixed(model, solver, clock, goal)
-    return solve_directly(model, clock, goal, **_PROVING)
+    return solve_directly(model, clock, goal, **({} if goal.seeks_points else _PROVING))
 
 
 def solve_directly(model: Model, clock: Clock, goal: Goal, **options: object) -> Outcome:
@@ -75,6 +77,8 @@ def solve_directly(model: Model, clock: Clock, goal: Goal, **options: object) ->
         return Outcome("limit")
     highs = model.to_highs(goal.start)
     highs.set(mip_rel_gap=0.0, mip_abs_gap=goal.gap, **options)
+    if goal.presolves:
+        highs.set(presolve="on")
     if goal.nodes is not None:
         highs.set(mip_max_nodes=goal.nodes)
     highs.enough = goal.enough

@@ -53,6 +53,10 @@ class Model:
         return joined(columns, "lower"), joined(columns, "upper")
 
     @cached_property
+    def limits(self) -> tuple[Array, Array]:
+        return joined(self.blocks.row_blocks, "lower"), joined(self.blocks.row_blocks, "upper")
+
+    @cached_property
     def integer(self) -> Array:
         return joined(self.blocks.column_blocks, "integer")
 
@@ -88,10 +92,9 @@ class Model:
 
     def to_highs(self, start: Array | None = None) -> Highs:
         """Hand the model to HiGHS, with a point to start from if there is one."""
-        rows, matrix = self.blocks.row_blocks, self.matrix
-        limits = joined(rows, "lower"), joined(rows, "upper")
+        matrix = self.matrix
         entries = matrix.indptr, matrix.indices, matrix.data
-        highs = Highs(self.cost, self.bounds, limits, entries, self.integer)
+        highs = Highs(self.cost, self.bounds, self.limits, entries, self.integer)
         highs.set(
             mip_feasibility_tolerance=self.tolerance,
             primal_feasibility_tolerance=min(self.tolerance, LP_TOLERANCE),

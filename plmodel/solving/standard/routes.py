@@ -14,6 +14,7 @@ class Route(Enum):
     CORES_ONLY = auto()  # no model of the whole problem after the prices
     PIECEWISE_BY_PRICES = auto()  # with fixed knots, prices in place of the one model
     WITHOUT_PYOMO = auto()  # a fixed-knot model goes straight to HiGHS
+    PRESOLVE = auto()  # a round's model is presolved, if its numbers allow
     OWN_PROCESS = auto()  # HiGHS runs where it can be ended on time
     LINEAR_IN_OWN_PROCESS = auto()  # the same for a linear programme
     PARTIAL_REPAIR = auto()  # only some of the terms move to mend a point
@@ -29,6 +30,7 @@ _LARGEST_WITHOUT = {
     Route.CORES_ONLY: 30_000,  # curves; a model of more is not solved in any useful time
     Route.PIECEWISE_BY_PRICES: 2000,  # curves; the model of fewer is solved exactly in seconds
     Route.WITHOUT_PYOMO: 30_000,  # columns; Pyomo takes about a second to build so many
+    Route.PRESOLVE: 50,  # integers; with fewer it saves too little to be worth any risk
     Route.OWN_PROCESS: 30_000,  # columns; with more, HiGHS may not read its clock for minutes
     Route.LINEAR_IN_OWN_PROCESS: 100_000,  # columns; one simplex step on more can take seconds
     Route.PARTIAL_REPAIR: 20_000,  # terms; a programme of more takes seconds
