@@ -36,6 +36,7 @@ _MODEL_GAP_IN_ALLOWANCE = 0.5
 _MODEL_GAP_IN_GAP = 0.02
 _ENOUGH_IN_ALLOWANCE = 0.9  # the solver stops at a bound this near, which surely closes the gap
 _EXACT = 0.1  # of that gap; with no more error in its floors, one model is all that it takes
+_EASY_MODELS = 2  # a problem that outlasts so many is hard
 _KNOT_WORTH = 0.01  # of the allowance, over all terms; a floor that is nearer needs no knot
 
 
@@ -57,6 +58,7 @@ class Refinement(Relaxation):
         self.method, self.whole = method, region.form
         self.search: Search | None = None
         self.model: Model | None = None
+        self.models = 0
 
     @cached_property
     def twins(self) -> Array:
@@ -129,6 +131,7 @@ class Refinement(Relaxation):
         )
         least_error = _KNOT_WORTH * min(record.allowance, record.difference)
         least_error = least_error / max(form.curved.sum(), 1) if least_error < np.inf else 0.0
+        self.models += 1
         goal = self._goal(model)
         outcome = solve_round(model, self.method.solver, record.clock, goal)
         logger.debug("%s, presolved %s: %s", model.size(), goal.presolves, outcome.ending)
@@ -173,7 +176,7 @@ class Refinement(Relaxation):
             enough,
             nodes,
             presolves=is_large and bears_presolve(model),
-            seeks_points=is_large and is_exact,
+            is_thorough=is_large and (is_exact or self.models > _EASY_MODELS),
         )
 
 

@@ -46,7 +46,7 @@ class Goal:
     enough: float = np.inf  # a bound that is as good as any higher one
     nodes: int | None = None  # a limit on work that, unlike one on time, is the same on any machine
     presolves: bool = False
-    seeks_points: bool = False  # no later round will bring a better one
+    is_thorough: bool = False  # it is worth the solver's heuristics, restarts and later cuts
 
 
 def solve_fixed(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
@@ -68,7 +68,7 @@ def solve_round(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
     """Solve one round of refinement."""
     if solver != "highs":
         return solve_fixed(model, solver, clock, goal)
-    return solve_directly(model, clock, goal, **({} if goal.seeks_points else _PROVING))
+    return solve_directly(model, clock, goal, **({} if goal.is_thorough else _PROVING))
 
 
 def solve_directly(model: Model, clock: Clock, goal: Goal, **options: object) -> Outcome:
