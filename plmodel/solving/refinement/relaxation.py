@@ -25,6 +25,8 @@ from plmodel.solving.standard.propagation import has_no_multiple
 
 _FIRST_KNOTS = 5  # on each convex run
 _FIRST_KNOTS_IN_ROWS = 10  # a row's prices show too late where its curves need them
+# Beside many coefficients a few curves' knots cost nothing, and may save a whole round.
+_ENTRIES_PER_FREE_KNOT, _MOST_FIRST_KNOTS = 20, 200
 _SEEDING_GRID = 12  # cells over which a run's bend is measured for them
 _MOST_PROGRAMMES = 40  # in a row; they nearly always stop paying long before
 _PAYING = 0.85  # a programme pays if it leaves less than this share of the gap
@@ -78,6 +80,9 @@ def _seeded(region: Region) -> Region:
         function = Charged.of(function, tracks, weight, np.zeros(len(form.lower)))
     mass = density(function.take(cells.term[cell]), cells.lo[cell], cells.hi[cell], _SEEDING_GRID)
     knots = _FIRST_KNOTS_IN_ROWS if len(tracks) else _FIRST_KNOTS
+    if form.integer.any():
+        free = len(form.rows.value) // (_ENTRIES_PER_FREE_KNOT * len(cell))
+        knots = int(np.clip(free, knots, _MOST_FIRST_KNOTS))
     return region.split(np.tile(cell, knots), mass.even_knots(knots)[1:-1].ravel())
 
 
@@ -117,7 +122,7 @@ class Relaxation:
             self.track_weights = np.where(weights > 0, weights, self.track_weights)
         return better
 
-    def tighten(self) -> None:
+    def tighten(self, narrows: bool = True) -> None:
         """Price the rows by programmes over the floors' hulls, for as long as that pays."""
         record = self.record
         if self.is_fresh and not self.region.is_empty:
@@ -130,7 +135,7 @@ class Relaxation:
             before = record.difference
             if record.clock.expired or not self._reprice():
                 break
-            if not record.difference < _PAYING * before and not self._narrow():
+            if not record.difference < _PAYING * before and not (narrows and self._narrow()):
                 break
 
     def _reprice(self) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from plmodel._arrays import Array
+from plmodel._arrays import Array, greatest
 from plmodel.curves.cells import CONVEX
 from plmodel.solving.proof.claims import bears_presolve, needed_for
 from plmodel.solving.proof.lagrangian import price
@@ -74,7 +74,8 @@ class Refinement(Relaxation):
         record, idle, rounds, is_searching = self.record, 0, 0, True
         while not record.is_done and idle < _IDLE_ROUNDS and rounds < self.method.rounds:
             before, rounds = record.difference, rounds + 1
-            self.tighten()
+            # A search narrows ranges for less, so it has the first try.
+            self.tighten(narrows=rounds > 1 or not self._may_search)
             if record.is_done:
                 break
             self.sharpen()
@@ -160,7 +161,8 @@ class Refinement(Relaxation):
         if nodes is None and self.search and not self.search.is_finished:
             nodes = _NODES_PER_PART * self.search.parts
         gap = _MODEL_GAP_IN_ALLOWANCE * record.allowance
-        is_exact = not len(model.form.links) and self.region.floors.error.sum() <= _EXACT * gap
+        errors = greatest(self.region.floors.error, self.region.cells.term, len(model.form.lower))
+        is_exact = not len(model.form.links) and errors[model.form.curved].sum() <= _EXACT * gap
         if is_exact:
             smaller = min(abs(record.bound), abs(record.value))
             gap = max(gap, _ENOUGH_IN_ALLOWANCE * record.target * smaller)
