@@ -64,3 +64,22 @@ def crowded(size, rows, seed=0):
     places = random.integers(0, rows, 3 * size), np.repeat(np.arange(size), 3)
     A = sparse.coo_array((np.ones(3 * size), places), (rows, size))
     return plm.Problem(curves, 0, upper, A=A, b=0.25 * (A @ upper), sense="maximize")
+
+
+def valve_points(size, seed=0):
+    """Generators whose costs ripple, as in the dispatch literature, that must meet one demand."""
+    random = np.random.default_rng(seed)
+    lower = random.uniform(20, 150, size)
+    upper = lower + random.uniform(60, 400, size)
+    curves = plm.Curve(
+        "a + b*x + c*x**2 + abs(e*sin(f*(least - x)))",
+        a=random.uniform(100, 1000, size),
+        b=random.uniform(5, 13, size),
+        c=random.uniform(1e-4, 1e-2, size),
+        e=random.uniform(100, 300, size),
+        f=random.uniform(0.035, 0.098, size),
+        least=lower,
+    )
+    demand = (0.3 * lower + 0.7 * upper).sum()
+    rows = {"A": np.ones((1, size)), "row_lower": demand, "row_upper": demand}
+    return plm.Problem(curves, lower, upper, sense="minimize", **rows)

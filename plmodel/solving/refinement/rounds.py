@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 _IDLE_ROUNDS = 3  # with no gain and no new knot, before giving up
 _GAIN = 1e-3  # the share of the gap that a round must close to have gained
 _PAYING = 0.9  # a turn pays if it leaves less than this share of the gap
+_MOST_SEARCHED_FIRST = 500  # curves; with more, each part's programme is slow
 _FIRST_PARTS = 100  # of a search; most small problems need no more
 _NODES_PER_PART = 2  # the solver's turn, while a search waits for its own
 _AROUND = np.array([-0.4, -0.12, 0.0, 0.12, 0.4])  # of the cell that a local optimum is in
@@ -71,11 +72,12 @@ class Refinement(Relaxation):
 
     def run(self) -> None:
         """Work until the gap is closed, the time is up, or nothing more can be learnt."""
-        record, idle, rounds, is_searching = self.record, 0, 0, True
+        record, idle, rounds = self.record, 0, 0
+        is_searching = self.whole.curved.sum() <= _MOST_SEARCHED_FIRST
         while not record.is_done and idle < _IDLE_ROUNDS and rounds < self.method.rounds:
             before, rounds = record.difference, rounds + 1
             # A search narrows ranges for less, so it has the first try.
-            self.tighten(narrows=rounds > 1 or not self._may_search)
+            self.tighten(narrows=not (rounds == 1 and is_searching and self._may_search))
             if record.is_done:
                 break
             self.sharpen()
@@ -93,7 +95,7 @@ class Refinement(Relaxation):
     def _may_search(self) -> bool:
         form, method = self.region.form, self.method
         has_integers = (form.integer & (form.lower < form.upper)).any()
-        is_free = method.formulation == "auto" and method.solver == "highs"
+        is_free = (method.formulation, method.solver, method.nodes) == ("auto", "highs", None)
         return is_free and not has_integers and not len(form.links) and bool(form.curved.any())
 
     def _branch_on_ranges(self) -> bool:
@@ -102,10 +104,10 @@ class Refinement(Relaxation):
         if self.search is None or self.search.is_finished:
             fine = finely(region, self.prices, record)
             self.search = Search(fine, record, self.twins, self.improve)
-        search, most = self.search, self.method.nodes or np.inf
-        while not (search.is_finished or record.is_done) and search.parts < most:
+        search = self.search
+        while not (search.is_finished or record.is_done):
             before = search.bound
-            search.run(min(max(search.parts, _FIRST_PARTS), most - search.parts))
+            search.run(max(search.parts, _FIRST_PARTS))
             if not record.value - search.bound < _PAYING * (record.value - before):
                 break
         logger.debug("%d vertices, %d parts", len(search.lines.x), search.parts)
@@ -158,7 +160,7 @@ class Refinement(Relaxation):
 
     def _goal(self, model: Model) -> Goal:
         record, nodes = self.record, self.method.nodes
-        if nodes is None and self.search and not self.search.is_finished:
+        if self.search and not self.search.is_finished:
             nodes = _NODES_PER_PART * self.search.parts
         gap = _MODEL_GAP_IN_ALLOWANCE * record.allowance
         errors = greatest(self.region.floors.error, self.region.cells.term, len(model.form.lower))
