@@ -74,6 +74,7 @@ class Problem:
     """
 
     _row_curves: RowCurves | None = None
+    _columns: pd.DataFrame | None = None  # the terms table's descriptive text, such as a region
     _before_target: "Problem | None" = None  # with a target, the problem whose values are shown
 
     def __init__(

@@ -46,6 +46,12 @@ def with_budget(
     return with_goals(problem, target, min_return)
 
 
+def is_spend(problem: Problem) -> Array:
+    """Mark the terms whose x is an amount: all but the 0/1 switches that stand among amounts."""
+    is_switch = problem.integer & (problem.lower > -1) & (problem.upper < 2)
+    return ~is_switch | is_switch.all()
+
+
 def _with_sum(problem: Problem, name: str, lower: float, upper: float) -> Problem:
     ones = np.ones(len(problem.names))
     if name in problem.row_names:

@@ -76,7 +76,7 @@ def _formula(
     return text, checked[skeleton]
 
 
-def _unused_headers(terms: Table, parameters: Iterable[str]) -> list[str]:
+def unused_headers(terms: Table, parameters: Iterable[str]) -> list[str]:
     used = {name.lower() for name in (*LAYOUT["terms"], *OPTIONAL_COLUMNS, *parameters)}
     return [header for header in terms.headers if header and header_key(header) not in used]
 
@@ -89,7 +89,7 @@ def _warn_of_default(terms: Table, name: str, rows: Array, parameters: list[str]
         return
     spare = [
         h
-        for h in _unused_headers(terms, parameters)
+        for h in unused_headers(terms, parameters)
         if readings(terms.cells[terms.headers.index(h)][rows[0]])
     ]
     if spare:
@@ -104,7 +104,7 @@ def _warn_of_default(terms: Table, name: str, rows: Array, parameters: list[str]
 def _warn_of_typos(terms: Table, parameters: list[str]) -> None:
     """Point out an unused column that is nearly one which would change the answer."""
     absent = [n for n in (*OPTIONAL_COLUMNS, *parameters) if terms.find(n) is None]
-    for header in _unused_headers(terms, parameters):
+    for header in unused_headers(terms, parameters):
         near = difflib.get_close_matches(header_key(header), absent, 1, 0.82)
         near += [name for name in absent if name in re.split("[ _]", header_key(header))]
         if near:

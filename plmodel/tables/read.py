@@ -13,7 +13,7 @@ from scipy import sparse
 from plmodel._errors import InputError, NamedError, suggestion
 from plmodel.problem import Problem
 from plmodel.row_curves import Entries
-from plmodel.tables.expressions import read_definitions
+from plmodel.tables.expressions import read_definitions, unused_headers
 from plmodel.tables.layout import FORMAT, LAYOUT
 from plmodel.tables.points import PointsTable
 from plmodel.tables.source import read_tables
@@ -80,7 +80,20 @@ def read_problem(
         table = terms if fault.unit == "term" else tables["constraints"]
         raise table.error(fault.index, None, fault.reason) from None
     problem._files = files
+    problem._columns = _descriptions(terms, [*definitions.parameters, *_row_parameters(rows)])
     return problem
+
+
+def _row_parameters(rows: dict[str, Any]) -> list[str]:
+    return list(curves.definitions.parameters) if (curves := rows.get("row_curves")) else []
+
+
+def _descriptions(terms: Table, parameters: list[str]) -> pd.DataFrame | None:
+    """Return the columns that only describe the terms."""
+    headers = [h for h in unused_headers(terms, parameters) if terms.headers.count(h) == 1]
+    columns = {header: terms.text(header, required=False) for header in headers}
+    columns = {header: list(map(str, cells)) for header, cells in columns.items() if any(cells)}
+    return pd.DataFrame(columns, dtype=object) if columns else None
 
 
 def _rows(

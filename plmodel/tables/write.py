@@ -77,9 +77,8 @@ def _terms(problem: Problem) -> pd.DataFrame:
         texts = _texts(problem._definitions, reserved)
     terms = _table("terms", problem.names, texts, problem.lower, problem.upper)
     terms = terms.assign(**{name: own for name, own in optional.items() if own is not None})
-    return pd.concat(
-        [terms, pd.DataFrame(problem._definitions.parameters, index=terms.index)], axis=1
-    )
+    parameters = pd.DataFrame(problem._definitions.parameters, index=terms.index)
+    return pd.concat([terms, parameters, problem._columns], axis=1)
 
 
 def _row_curves(problem: Problem, curves: RowCurves) -> dict[str, pd.DataFrame]:
