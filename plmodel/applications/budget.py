@@ -1,13 +1,23 @@
 """Share a budget among channels, and set the plan beside the current one."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
 from plmodel._arrays import Array, quiet
-from plmodel._errors import InputError
+from plmodel._errors import InputError, named, refuse
 from plmodel.goals import finite_number, with_goals, with_row, without_row
 from plmodel.problem import Problem
 from plmodel.solving.driver.result import Result
+from plmodel.tables.bounds import LARGEST_SHARE, switches
+from plmodel.tables.numbers import without_noise
+from plmodel.tables.table import listed
+
+logger = logging.getLogger(__name__)
+
+_STAY_OFF = "stay_off"
+_FAR = 10  # a budget this many times all the upper bounds is in other units
 
 
 def with_budget(
@@ -17,6 +27,7 @@ def with_budget(
     total: float | None = None,
     target: float | None = None,
     min_return: float | None = None,
+    within: float | None = None,
 ) -> Problem:
     """Add rows on the sum of all the terms' x, and on the sum of their values.
 
@@ -29,6 +40,9 @@ def with_budget(
         The sum of x is exactly this. The row is named ``total``.
     target, min_return : float, optional
         As for `solve`.
+    within : float, optional
+        Each term also stays this near its current value: 0.3 is 30% either way. So a term that
+        can be off stays off if it is off now, and stays on unless 0 is that near.
 
     Returns
     -------
@@ -36,32 +50,98 @@ def with_budget(
         A new problem. If it already has a budget or a total over all its terms, the limit is
         replaced.
     """
-    has_goal = target is not None or min_return is not None
-    if (budget is None) == (total is None) and not (has_goal and budget is None):
+    has_other = any(value is not None for value in (target, min_return, within))
+    if (budget is None) == (total is None) and not (has_other and budget is None):
         raise InputError("give a budget (at most) or a total (exactly), but not both")
+    if within is not None:
+        problem = _near_current(problem, finite_number("share for within", within))
     if budget is not None:
         problem = _with_sum(problem, "budget", -np.inf, finite_number("budget", budget))
     if total is not None:
         problem = _with_sum(problem, "total", *[finite_number("total", total)] * 2)
+    if target is not None or min_return is not None:
+        _warn_of_switches(problem, "total x")
     return with_goals(problem, target, min_return)
 
 
 def is_spend(problem: Problem) -> Array:
     """Mark the terms whose x is an amount: all but the 0/1 switches that stand among amounts."""
-    is_switch = problem.integer & (problem.lower > -1) & (problem.upper < 2)
-    return ~is_switch | is_switch.all()
+    return ~switches(problem.integer, problem.lower, problem.upper)
+
+
+def sum_rows(problem: Problem) -> list[str]:
+    """Return the rows that sum all the terms' x, or all but the switches."""
+    A, curves, spend = problem.A, problem._row_curves, is_spend(problem)
+    counts = np.diff(A.indptr)
+    return [
+        problem.row_names[row]
+        for row in np.flatnonzero((counts == len(spend)) | (counts == spend.sum())).tolist()
+        if any((A[[row]].toarray() == ones).all() for ones in (1, spend))
+        and not (curves and curves.matrix[[row]].nnz)
+    ]
 
 
 def _with_sum(problem: Problem, name: str, lower: float, upper: float) -> Problem:
-    ones = np.ones(len(problem.names))
-    if name in problem.row_names:
-        place, curves = [problem.row_names.index(name)], problem._row_curves
-        if (problem.A[place].toarray() != ones).any() or (curves and curves.matrix[place].nnz):
+    ones, sums = np.ones(len(problem.names)), sum_rows(problem)
+    for row in [row for row in problem.row_names if row.casefold() == name]:
+        if row == name and row not in sums:
             raise InputError(
                 f"the problem has a row '{name}' that is not the sum of all terms; rename it"
             )
-        problem = without_row(problem, name)
+        if row not in sums:
+            logger.warning("the row '%s' is not the sum of all terms, so it holds too", row)
+            continue
+        if row != name:
+            logger.warning("the %s of %.10g replaces the limits of the row '%s'", name, upper, row)
+        ones = problem.A[[problem.row_names.index(row)]].toarray()[0]
+        problem = without_row(problem, row)
+    for row in set(sums).intersection(problem.row_names):
+        if (limit := problem.row_upper[problem.row_names.index(row)]) < upper:
+            logger.warning("the row '%s' holds the sum to %.10g, below the %s", row, limit, name)
+    if ones.all():
+        _warn_of_switches(problem, name)
+    most = problem.upper[is_spend(problem) & ~problem.integer]
+    if len(most) and most.max() <= LARGEST_SHARE and upper > _FAR * max(problem.upper.sum(), 1):
+        text = "the upper bounds add up to only %.10g; they are amounts, not shares of the %s"
+        logger.warning(text, problem.upper.sum(), name)
     return with_row(problem, name, ones, lower, upper)
+
+
+def _warn_of_switches(problem: Problem, what: str) -> None:
+    if names := [problem.names[k] for k in np.flatnonzero(~is_spend(problem))]:
+        logger.warning(
+            "the %s counts each 0/1 switch as 1 of spend: %s; a minimum spend or a fixed charge "
+            "needs no switch with can_be_off",
+            *(what, listed(names)),
+        )
+
+
+def _near_current(problem: Problem, share: float) -> Problem:
+    current = problem.current
+    if current is None:
+        raise InputError("within needs the terms' current values; add a column 'current'")
+    if share < 0:
+        raise InputError(f"within must be a share such as 0.3, not {share:g}")
+    near = without_noise(current + np.outer([-share, share], np.abs(current)))
+    near = np.array([np.minimum(near[0], current), np.maximum(near[1], current)])
+    lower, upper = np.maximum(problem.lower, near[0]), np.minimum(problem.upper, near[1])
+    can_be_off = problem.can_be_off & (near[0] <= 0) & (near[1] >= 0)
+    stays_off = can_be_off & (lower > upper)
+    with named(problem.names):
+        reason = (
+            f"within {100 * share:g}% of its current value is {{:.10g}} to {{:.10g}}, "
+            "which is outside its bounds, {:.10g} to {:.10g}"
+        )
+        refuse((lower > upper) & ~stays_off, reason, *near, problem.lower, problem.upper)
+    # Those keep their bounds, since a curve may have no value at 0, and a row holds them off.
+    lower, upper = np.where(stays_off, [problem.lower, problem.upper], [lower, upper])
+    problem = problem._changed(lower=lower, upper=upper, can_be_off=can_be_off)
+    if not stays_off.any():
+        return problem
+    name = _STAY_OFF
+    while name in problem.row_names:
+        name += "_"
+    return with_row(problem, name, np.where(stays_off, np.sign(lower), 0.0), -np.inf, 0.0)
 
 
 @quiet

@@ -40,6 +40,7 @@ def compare(
     total: options.Total = None,
     target: options.Target = None,
     min_return: options.MinReturn = None,
+    within: options.Within = None,
     encoding: options.Encoding = None,
     out: options.Out = None,
     plot: options.Plot = None,
@@ -50,7 +51,7 @@ def compare(
     except ValueError:
         raise InputError(f"--knots takes whole numbers such as 2,4,8, not '{knots}'") from None
     amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}
-    problem = options.load(path, minimize, maximize, encoding, **amounts)
+    problem = options.load(path, minimize, maximize, encoding, within=within, **amounts)
     problem, given = options.load_scenarios(scenarios, problem, encoding)
     extras = Extras(["comparison"], out, plot, problem._files)
     with working("Comparing") as update:

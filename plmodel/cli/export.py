@@ -40,13 +40,14 @@ def export(
     total: options.Total = None,
     target: options.Target = None,
     min_return: options.MinReturn = None,
+    within: options.Within = None,
     encoding: options.Encoding = None,
 ) -> None:
     kind = out.suffix.lower()[1:]
     if kind not in ("lp", "mps", "csv", "xlsx"):
         raise InputError(f"cannot export to {out}; end its name in .lp, .mps, .csv or .xlsx")
     amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}
-    problem = options.load(path, minimize, maximize, encoding, **amounts)
+    problem = options.load(path, minimize, maximize, encoding, within=within, **amounts)
     given = options.load_knots(knots, problem, encoding)
     problem, expected = options.load_scenarios(scenarios, problem, encoding)
     check_targets([out], problem._files)

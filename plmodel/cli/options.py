@@ -10,32 +10,47 @@ import pandas as pd
 import typer
 
 from plmodel._errors import InputError
-from plmodel.applications.budget import with_budget
+from plmodel.applications.budget import sum_rows, with_budget
 from plmodel.cli.streams import tell
 from plmodel.formulations import CHOICES
 from plmodel.knots.placement import MEASURES, METHODS, TAILORED
 from plmodel.problem import Problem
+from plmodel.solving.driver import scenarios
 from plmodel.tables.numbers import to_number
-from plmodel.tables.others import read_knots, read_scenarios
+from plmodel.tables.others import is_amount, read_knots, read_scenarios
 from plmodel.tables.read import read_problem
+from plmodel.tables.table import listed
 
 
 def _option(flag: str, metavar: str, text: str) -> object:
     return typer.Option(flag, metavar=metavar, help=text)
 
 
-def _amount(flag: str, text: str | None) -> float | None:
+def amount(flag: str, text: str) -> float:
     """Read money as it is typed. On a command line a point is a decimal point."""
-    if text is None:
-        return None
     if re.fullmatch(r"[1-9][0-9]{0,2}\.000", text):
         tell(f"Warning: {flag} {text} is read as {text[:-4]}; for thousands, write {text[:-4]}000")
     with suppress(ValueError):
         return float(text)
     try:
-        return to_number(text, None)
+        is_scaled = re.search(r"^[^,]*[0-9] ?[kKmMbB]", text)
+        return to_number(text, "." if is_scaled else None)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def limit(flag: str, text: str, problem: Problem, row: str) -> float:
+    """Read a row's limit, which is in per cent only if the problem is in shares."""
+    if "%" in text and is_amount(problem, row):
+        raise InputError(f"{flag} takes an amount here, not the percentage {text}")
+    return amount(flag, text)
+
+
+def _share(flag: str, text: str) -> float:
+    share = amount(flag, re.sub(r"^(?:±|\+/?-)", "", text))
+    if share >= 1 and "%" not in text:
+        raise InputError(f"{flag} {text} could mean {share:g}% or {100 * share:g}%; write the %")
+    return share
 
 
 ProblemPath = Annotated[
@@ -50,6 +65,9 @@ Target = Annotated[
 ]
 MinReturn = Annotated[
     str | None, _option("--min-return", "R", "Keep the total value at least R times the total x.")
+]
+Within = Annotated[
+    str | None, _option("--within", "P%", "Keep each term this near its current value.")
 ]
 Encoding = Annotated[
     str | None, _option("--encoding", "NAME", "The text files' encoding, such as cp1250.")
@@ -86,11 +104,15 @@ def load(
         raise InputError("give --minimize or --maximize, not both")
     sense = "minimize" if minimize else "maximize" if maximize else None
     problem = read_problem(path, sense=sense, encoding=encoding)
-    given = {
-        name: _amount(f"--{name.replace('_', '-')}", text)
-        for name, text in amounts.items()
-        if text is not None
-    }
+    given = {}
+    for name, text in amounts.items():
+        flag = f"--{name.replace('_', '-')}"
+        if text is not None and name == "within":
+            given[name] = _share(flag, text)
+        elif text is not None:
+            given[name] = (
+                amount(flag, text) if name == "min_return" else limit(flag, text, problem, name)
+            )
     return with_budget(problem, **given) if given else problem
 
 
@@ -111,15 +133,31 @@ def load_scenarios(
     """Read --scenarios, which then counts as an input, and add the row that they may call for."""
     if path is None:
         return problem, None
-    table, files = read_scenarios(path, encoding)
+    table, files = read_scenarios(path, problem, encoding)
     problem._files += files
-    return with_limited_sum(problem, table), table
+    problem = with_limited_sum(problem, table)
+    scenarios.Scenarios(problem).check_keys(table.columns[1:])
+    return problem, table
 
 
-def with_limited_sum(problem: Problem, scenarios: pd.DataFrame) -> Problem:
-    """Add the row `budget`, `total` or `target`, if there is none and every scenario sets it."""
-    for name in ("budget", "total", "target"):
-        if name in scenarios and name not in problem.row_names and scenarios[name].notna().all():
-            finite = scenarios[name][np.isfinite(scenarios[name])]
-            problem = with_budget(problem, **{name: finite.max() if len(finite) else 0.0})
+def with_limited_sum(problem: Problem, table: pd.DataFrame) -> Problem:
+    """Add the row `budget`, `total` or `target`, if scenarios set it and there is none."""
+    for key in table:
+        name, values = key.lower(), table[key]
+        if name not in ("budget", "total", "target") or {key, name} & set(problem.row_names):
+            continue
+        alike = {row for row in problem.row_names if row.lower() == name}
+        if alike and (name == "target" or alike.intersection(sum_rows(problem))):
+            continue
+        if name == "target" and values.isna().any():
+            raise InputError("a scenario has no target; fill its cell, or give --target")
+        finite = values[np.isfinite(values)]
+        problem = with_budget(problem, **{name: finite.max() if len(finite) else 0.0})
+        if values.isna().any():
+            free = listed(table["scenario"][values.isna()].tolist())
+            tell(f"Warning: no {name} limits {free}; to give one, fill the cell or add --{name}")
+            problem = problem._changed(
+                row_lower=np.append(problem.row_lower[:-1], -np.inf),
+                row_upper=np.append(problem.row_upper[:-1], np.inf),
+            )
     return problem

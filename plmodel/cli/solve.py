@@ -33,12 +33,13 @@ def solve(
     total: options.Total = None,
     target: options.Target = None,
     min_return: options.MinReturn = None,
+    within: options.Within = None,
     encoding: options.Encoding = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}
-    problem = options.load(path, minimize, maximize, encoding, **amounts)
+    problem = options.load(path, minimize, maximize, encoding, within=within, **amounts)
     given = None if knots is None else options.load_knots(knots, problem, encoding)
     _, expected = options.load_scenarios(scenarios, problem, encoding)
     if out:

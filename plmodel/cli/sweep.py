@@ -33,9 +33,9 @@ def sweep(
         str | None, typer.Option(metavar="NAME", help="Or vary this row's limit.")
     ] = None,
     start: Annotated[
-        float | None, typer.Option("--from", metavar="A", help="Its first value.")
+        str | None, typer.Option("--from", metavar="A", help="Its first value.")
     ] = None,
-    stop: Annotated[float | None, typer.Option("--to", metavar="B", help="Its last value.")] = None,
+    stop: Annotated[str | None, typer.Option("--to", metavar="B", help="Its last value.")] = None,
     steps: Annotated[int, typer.Option(metavar="N", help="How many values.")] = 11,
     gap: options.Gap = None,
     knots: Annotated[
@@ -57,6 +57,7 @@ def sweep(
     total: options.Total = None,
     target: options.Target = None,
     min_return: options.MinReturn = None,
+    within: options.Within = None,
     encoding: options.Encoding = None,
     out: options.Out = None,
     plot: options.Plot = None,
@@ -65,11 +66,12 @@ def sweep(
     if [value is None for value in (row, start, stop)] != [scenarios is not None] * 3:
         raise InputError("give --scenarios FILE, or --row NAME with --from and --to")
     amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}
-    problem = options.load(path, minimize, maximize, encoding, **amounts)
+    problem = options.load(path, minimize, maximize, encoding, within=within, **amounts)
     fixed = None if knots is None else options.load_knots(knots, problem, encoding)
     problem, given = options.load_scenarios(scenarios, problem, encoding)
     if given is None:
-        limits = np.array([start, stop], dtype=float)
+        ends = ("--from", start), ("--to", stop)
+        limits = np.array([options.limit(flag, str(end), problem, str(row)) for flag, end in ends])
         if not 1 <= steps <= _MOST_STEPS or not np.isfinite(limits).all():
             raise InputError(
                 f"--from and --to must be finite, and --steps from 1 to {_MOST_STEPS:,}"

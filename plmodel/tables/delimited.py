@@ -9,11 +9,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from plmodel._errors import InputError
-from plmodel.tables.table import HEADER_SEARCH, Table, find_header
+from plmodel.tables.headers import HEADER_SEARCH, Row, Shape, find_header
+from plmodel.tables.sheet import Sheet
 
 logger = logging.getLogger(__name__)
 
 MAX_BYTES = 2**30
+GLANCE = 2**14  # bytes that show what a file is
 SUFFIXES = (".csv", ".tsv", ".txt")
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -30,8 +32,8 @@ def check_size(path: Path, size: int) -> None:
         raise InputError(f"{path} holds {size / 2**30:.1f} GiB; the limit is {MAX_BYTES >> 30} GiB")
 
 
-def read_delimited(path: Path, required: Sequence[str], encoding: str | None = None) -> Table:
-    """Read one table."""
+def read_delimited(path: Path, required: Sequence[str], encoding: str | None = None) -> Sheet:
+    """Read one table's text."""
     try:
         check_size(path, path.stat().st_size)
         text = _decode(path, path.read_bytes(), encoding).rstrip("\x1a")
@@ -41,15 +43,37 @@ def read_delimited(path: Path, required: Sequence[str], encoding: str | None = N
         raise InputError(f"{path} is empty; it needs a header with {', '.join(required)}")
     if "\0" in text:
         raise InputError(f"{path} is not a text table; save it as CSV or xlsx")
-    top = re.split(r"\r\n|\r|\n", text[:200_000])[:HEADER_SEARCH]
+    return _sheet(path, text)
 
-    def columns_found(separator: str) -> int:
-        return find_header([line.split(separator) for line in top], required)[0]
 
-    separator = max(",;\t|", key=columns_found)
-    # A semicolon is what spreadsheets choose where the comma is the decimal mark.
-    usual_mark = None if separator == ";" else "."
-    return Table.from_rows(str(path), _rows(path, text, separator), required, usual_mark)
+def glance(path: Path) -> Sheet:
+    """Read the start of a file that may be anything."""
+    with path.open("rb") as file:
+        data = file.read(GLANCE)
+    return _sheet(path, data.decode(_marked(data) or "utf-8", errors="replace"))
+
+
+def _sheet(path: Path, text: str) -> Sheet:
+    lines = re.split(r"\r\n|\r|\n", text[:200_000])[:HEADER_SEARCH]
+
+    def rows(shapes: Sequence[Shape]) -> tuple[Iterator[Row], str | None]:
+        def likelihood(separator: str) -> tuple[int, ...]:
+            if not shapes:
+                return (sum(separator in line for line in lines), separator != ",")
+            return find_header([_split(line, separator) for line in lines], shapes).score
+
+        separator = max(",;\t|", key=likelihood)
+        # A semicolon is what spreadsheets choose where the comma is the decimal mark.
+        return _rows(path, text, separator), None if separator == ";" else "."
+
+    return Sheet(str(path), rows)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return line.split(separator)
 
 
 def _rows(path: Path, text: str, separator: str) -> Iterator[list[str]]:
@@ -62,10 +86,15 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[list[str]]:
         ) from None
 
 
-def _decode(path: Path, data: bytes, encoding: str | None) -> str:
+def _marked(data: bytes) -> str | None:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if marked is None and data[:2].count(0) == 1:
-        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return marked
+
+
+def _decode(path: Path, data: bytes, encoding: str | None) -> str:
+    marked = _marked(data)
     try:
         return data.decode(marked or encoding or "utf-8")
     except LookupError:

@@ -1,9 +1,7 @@
 """The terms table's expressions, with their parameters and points."""
 
-import difflib
 import logging
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -14,17 +12,17 @@ from plmodel.curves.catalog import FAMILIES
 from plmodel.curves.definitions import POINTS, Definitions
 from plmodel.curves.formula import check_names
 from plmodel.curves.syntax import lift_numbers, parse
-from plmodel.tables.formulas import formulas_mark, plain_formula
-from plmodel.tables.layout import LAYOUT, OPTIONAL_COLUMNS
+from plmodel.tables.formulas import formulas_mark, plain_formula, with_amounts
+from plmodel.tables.layout import LAYOUT, OPTIONAL_COLUMNS, TERMS
 from plmodel.tables.numbers import readings
-from plmodel.tables.table import Table, header_key
+from plmodel.tables.table import NO_VALUE, Table, Uncomputed
 
 logger = logging.getLogger(__name__)
 
 PointsOf = Callable[[Array], tuple[Array, ...]]  # the place, x and y of the marked rows' points
 
 
-def read_definitions(terms: Table, points: PointsOf, is_main: bool = True) -> Definitions:
+def read_definitions(terms: Table, points: PointsOf) -> Definitions:
     """Return a table's curves, having checked that every name in them has a column."""
     expression_of, distinct = pd.factorize(np.array(terms.text("expression"), dtype=object))
     expressions = distinct.tolist()
@@ -40,17 +38,19 @@ def read_definitions(terms: Table, points: PointsOf, is_main: bool = True) -> De
             expressions[place], defaults = _formula(text, terms, mark, checked)
         except InputError as error:
             row = int(np.argmax(expression_of == place))
-            raise terms.error(row, "expression", str(error)) from None
+            is_stale = isinstance(terms.cell(row, "expression"), Uncomputed)
+            reason = f"{error}; or else {NO_VALUE}" if is_stale else str(error)
+            raise terms.error(row, "expression", reason) from None
         for use in defaults.items():
             uses.setdefault(use, []).append(place)
     parameters = {name: np.full(len(terms), np.nan) for name, _ in uses}
+    terms.claimed |= set(parameters).intersection(terms.headers)
     for (name, default), places in uses.items():
         rows = np.flatnonzero(np.isin(expression_of, places))
         parameters[name][rows] = terms.numbers(name, default, rows)
+    for (name, default), places in uses.items():
         if default:  # a missing factor of 1 changes the answer more than a missing offset
-            _warn_of_default(terms, name, rows, list(parameters))
-    if is_main:
-        _warn_of_typos(terms, list(parameters))
+            _warn_of_default(terms, name, np.flatnonzero(np.isin(expression_of, places)))
     tabled = np.array([text == POINTS for text in expressions])[expression_of]
     with terms.located("expression"):
         return Definitions(expressions, expression_of, parameters, points(tabled))
@@ -63,35 +63,29 @@ def _formula(
     if family := FAMILIES.get(text.lower().replace("-", "_").replace(" ", "_")):
         names = parse(lift_numbers(family.formula)[0]).names
         for name in names:
-            if name not in family.defaults and terms.find(name) is None:
+            if name not in family.defaults and not terms.has(name):
                 hint = suggestion(name, terms.headers, "is it")
                 raise InputError(f"{text} needs a column '{name}'{hint}")
         return family.formula, {name: family.defaults.get(name) for name in names}
-    text = plain_formula(text, mark, terms.decimal_mark)
+    text = with_amounts(plain_formula(text, mark, terms.decimal_mark), terms.headers)
     skeleton = lift_numbers(text)[0]
     if skeleton not in checked:  # a million formulas may share one
         names = parse(skeleton).names
-        check_names([n for n in names if terms.find(n) is None], dict.fromkeys(terms.headers))
+        check_names([n for n in names if not terms.has(n)], dict.fromkeys(terms.headers))
         checked[skeleton] = dict.fromkeys(names)
     return text, checked[skeleton]
 
 
-def unused_headers(terms: Table, parameters: Iterable[str]) -> list[str]:
-    used = {name.lower() for name in (*LAYOUT["terms"], *OPTIONAL_COLUMNS, *parameters)}
-    return [header for header in terms.headers if header and header_key(header) not in used]
-
-
-def _warn_of_default(terms: Table, name: str, rows: Array, parameters: list[str]) -> None:
+def _warn_of_default(terms: Table, name: str, rows: Array) -> None:
     """Point out a family's default where the table seems to have meant a value of its own."""
     if (cells := terms.find(name)) is not None:
         for row in [row for row in rows.tolist() if not cells[row].strip()][:1]:
             logger.warning("%s", terms.error(row, name, "the cell is empty, so 1 is used"))
         return
-    spare = [
-        h
-        for h in unused_headers(terms, parameters)
-        if readings(terms.cells[terms.headers.index(h)][rows[0]])
-    ]
+    own = {terms.column(column) for column in (*LAYOUT["terms"], *OPTIONAL_COLUMNS)}
+    own |= {*terms.used, *TERMS.candidates("current", terms.headers)}
+    unused = [k for k, header in enumerate(terms.headers) if header and k not in own]
+    spare = [terms.headers[k] for k in unused if readings(terms.cells[k][rows[0]])]
     if spare:
         logger.warning(
             "%s has no column '%s', so 1 is used; the column '%s' is not",
@@ -99,15 +93,3 @@ def _warn_of_default(terms: Table, name: str, rows: Array, parameters: list[str]
             name,
             spare[0],
         )
-
-
-def _warn_of_typos(terms: Table, parameters: list[str]) -> None:
-    """Point out an unused column that is nearly one which would change the answer."""
-    absent = [n for n in (*OPTIONAL_COLUMNS, *parameters) if terms.find(n) is None]
-    for header in unused_headers(terms, parameters):
-        near = difflib.get_close_matches(header_key(header), absent, 1, 0.82)
-        near += [name for name in absent if name in re.split("[ _]", header_key(header))]
-        if near:
-            logger.warning(
-                "%s: the column '%s' is not used; did you mean '%s'?", terms.place, header, near[0]
-            )

@@ -10,6 +10,7 @@ from plmodel.curves.syntax import MAX_LENGTH
 from plmodel.tables.numbers import decimal_marks, to_number
 
 _MARKED_NUMBER = re.compile(r"(?<![\w.])[0-9]+(?:[.,][0-9]+)+")
+_AMOUNT = re.compile(r"(?<![\w.])([0-9]+\.?[0-9]*)([kKM])(?![\w(])")
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?[0-9.]+\s*")
 
 
@@ -50,6 +51,16 @@ def plain_formula(text: str, mark: str | None, table_mark: str | None) -> str:
         return _digits(to_number(number, mark)) if "," in (mark, table_mark) else number
 
     return _MARKED_NUMBER.sub(rewrite, text).replace(";", ",")
+
+
+def with_amounts(text: str, headers: Sequence[str]) -> str:
+    """Write 50k and 1.2M in full, unless the letter is a column and a * may be missing."""
+
+    def rewrite(match: re.Match[str]) -> str:
+        is_column = match[2].lower() in map(str.lower, headers)
+        return match[0] if is_column else f"{match[1]}e{6 if match[2] == 'M' else 3}"
+
+    return _AMOUNT.sub(rewrite, text) if "k" in text or "K" in text or "M" in text else text
 
 
 def _is_condition(argument: str) -> bool:

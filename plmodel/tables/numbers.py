@@ -1,9 +1,12 @@
-"""Numbers as people write them: 1,234.5 or 1.234,5 or $ 1 234 or (12) or 5%."""
+"""Numbers as people write them: 1,234.5 or 1.234,5 or $ 1 234 or (12) or 5% or 50k."""
 
 import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+
+from plmodel._arrays import Array
 from plmodel._errors import InputError
 
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:(?:{0}[0-9]{{2}})*{0}[0-9]{{3}})+"  # Indian lakhs too
@@ -19,10 +22,17 @@ def _style(mark: str, separator: str) -> re.Pattern[str]:
 _STYLES = {".": _style(r"\.", ","), ",": _style(",", r"\.")}
 _CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|KRW"
 _CURRENCY = rf"(?:[A-Z]{{0,2}}¤|{_CODES}|kr\.?|zł|Kč|Rs\.?)"
+_POWERS = {  # of ten
+    **dict.fromkeys(("k", "thousand", "tsd"), 3),
+    **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "million", "millions"), 6),
+    **dict.fromkeys(("b", "bn", "mrd", "billion"), 9),
+}
+_SCALE = rf"(?<![^0-9 .])(?P<scale>(?i:{'|'.join(_POWERS)}))\.?".replace("mm|", "(?-i:MM)|")
 _DRESSED = re.compile(
     rf"(?P<before>[-+]?) ?(?:{_CURRENCY} ?)?(?P<inside>[-+(]?) ?(?P<digits>.*?) ?"
-    rf"(?P<percent>%?)(?: ?{_CURRENCY})?(?P<after>[-)]?)"
+    rf"(?:(?P<percent>%)|{_SCALE})?(?: ?{_CURRENCY})?(?P<after>[-)]?)"
 )
+_DIGITS = 15  # that a float always holds
 _INFINITIES = ("inf", "infinity", "∞")
 
 
@@ -47,8 +57,23 @@ def readings(text: str) -> dict[str, float]:
     for mark, style in _STYLES.items():
         if style.fullmatch(match["digits"]):
             plain = re.sub(f"[^-+0-9eE{mark}]", "", match["digits"]).replace(",", ".")
-            result[mark] = factor * float(plain) / (100 if match["percent"] else 1)
+            if match["scale"] and "e" not in plain.lower():  # 1.1 * 1e6 would not be exact
+                result[mark] = factor * float(f"{plain}e{_POWERS[match['scale'].lower()]}")
+            elif not match["scale"]:
+                result[mark] = factor * float(plain) / (100 if match["percent"] else 1)
     return result
+
+
+def is_currency(word: str) -> bool:
+    """Say whether a word is a currency's sign or code."""
+    return word.upper() in _CODES.split("|") or unicodedata.category(word[0]) == "Sc"
+
+
+def without_noise(values: Array) -> Array:
+    """Round off the last digits of a product, so that 1.1 * 10 is 11."""
+    size = np.where(np.isfinite(values) & (values != 0), np.abs(values), 1.0)
+    scale = 10.0 ** np.clip(_DIGITS - 1 - np.floor(np.log10(size)), 0, 22)  # 1e22 is still exact
+    return np.where(size * scale > 1e12, np.round(values * scale) / scale, values)
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
@@ -66,6 +91,8 @@ def to_number(text: str, mark: str | None) -> float:
         return next(iter(values.values()))
     if mark is None:
         small, large = sorted(values.values(), key=abs)
+        if re.search("[0-9] ?(?i:[kmbt])", text):
+            raise InputError(f"'{text}' could mean {large:.0f} or {small:.10g}; write it in full")
         written = f"{small:.4f}" if "," not in text else f"{small:.4f}".replace(".", ",")
         raise InputError(
             f"'{text}' could mean {large:.0f} or {small:.10g}; write {large:.0f} or {written}"

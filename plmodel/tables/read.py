@@ -4,23 +4,36 @@ import logging
 import re
 from functools import partial
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from plmodel._errors import InputError, NamedError, suggestion
 from plmodel.problem import Problem
-from plmodel.row_curves import Entries
-from plmodel.tables.expressions import read_definitions, unused_headers
-from plmodel.tables.layout import FORMAT, LAYOUT
+from plmodel.tables.asides import is_total
+from plmodel.tables.bounds import read_bounds
+from plmodel.tables.expressions import read_definitions
+from plmodel.tables.headers import Shape
+from plmodel.tables.layout import COEFFICIENTS, CONSTRAINTS, FORMAT, LAYOUT, OPTIONAL_COLUMNS, TERMS
 from plmodel.tables.points import PointsTable
-from plmodel.tables.source import read_tables
+from plmodel.tables.responses import CURVES, read_points, terms_of
+from plmodel.tables.rows import Rows, row_tables
+from plmodel.tables.sheet import Sheet
+from plmodel.tables.source import open_sheets
 from plmodel.tables.table import Table
+from plmodel.tables.terms import BOUNDS_ONLY, read_current, tidy_terms
+from plmodel.tables.unused import warn_of_unused
 
 logger = logging.getLogger(__name__)
 
+_SETTINGS = Shape(LAYOUT["settings"])
+_SHAPES = {
+    "terms": (TERMS, *CURVES),
+    "constraints": (CONSTRAINTS,),
+    "coefficients": (COEFFICIENTS,),
+    "points": CURVES,
+    "settings": (_SETTINGS,),
+}
 _SENSES = {
     **dict.fromkeys(("minimize", "minimise", "min"), "minimize"),
     **dict.fromkeys(("maximize", "maximise", "max"), "maximize"),
@@ -30,7 +43,10 @@ _SENSES = {
 def read_problem(
     path: str | PathLike[str], *, sense: str | None = None, encoding: str | None = None
 ) -> Problem:
-    """Read a problem from a folder of tables, a workbook, or a terms table alone.
+    """Read a problem from a folder of tables, a workbook, or a table of terms or curves alone.
+
+    Each guess at what a table means, and whatever is left unread that may be a rule, is logged
+    as a warning.
 
     Parameters
     ----------
@@ -49,87 +65,74 @@ def read_problem(
     InputError
         Naming the file, the row and the column.
     """
-    tables, files = read_tables(path, LAYOUT, encoding)
-    terms = tables["terms"]
+    sheets, files = open_sheets(path, _SHAPES, encoding, stand_in="points")
+    terms, point_table, limits, entries = _tables(sheets)
     if not len(terms):
         raise InputError(f"{terms.place} has no terms")
     names = terms.unique("name")
-    stated = _settings(tables.get("settings"))
-    row_names = tables["constraints"].unique("name") if "constraints" in tables else []
-    points = PointsTable(tables.get("points"), names, row_names)
+    stated = _settings(sheets["settings"].table(_SETTINGS) if "settings" in sheets else None)
+    rows = Rows.of(limits, entries, names)
+    points = PointsTable(point_table, names, rows.names)
     definitions = read_definitions(terms, partial(points.of, np.arange(len(names)), None))
     # As in format 1, a column that a formula uses is a parameter, whatever its name.
     is_parameter = "can_be_off" in map(str.lower, definitions.parameters)
-    columns = {
-        "lower": terms.numbers("lower", -np.inf),
-        "upper": terms.numbers("upper", np.inf),
-        "integer": terms.flags("integer"),
-        "current": terms.numbers("current") if any(terms.text("current", False)) else None,
-        "can_be_off": not is_parameter and terms.flags("can_be_off"),
-    }
-    rows = _rows(tables, names, row_names, points)
+    columns = rows.read(terms, names, points)
+    columns["current"] = read_current(terms)
+    columns["lower"], columns["upper"] = read_bounds(terms, columns["current"])
+    columns["integer"] = terms.flags("integer")
+    columns["can_be_off"] = not is_parameter and terms.flags("can_be_off")
     points.refuse_unused()
+    warn_of_unused(terms, [*OPTIONAL_COLUMNS, *definitions.parameters])
     if not (sense := sense or stated):
         raise InputError(
             f"{path} does not say whether to minimize or maximize; give --minimize or --maximize "
             "(in Python, sense=), or a settings table with sense"
         )
     try:
-        problem = Problem(definitions, sense=sense, names=names, **columns, **rows)  # type: ignore[arg-type]
+        problem = Problem(definitions, sense=sense, names=names, **columns)  # type: ignore[arg-type]
     except NamedError as fault:
-        table = terms if fault.unit == "term" else tables["constraints"]
+        table = terms if fault.unit == "term" or rows.limits is None else rows.limits
         raise table.error(fault.index, None, fault.reason) from None
+    rows.check_units(problem)
     problem._files = files
-    problem._columns = _descriptions(terms, [*definitions.parameters, *_row_parameters(rows)])
+    if described := terms.descriptions(but=("name", "expression")):
+        problem._columns = pd.DataFrame(described, dtype=object)
     return problem
 
 
-def _row_parameters(rows: dict[str, Any]) -> list[str]:
-    return list(curves.definitions.parameters) if (curves := rows.get("row_curves")) else []
+def _tables(sheets: dict[str, Sheet]) -> tuple[Table, Table | None, Table | None, Table | None]:
+    """Return the terms, the points, the constraints and the coefficients."""
+    points = sheets["points"].table(*CURVES) if "points" in sheets else None
+    if "terms" not in sheets:
+        assert points is not None
+        terms = points
+    else:
+        terms = sheets["terms"].table(TERMS, *([BOUNDS_ONLY] if points else CURVES))
+    if terms.shape in CURVES:
+        points = read_points(terms)
+        terms = terms_of(points)
+        return terms, points, *row_tables(sheets, terms.text("name"))
+    labels = terms.text("name", required=False)
+    limits, entries = row_tables(sheets, labels)
+    if points:
+        points = read_points(points, _with_curves(terms, labels))
+    terms = tidy_terms(terms, _referred_to(points, entries))
+    return terms, points, limits, entries
 
 
-def _descriptions(terms: Table, parameters: list[str]) -> pd.DataFrame | None:
-    """Return the columns that only describe the terms."""
-    headers = [h for h in unused_headers(terms, parameters) if terms.headers.count(h) == 1]
-    columns = {header: terms.text(header, required=False) for header in headers}
-    columns = {header: list(map(str, cells)) for header, cells in columns.items() if any(cells)}
-    return pd.DataFrame(columns, dtype=object) if columns else None
+def _with_curves(terms: Table, labels: list[str]) -> set[str]:
+    """Return the names that points may be given for: not that of a Total with no expression."""
+    texts = terms.text("expression", required=False)
+    return {name for name, text in zip(labels, texts, strict=True) if text or not is_total(name)}
 
 
-def _rows(
-    tables: dict[str, Table], names: list[str], row_names: list[str], points: PointsTable
-) -> dict[str, Any]:
-    limits, entries = tables.get("constraints"), tables.get("coefficients")
-    if limits is not None and row_names and not (entries and len(entries)):
-        raise InputError(f"{limits.place} has constraints, but there are no coefficients for them")
-    if entries is None:
-        return {}
-    row = entries.references("constraint", row_names, "constraint")
-    column = entries.references("variable", names, "term")
-    if limits is None or not row_names:
-        return {}
-    texts = np.array(entries.text("expression", required=False), dtype=object)
-    kind = pd.factorize(np.where((texts == "x") | (texts == "X"), "", texts))[0]
-    is_linear = (texts == "") | (texts == "x") | (texts == "X")
-    keys = pd.MultiIndex.from_arrays([row, column, kind])
-    if len(again := np.flatnonzero(keys.duplicated())):
-        pair = f"'{names[column[again[0]]]}' in '{row_names[row[again[0]]]}'"
-        raise entries.error(again[0], None, f"the coefficient of {pair} is given twice")
-    for unused in np.setdiff1d(np.arange(len(row_names)), row)[:1]:
-        logger.warning("%s", limits.error(unused, None, "this constraint has no coefficients"))
-    values, shape = entries.finite_numbers("coefficient"), (len(row_names), len(names))
-    curves = None
-    if len(own := np.flatnonzero(~is_linear)):
-        table = entries.beside(own, tables["terms"], column[own])
-        definitions = read_definitions(table, partial(points.of, column[own], row[own]), False)
-        curves = Entries(row[own], column[own], values[own], definitions)
-    return {
-        "A": sparse.csr_array((values * is_linear, (row, column)), shape=shape),
-        "row_lower": limits.numbers("lower", -np.inf),
-        "row_upper": limits.numbers("upper", np.inf),
-        "row_names": row_names,
-        "row_curves": curves,
-    }
+def _referred_to(points: Table | None, entries: Table | None) -> set[str]:
+    """Return the names that have points or coefficients. A matrix's Total is not one."""
+    names = set() if points is None else set(points.text("variable", required=False))
+    if entries is not None and entries.shape is COEFFICIENTS:
+        return names | set(entries.text("variable", required=False))
+    cells = [] if entries is None else [*entries.headers, *entries.cells[0]]
+    return names | {cell.strip() for cell in cells if not is_total(cell)}
 
 
 def _settings(settings: Table | None) -> str | None:
@@ -150,6 +153,7 @@ def _settings(settings: Table | None) -> str | None:
             raise settings.error(row, "value", "sense is given twice, both ways")
         else:
             sense = _SENSES[value.lower()]
+    warn_of_unused(settings)
     return sense
 
 

@@ -6,69 +6,120 @@ from os import PathLike
 from pathlib import Path
 
 from plmodel._errors import InputError, suggestion
-from plmodel.tables import delimited, workbook
-from plmodel.tables.table import HEADER_SEARCH, Table, find_header, header_key
+from plmodel.tables import delimited, strays, workbook
+from plmodel.tables.asides import without_asides
+from plmodel.tables.headers import Shape, header_key
+from plmodel.tables.sheet import Sheet
+from plmodel.tables.table import Table
 
 Layout = Mapping[str, Sequence[str]]  # each table's required columns; the first table must exist
+Files = tuple[Path, ...]
+
+UNREADABLE = (".xlsb", ".numbers")
+_READABLE = (*delimited.SUFFIXES, *workbook.SUFFIXES)
+_NEAR = 0.85  # a letter or so away
 
 
 def read_tables(
     location: str | PathLike[str], layout: Layout, encoding: str | None = None
-) -> tuple[dict[str, Table], tuple[Path, ...]]:
-    """Return the tables that are there, and the files that they came from."""
+) -> tuple[dict[str, Table], Files]:
+    """Return the tables that are there, less totals and notes, and the files that held them.
+
+    A table's first column holds its rows' labels.
+    """
+    shapes = {name: [Shape(required)] for name, required in layout.items()}
+    sheets, files = open_sheets(location, shapes, encoding)
+    tables = {name: sheet.table(*shapes[name]) for name, sheet in sheets.items()}
+    return {k: without_asides(t, layout[k][0], layout[k][1:]) for k, t in tables.items()}, files
+
+
+def open_sheets(
+    location: str | PathLike[str],
+    shapes: Mapping[str, Sequence[Shape]],
+    encoding: str | None = None,
+    stand_in: str | None = None,
+) -> tuple[dict[str, Sheet], Files]:
+    """Return each table's cells. The first must be there, or else the `stand_in` for it."""
     if not isinstance(location, str | PathLike):
         raise InputError(f"expected the path of a file or folder, not {type(location).__name__}")
-    path, main = Path(location), next(iter(layout))
+    path, names = Path(location), list(shapes)
     if not path.exists():
         near = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
         raise InputError(f"there is no file or folder {path}{suggestion(path.name, near)}")
     if path.is_dir():
-        return _read_folder(path, layout, encoding)
-    if path.suffix.lower() in (".xls", ".ods", ".xlsb", ".numbers"):
+        return _open_folder(path, shapes, encoding, stand_in)
+    sheets, rest = _open_file(path, shapes, encoding, stand_in)
+    if len(names) > 1:
+        strays.warn_of_strays(path, "sheet", rest, names)
+        strays.warn_of_neighbours(path, _files_in(path.parent), names, shapes[names[0]][0])
+    return sheets, (path,)
+
+
+def _open_file(
+    path: Path, shapes: Mapping[str, Sequence[Shape]], encoding: str | None, stand_in: str | None
+) -> tuple[dict[str, Sheet], dict[str, Sheet]]:
+    """Return the tables in a file, and its other sheets."""
+    main = next(iter(shapes))
+    if path.suffix.lower() in UNREADABLE:
         raise InputError(f"cannot read {path}; save it as xlsx or CSV")
     if path.suffix.lower() not in workbook.SUFFIXES:
-        return {main: delimited.read_delimited(path, layout[main], encoding)}, (path,)
+        return {main: delimited.read_delimited(path, shapes[main][0].required, encoding)}, {}
     sheets = workbook.read_sheets(path)
     labels = {title: header_key(title) for title in sheets}
     if main not in labels.values():
         scores = {
-            t: find_header(rows[:HEADER_SEARCH], layout[main])[0] for t, rows in sheets.items()
+            t: sheets[t].header(shapes[main]).score for t in sheets if labels[t] not in shapes
         }
-        best = [t for t in sheets if scores[t] == max(scores.values()) and labels[t] not in layout]
-        if len(best) == 1:
+        best = [title for title, score in scores.items() if score == max(scores.values())]
+        if len(best) == 1 and (stand_in not in labels.values() or scores[best[0]][2:] >= (2,)):
             labels[best[0]] = main
-    found = _match(path, labels, layout, "sheet")
-    return {k: workbook.sheet_table(path, t, sheets[t], layout[k]) for k, t in found.items()}, (
-        path,
-    )
+    found = _match(path, labels, list(shapes), "sheet", stand_in)
+    rest = {title: sheet for title, sheet in sheets.items() if title not in found.values()}
+    return {name: sheets[title] for name, title in found.items()}, rest
 
 
-def _read_folder(
-    path: Path, layout: Layout, encoding: str | None
-) -> tuple[dict[str, Table], tuple[Path, ...]]:
-    suffixes = (*delimited.SUFFIXES, *workbook.SUFFIXES)
-    files = sorted(file for file in path.iterdir() if file.suffix.lower() in suffixes)
-    found = _match(path, {file.name: header_key(file.stem) for file in files}, layout, "file")
-    tables: dict[str, Table] = {}
-    for name, file in found.items():
-        tables |= read_tables(path / file, {name: layout[name]}, encoding)[0]
-    return tables, tuple(path / file for file in found.values())
+def _files_in(folder: Path) -> list[Path]:
+    try:
+        files = sorted(file for file in folder.iterdir() if file.is_file())
+    except OSError:
+        return []
+    suffixes = (*_READABLE, *UNREADABLE)
+    return [f for f in files if f.suffix.lower() in suffixes and not f.name.startswith(("~$", "."))]
 
 
-def _match(path: Path, labels: dict[str, str], layout: Layout, kind: str) -> dict[str, str]:
+def _open_folder(
+    path: Path, shapes: Mapping[str, Sequence[Shape]], encoding: str | None, stand_in: str | None
+) -> tuple[dict[str, Sheet], Files]:
+    files, names = _files_in(path), list(shapes)
+    labels = {f.name: header_key(f.stem) for f in files if f.suffix.lower() in _READABLE}
+    for file in (file for file in files if file.suffix.lower() in workbook.OTHER_SUFFIXES):
+        if list(labels.values()).count(labels[file.name]) > 1:  # it was saved again as CSV or xlsx
+            del labels[file.name]
+    found, sheets = _match(path, labels, names, "file", stand_in), dict[str, Sheet]()
+    for name, title in found.items():
+        own, rest = _open_file(path / title, {name: shapes[name]}, encoding, None)
+        sheets |= own
+        if len(names) > 1:
+            strays.warn_of_strays(path / title, "sheet", rest, names)
+    if len(names) > 1:
+        strays.warn_of_other_files(path, [f for f in files if f.name not in found.values()], names)
+    return sheets, tuple(path / title for title in found.values())
+
+
+def _match(
+    path: Path, labels: dict[str, str], names: list[str], kind: str, stand_in: str | None
+) -> dict[str, str]:
     """Return each table's file or sheet. One passed over for a typo would change the answer."""
     found = {}
-    for place, name in enumerate(layout):
+    for place, name in enumerate(names):
         matches = [title for title, label in labels.items() if label == name]
-        near = [
-            t for t, label in labels.items() if difflib.get_close_matches(label, [name], 1, 0.85)
-        ]
+        near = [t for t, own in labels.items() if difflib.get_close_matches(own, [name], 1, _NEAR)]
         if len(matches) > 1:
             raise InputError(f"{path} has both '{matches[0]}' and '{matches[1]}'; keep one")
         if matches:
             found[name] = matches[0]
         elif near:
             raise InputError(f"{path} has the {kind} '{near[0]}'; did you mean '{name}'? Rename it")
-        elif place == 0:
+        elif place == 0 and stand_in not in labels.values():
             raise InputError(f"{path} has no {kind} called {name}{'.csv' * (kind == 'file')}")
     return found

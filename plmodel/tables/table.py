@@ -1,50 +1,68 @@
 """A table of cells that knows where each came from, so that an error can point to it."""
 
+import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, islice, zip_longest
 
 import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError, TermError, refuse, suggestion
-from plmodel.tables.numbers import decimal_marks, to_number
+from plmodel.tables.headers import INVISIBLE, Shape, header_key
+from plmodel.tables.numbers import decimal_marks, readings, to_number
 
-HEADER_SEARCH = 50  # rows of title that may stand above a header
-_FLAGS = {
+logger = logging.getLogger(__name__)
+
+NO_VALUE = "its formula has no stored value; open the workbook, recalculate it and save it again"
+_LONGEST_QUOTED = 80
+FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "wahr", "vrai", "ja"), True),
     **dict.fromkeys(("false", "no", "n", "0", "0.0", "", "falsch", "faux", "nein"), False),
 }
 # A leading apostrophe keeps a spreadsheet from running the text as a formula.
 NEEDS_ESCAPE = re.compile(r"'*[-=+@\s]")
-_INVISIBLE = " \t\r\n\u00a0\u200b\ufeff"
+_LABELS = ("name", "variable", "constraint", "scenario")
+_LOWER_CASE_M = re.compile(r"[0-9] ?m\b")
 
 
 class Exact(str):
     """The text of a cell that a workbook holds as a number: it has one reading."""
 
 
+class Percent(Exact):
+    """Such a number that is shown with a per cent sign."""
+
+
 class Uncomputed(str):
     """A workbook formula whose value was never stored."""
 
 
-def header_key(cell: str) -> str:
-    """Return a header without its case and stray spaces."""
-    return cell.strip(_INVISIBLE).strip("\"'").strip().lower()
+def is_figure(cell: str) -> bool:
+    """Say whether a cell holds a number, or a formula for one."""
+    return isinstance(cell, Uncomputed) or bool(readings(cell))
 
 
-def find_header(rows: Sequence[Sequence[str]], required: Sequence[str]) -> tuple[int, int]:
-    """Return how many required columns the likeliest header has, and its place."""
-    scores = [len(set(required) & set(map(header_key, row))) for row in rows]
-    return (max(scores), scores.index(max(scores))) if scores else (0, 0)
+def number_cell(value: float, shown: str | None) -> Exact:
+    """Return a workbook's number, given its number format."""
+    if shown and "%" in shown and "%" in re.sub(r'"[^"]*"|[\\_].', "", shown):
+        return Percent(value)
+    zeros = len(shown) if shown and set(shown) == {"0"} else 0
+    return Exact(str(value).zfill(zeros))  # 007 is shown, and 7 is stored
+
+
+def listed(texts: Sequence[str], most: int = 6, quote: str = "'") -> str:
+    """Return the first few texts, for a message."""
+    short = (t if len(t) <= _LONGEST_QUOTED else f"{t[:_LONGEST_QUOTED]}..." for t in texts[:most])
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(f"{quote}{text}{quote}" for text in short) + more
 
 
 @dataclass
 class Table:
-    """Columns of text, without the title and the empty rows."""
+    """Columns of text, without the empty rows. It remembers which of them have been read."""
 
     place: str
     headers: list[str]
@@ -52,86 +70,109 @@ class Table:
     row_numbers: Array
     usual_mark: str | None  # the decimal mark to assume for 1.234 when no cell shows it
     escaped: bool = True
+    shape: Shape | None = None
+    title: list[str] = field(default_factory=list)  # the lines above the header
+    aliases: dict[str, int] = field(default_factory=dict)  # our names, for headers that differ
+    claimed: set[str] = field(default_factory=set)  # headers that are asked for in their own case
+    used: set[int] = field(default_factory=set)
+    counted: set[int] = field(default_factory=set)  # used, and not as text
 
-    @classmethod
-    def from_rows(
-        cls,
-        place: str,
-        rows: Iterable[Sequence[str]],
-        required: Sequence[str],
-        usual_mark: str | None,
-    ) -> "Table":
-        """Find the header, check the required columns and collect the rest."""
-        rows = iter(rows)
-        top = list(islice(rows, HEADER_SEARCH))
-        _, start = find_header(top, required)
-        headers = [cell.strip(_INVISIBLE) for cell in top[start]] if top else []
-        keys = list(map(header_key, headers))
-        for name in required:
-            if name not in keys:
-                near = suggestion(name, headers, "is it")
-                needed = f"; it needs {', '.join(required)}"
-                raise InputError(f"{place} has no column '{name}'{near or needed}")
-        table = cls(place, headers, [[] for _ in headers], np.zeros(0, dtype=int), usual_mark)
-        numbers, first = [table.row_numbers], start + 2
-        rows = chain(top[start + 1 :], rows)
-        while chunk := list(islice(rows, 500)):
-            used = [k for k, row in enumerate(chunk) if "".join(row).strip(_INVISIBLE)]
-            numbers.append(np.array(used, dtype=int) + first)
-            table._extend([chunk[k] for k in used], numbers[-1])
-            first += len(chunk)
-        table.row_numbers = np.concatenate(numbers)
-        return table
+    def derived(self, rows: Array, **columns: Iterable[object]) -> "Table":
+        """Return a table of text and numbers whose rows came from these rows of this one."""
+        cells = [
+            [cell if isinstance(cell, str) else Exact(cell) for cell in own]
+            for own in columns.values()
+        ]
+        return Table(self.place, list(columns), cells, self.row_numbers[rows], ".", escaped=False)
 
-    def _extend(self, rows: list[Sequence[str]], numbers: Array) -> None:
-        columns = list(zip_longest(*rows, fillvalue=""))
-        if len(columns) > (width := len(self.headers)):
-            # A separator at the end of every row is a habit; on some rows, it has shifted cells.
-            habit = min(map(len, rows)) == len(columns)
-            for number, row in zip(numbers, rows, strict=True):
-                if len(row) > width and (not habit or "".join(row[width:]).strip()):
-                    raise InputError(
-                        f"{self.place}, row {number} has more cells than the header; "
-                        "put quotes around a formula or number that holds the separator"
-                    )
-        for place, cells in enumerate(self.cells):
-            cells.extend(columns[place] if place < len(columns) else [""] * len(rows))
+    def take(self, rows: Array) -> "Table":
+        """Return some rows."""
+        cells = [[own[k] for k in rows.tolist()] for own in self.cells]
+        return replace(self, cells=cells, row_numbers=self.row_numbers[rows])
 
     def __len__(self) -> int:
         return len(self.row_numbers)
 
     def beside(self, rows: Array, other: "Table", other_rows: Array) -> "Table":
         """Return some rows, with the other table's cells where this one has none of its own."""
-        headers, cells = list(self.headers), [[own[k] for k in rows] for own in self.cells]
+        mine, its = self.take(rows), other.take(other_rows)
+        headers, cells = list(mine.headers), mine.cells
         keys = list(map(header_key, headers))
-        for header, column in zip(other.headers, other.cells, strict=True):
-            extra = [column[k] for k in other_rows]
-            if header_key(header) not in keys:
+        for header, extra in zip(its.headers, its.cells, strict=True):
+            same = [k for k, own in enumerate(mine.headers) if own == header] or [
+                k
+                for k, key in enumerate(keys)
+                if key == header_key(header) and headers[k] not in its.headers
+            ]
+            if not same:
                 headers, cells = [*headers, header], [*cells, extra]
-            else:
-                own = cells[keys.index(header_key(header))]
-                own[:] = [
-                    mine if mine.strip() else its for mine, its in zip(own, extra, strict=True)
-                ]
-        return Table(
-            self.place, headers, cells, self.row_numbers[rows], self.usual_mark, self.escaped
-        )
+            for own in (cells[k] for k in same[:1]):
+                own[:] = [a if a.strip() else b for a, b in zip(own, extra, strict=True)]
+        return Table(self.place, headers, cells, mine.row_numbers, self.usual_mark, self.escaped)
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for place, header in enumerate(self.headers):
+            places.setdefault(header_key(header), []).append(place)
+        return places
+
+    def has(self, name: str) -> bool:
+        """Say whether there is such a column."""
+        return header_key(name) in self._places or name.lower() in self.aliases
+
+    def claim(self, name: str) -> None:
+        """Take a column as a formula's or a name's own, where `a` and `A` may be two things."""
+        if name in self.headers:
+            self.claimed.add(name)
+        if (place := self.column(name)) is not None:
+            self.used.add(place)
+            self.counted.add(place)
+
+    def column(self, name: str) -> int | None:
+        """Return a column's place, whatever the case of its header."""
+        places = self._places.get(header_key(name), [])
+        if len(places) > 1:
+            wanted = [
+                k for k in places if (self.headers[k] in self.claimed) == (name in self.claimed)
+            ]
+            exact = [k for k in wanted if self.headers[k] == name and name in self.claimed]
+            places = exact or wanted or places
+        if any(self.cells[k] != self.cells[places[0]] for k in places[1:]):
+            first, second = (self.headers[k] for k in places[:2])
+            spelt = f" ('{first}' and '{second}')" if first != second else ""
+            raise InputError(f"{self.place} has two columns named '{name}'{spelt}; keep one")
+        self.used.update(places[1:])  # they say the same
+        return places[0] if places else self.aliases.get(name.lower())
 
     def find(self, name: str) -> list[str] | None:
-        """Return a column's cells. An exact header wins over one in another case."""
-        places = [k for k, header in enumerate(self.headers) if header == name]
-        places = places or [k for k, h in enumerate(self.headers) if header_key(h) == name.lower()]
-        if len(places) > 1:
-            raise InputError(f"{self.place} has two columns named '{name}'")
-        return self.cells[places[0]] if places else None
+        """Return a column's cells."""
+        if (place := self.column(name)) is None:
+            return None
+        self.used.add(place)
+        return self.cells[place]
+
+    def cell(self, row: int, name: str) -> str:
+        """Return one cell, trimmed; it is empty if there is no such column."""
+        cell = "" if (place := self.column(name)) is None else self.cells[place][row]
+        return self._trimmed([cell])[0] if type(cell) is str else cell
+
+    def row(self, row: int) -> list[str]:
+        """Return one row's cells."""
+        return [own[row] for own in self.cells]
 
     def error(self, row: int, column: str | None, reason: str) -> InputError:
         """Return the error for a cell, or for a whole row."""
         where = f"{self.place}, row {self.row_numbers[row]}"
+        if column in self.aliases:
+            column = self.headers[self.aliases[column]]
         where += f", column '{column}'" if column else ""
-        names = self.find("name")
-        name = names[row].strip() if names and column != "name" else ""
+        name = self.cell(row, "name") if column != "name" else ""
         return InputError(f"{where} ('{name}'): {reason}" if name else f"{where}: {reason}")
+
+    def warn(self, row: int, reason: str) -> None:
+        """Log a warning about a row."""
+        logger.warning("%s, row %d: %s", self.place, self.row_numbers[row], reason)
 
     @contextmanager
     def located(self, column: str | None = None) -> Iterator[None]:
@@ -143,12 +184,37 @@ class Table:
 
     def text(self, name: str, required: bool = True) -> list[str]:
         """Return a column as trimmed text."""
-        values = [cell.strip(_INVISIBLE) for cell in self.find(name) or [""] * len(self)]
-        if self.escaped:
-            values = [v[1:] if v[:1] == "'" and NEEDS_ESCAPE.match(v) else v for v in values]
+        cells = self.find(name) or [""] * len(self)
+        if not self.escaped and name != "expression":  # there, a formula's own text is meant
+            for row in (k for k, cell in enumerate(cells) if isinstance(cell, Uncomputed)):
+                raise self.error(row, name, NO_VALUE)
+        values = self._trimmed(cells)
         if required and "" in values:
             raise self.error(values.index(""), name, "the cell is empty")
         return values
+
+    def _trimmed(self, cells: list[str]) -> list[str]:
+        values = [cell.strip(INVISIBLE) for cell in cells]
+        if self.escaped:
+            values = [v[1:] if v[:1] == "'" and NEEDS_ESCAPE.match(v) else v for v in values]
+        return values
+
+    def descriptions(self, but: Iterable[str]) -> dict[str, list[str]]:
+        """Return the other columns that hold something, have a header and were not counted."""
+        others = {*self.counted, *map(self.column, but)}
+        return {
+            header: self._trimmed(["" if isinstance(cell, Uncomputed) else cell for cell in cells])
+            for k, (header, cells) in enumerate(zip(self.headers, self.cells, strict=True))
+            if header and k not in others and self.headers.count(header) == 1 and any(cells)
+        }
+
+    def percents(self, name: str) -> Array:
+        """Mark the cells of a column that are numbers with a per cent sign."""
+        cells = self.find(name) or []
+        if not cells or (self.escaped and not _has_percent("".join(cells))):
+            return np.zeros(len(self), dtype=bool)
+        typed = {cell for cell in set(cells) if _has_percent(cell) and readings(cell.lstrip("'"))}
+        return np.array([isinstance(cell, Percent) or cell in typed for cell in cells], dtype=bool)
 
     def unique(self, name: str) -> list[str]:
         """Return a column of names, no two the same."""
@@ -175,25 +241,31 @@ class Table:
 
     def flags(self, name: str) -> Array:
         """Return a column of true and false; an empty cell is false."""
+        if self._counted(name) is None:
+            return np.zeros(len(self), dtype=bool)
         values = [value.lower() for value in self.text(name, required=False)]
         for row, value in enumerate(values):
-            if value not in _FLAGS:
+            if value not in FLAGS:
                 raise self.error(row, name, f"'{value}' is not true or false")
-        return np.array([_FLAGS[value] for value in values], dtype=bool)
+        return np.array([FLAGS[value] for value in values], dtype=bool)
 
     @cached_property
     def decimal_mark(self) -> str | None:
         """The decimal mark that the table's own numbers show, if they agree."""
-        labels = ("name", "variable", "constraint", "scenario")
-        columns = (
-            c for h, c in zip(self.headers, self.cells, strict=True) if header_key(h) not in labels
-        )
+        labels = {self.aliases.get(name) for name in _LABELS}
+        labels |= {place for name in _LABELS for place in self._places.get(name, [])}
+        columns = (cells for place, cells in enumerate(self.cells) if place not in labels)
         marks = decimal_marks({c for cells in columns for c in cells[:20_000] if type(c) is str})
         return marks.pop() if len(marks) == 1 else None
 
+    def _counted(self, name: str) -> list[str] | None:
+        if (place := self.column(name)) is not None:
+            self.counted.add(place)
+        return self.find(name)
+
     def numbers(self, name: str, empty: float | None = None, rows: Array | None = None) -> Array:
         """Return a column, or some rows of it, as numbers. `empty` stands for an empty cell."""
-        cells = self.find(name) or [""] * len(self)
+        cells = self._counted(name) or [""] * len(self)
         places = range(len(self)) if rows is None else rows.tolist()
         cells = cells if rows is None else [cells[row] for row in places]
         if self.decimal_mark == "." or (self.usual_mark == "." and self.decimal_mark is None):
@@ -203,12 +275,16 @@ class Table:
                     return values
             except ValueError:
                 pass  # not plain numbers: look at them one by one
-        values = np.empty(len(cells))
+        values, seen = np.empty(len(cells)), dict[str, float]()
         for k, cell in enumerate(cells):
             try:
-                values[k] = self._number(cell, empty)
+                if type(cell) is str and cell not in seen:
+                    seen[cell] = self._number(cell, empty)
+                values[k] = seen[cell] if type(cell) is str else self._number(cell, empty)
             except InputError as error:
                 raise self.error(places[k], name, str(error)) from None
+        for cell in [cell for cell in seen if _LOWER_CASE_M.search(cell)][:1]:  # it may be metres
+            self.warn(places[cells.index(cell)], f"'{cell}' is read as {seen[cell]:,.10g}")
         return values
 
     def finite_numbers(self, name: str) -> Array:
@@ -222,10 +298,18 @@ class Table:
         if isinstance(cell, Exact):
             return float(cell)
         if isinstance(cell, Uncomputed):
-            raise InputError("its formula has no stored value; open the workbook and save it again")
-        text = cell.strip(_INVISIBLE).removeprefix("'")
+            raise InputError(NO_VALUE)
+        text = cell.strip(INVISIBLE).removeprefix("'")
         if not text and empty is None:
             raise InputError("the cell is empty")
         if not text and empty is not None:
             return empty
-        return to_number(text, self.decimal_mark or (None if "," in text else self.usual_mark))
+        return to_number(text, self.mark_for(text))
+
+    def mark_for(self, text: str) -> str | None:
+        """Return the decimal mark by which to read a number, if that can be known."""
+        return self.decimal_mark or (None if "," in text else self.usual_mark)
+
+
+def _has_percent(text: str) -> bool:
+    return "%" in text or "\uff05" in text

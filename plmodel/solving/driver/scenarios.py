@@ -1,6 +1,6 @@
 """Scenarios: other limits and bounds for the same curves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -16,6 +16,8 @@ from plmodel.problem import Problem
 
 _MOST_SUGGESTED = 50_000  # names that a misspelt one is compared with, in about a second
 _SIDES = ("lower", "upper", "row_lower", "row_upper")
+_SIDE_NAMES = {"lower": "lower", "min": "lower", "upper": "upper", "max": "upper"}
+_SUMS = {"budget": ("row_upper",), "total": ("row_lower", "row_upper")}  # if they have no limit yet
 
 Changes = Mapping[str, float]
 
@@ -26,6 +28,8 @@ def scenario_table(scenarios: Any) -> pd.DataFrame:
         given = pd.DataFrame(scenarios).reset_index(drop=True).rename(columns=str)
     except (ValueError, TypeError) as error:
         raise InputError(f"scenarios must make a table: {error}") from None
+    if "scenario" not in given:
+        given = given.rename(columns=lambda key: "scenario" if key.lower() == "scenario" else key)
     names = given.pop("scenario").map(str) if "scenario" in given else map(str, given.index + 1)
     if given.empty or given.columns.has_duplicates:
         raise InputError("scenarios needs a row for each scenario and one column for each change")
@@ -48,13 +52,20 @@ class Scenarios:
         table = scenario_table(scenarios).drop(columns="scenario")
         rows = table.to_dict("records")
         result = cls(problem, [{k: v for k, v in row.items() if not np.isnan(v)} for row in rows])
-        for key in table:
-            result.target(key)
+        result.check_keys(table)
         return result
+
+    def check_keys(self, keys: Iterable[str]) -> None:
+        """Refuse a key that names nothing, or the same thing as another in a different case."""
+        seen: dict[object, str] = {}
+        for key in keys:
+            if (other := seen.setdefault((key.casefold(), self.target(key)), key)) != key:
+                raise InputError(f"'{other}' and '{key}' change the same thing; keep one")
 
     def sides(self, changes: Changes) -> dict[str, Array]:
         """Return the problem's bounds and limits with some changes."""
         arrays = {name: getattr(self.problem, name).copy() for name in _SIDES}
+        self.check_keys(map(str, changes))
         for key, value in changes.items():
             if not isinstance(value, Real) or np.isnan(float(value)):
                 raise InputError(f"the change to '{key}' must be a number, not {value!r}")
@@ -93,6 +104,16 @@ class Scenarios:
         groups = {"row": self.problem.row_names, "term": self.problem.names}
         return {unit: {name: k for k, name in enumerate(names)} for unit, names in groups.items()}
 
+    def _spelt(self, name: str, units: list[str]) -> str:
+        """Return the one name that differs only in case, where none is the same."""
+        if any(name in self._places[unit] for unit in units):
+            return name
+        folded = name.casefold()
+        for unit in units:
+            if alike := [own for own in self._places[unit] if own.casefold() == folded]:
+                return alike[0] if len(alike) == 1 else name
+        return name
+
     def target(self, key: object) -> tuple[tuple[str, ...], int]:
         """Return the problem's attributes that a key changes, and the place in them."""
         name, units = str(key), list(self._places)
@@ -100,8 +121,10 @@ class Scenarios:
             units[0], name = name.split(":", 1)
             del units[1]
         stem, _, side = name.rpartition(".")
-        if name in self._places["row"] or side.lower() not in ("lower", "upper"):
+        side = _SIDE_NAMES.get(side.lower(), "")
+        if name in self._places["row"] or not side:
             stem, side = name, ""
+        stem = self._spelt(stem, units)
         found = [unit for unit in units if stem in self._places[unit]]
         if not found:
             known = (*self.problem.row_names, *self.problem.names)[:_MOST_SUGGESTED]
@@ -109,13 +132,15 @@ class Scenarios:
         if side and len(found) > 1:
             raise InputError(f"'{stem}' is a row and a term; write 'row:{key}' or 'term:{key}'")
         place = self._places[found[0]][stem]
-        if name == MIN_RETURN and has_total_value(self.problem, MIN_RETURN):
+        if not side and stem == MIN_RETURN and has_total_value(self.problem, MIN_RETURN):
             raise InputError(f"{MIN_RETURN} is a rate, not a limit that a scenario can change")
         if side:
-            return (("row_" if found == ["row"] else "") + side.lower(),), place
+            return (("row_" if found == ["row"] else "") + side,), place
         if found[0] == "row":
             limits = {a: getattr(self.problem, a)[place] for a in ("row_lower", "row_upper")}
             finite = {attribute: v for attribute, v in limits.items() if np.isfinite(v)}
             if len(set(finite.values())) == 1:
                 return tuple(finite), place
+            if not finite and stem in _SUMS:
+                return _SUMS[stem], place
         raise InputError(f"say which side of '{stem}' to change: '{key}.lower' or '{key}.upper'")

@@ -28,6 +28,7 @@ class Conflict:
     bounds: Array
     size: int  # of the form, which has a column for each link too
     by_wholeness: bool = False
+    sum_of_bounds: str = ""  # what they add up to, where they conflict with one plain sum
 
     def parts(self, problem: Problem) -> tuple[str, ...]:
         """Spell out each row and bound in the user's names."""
@@ -50,7 +51,8 @@ class Conflict:
         """Put the parts in one sentence."""
         more = f", and {len(parts) - _MOST_LISTED:,} more" if len(parts) > _MOST_LISTED else ""
         whole = " with the integer terms whole" if self.by_wholeness else ""
-        return f"These cannot all hold{whole}: {', '.join(parts[:_MOST_LISTED])}{more}."
+        listed = ", ".join(parts[:_MOST_LISTED])
+        return f"These cannot all hold{whole}: {listed}{more}.{self.sum_of_bounds}"
 
 
 def _limits(name: str, lower: float, upper: float) -> str:
@@ -74,9 +76,20 @@ def find_conflict(
             worth = form.rows.transposed @ proof
             used = np.abs(worth) > CANCELLED * (form.rows.transposed_sizes @ np.abs(proof))
             bounds = np.flatnonzero(used) + size * (worth[used] > 0)
-            return Conflict(np.flatnonzero(proof), bounds, size)
+            rows = np.flatnonzero(proof)
+            return Conflict(rows, bounds, size, sum_of_bounds=_sum_of_bounds(form, rows, bounds))
     found = decide(form, clock, None)
     return _by_deletion(form, decide, clock) if found.is_refuted else found.x
+
+
+def _sum_of_bounds(form: Form, rows: Array, bounds: Array) -> str:
+    """Say what the minimums, or the maximums, of a budget's terms add up to."""
+    side, terms = np.divmod(bounds, len(form.lower))
+    is_sum = (form.rows.value[np.isin(form.rows.row, rows)] == 1).all()
+    if len(rows) != 1 or len(terms) < 2 or not is_sum or form.is_link[terms].any():
+        return ""
+    total = (form.upper if side[0] else form.lower)[terms].sum()
+    return f" The {'maximums' if side[0] else 'minimums'} add up to {total:.10g}."
 
 
 @quiet
