@@ -1,7 +1,7 @@
 """Rows that are no part of a table's data: totals, and notes under it."""
 
 import re
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Collection, Container, Sequence
 
 import numpy as np
 
@@ -27,6 +27,7 @@ _MARKER = re.compile(
     r"|anmerkung(?:en)?|remarques?|notas?|fuente)\s*[0-9]*\s*(?::|$))",
     re.IGNORECASE,
 )
+_DIGIT = re.compile("[0-9]")
 HAS_X = re.compile(r"(?<!\w)x(?!\w)", re.IGNORECASE)
 
 IsData = Callable[[int], bool]
@@ -104,11 +105,12 @@ def without_asides(
     return without_notes(table, label, known, is_data, totals)
 
 
-def without_totals_in(table: Table, column: str, known: Container[str]) -> Table:
+def without_totals_in(table: Table, column: str, known: Collection[str]) -> Table:
     """Leave out every row that says Total in a column of references or of numbers."""
     cells = table.find(column) or []
-    words = (cell for cell in set(cells) if not cell[:1].isdigit() and cell not in known)
-    totals = {cell for cell in words if is_total(cell) and cell.strip() not in known}
+    strange = list(set(cells).difference(known))
+    totals = {strange[k] for k in _with_sum_words(strange) if is_total(strange[k])}
+    totals = {cell for cell in totals if cell.strip() not in known}
     if not totals:
         return table
     is_left_out = np.array([cell in totals for cell in cells])
@@ -131,7 +133,7 @@ def without_notes(
     again = [row for row in again if filled(table.row(row)) == filled(table.headers)]
     if notes := _notes(table, is_kept, {*totals, *again}):
         texts = [" ".join(filled(table.row(row))).strip() for row in notes]
-        texts.sort(key=lambda text: not re.search("[0-9]", text))  # a figure may be a rule
+        texts.sort(key=lambda text: not _DIGIT.search(text))  # a figure may be a rule
         table.warn(notes[0], f"read as notes, and not used: {listed(texts)}")
     if not (left_out := [*totals, *again, *notes]):
         return table
@@ -142,14 +144,21 @@ def _places(cells: list[str], text: str) -> list[int]:
     return [k for k, cell in enumerate(cells) if cell == text] if text in cells else []
 
 
+def _with_sum_words(cells: list[str]) -> list[int]:
+    """Search the whole text first, so that a long column with no such word costs little."""
+    text = "\n".join(["", *cells]).lower()
+    ends = (*_SUMS, "\nall", "overall", "\nbudget")
+    present = [word for word in ends if word in text and re.search(rf"{word}(?![^\W_])", text)]
+    if not present:
+        return []
+    pattern = re.compile("|".join(word.replace("\n", "^") for word in present), re.IGNORECASE)
+    return [k for k, cell in enumerate(cells) if pattern.search(cell)]
+
+
 def _suspects(table: Table, label: str) -> list[int]:
     """Return the rows whose label is empty or may be a total's."""
     labels = table.find(label) or []
-    # The whole text is searched first, so that a long table with no such word costs little.
-    text, suspects = "\n".join(labels).lower(), _places(labels, "")
-    if present := [word for word in (*_SUMS, "all", "budget") if word in text]:
-        word = re.compile(rf"(?<![^\W_])(?:overall|{'|'.join(present)})(?![^\W_])", re.IGNORECASE)
-        suspects += [k for k, own in enumerate(labels) if word.search(own) and may_be_total(own)]
+    suspects = _places(labels, "") + [k for k in _with_sum_words(labels) if may_be_total(labels[k])]
     if len(suspects) > _MOST_TOTALS:
         suspects = [row for row in suspects if is_total(labels[row])][-_MOST_TOTALS:]
     return sorted(suspects)
@@ -160,6 +169,8 @@ def _loose_numbers(table: Table, label: str) -> Array:
     mark = table.decimal_mark or table.usual_mark or ","
 
     def value(cell: str) -> float:
+        if not _DIGIT.search(cell):
+            return 0.0
         if isinstance(cell, Uncomputed):
             return np.nan if "sum" in cell.lower() else 0.0
         try:

@@ -24,7 +24,10 @@ TERM = (
     *("campaign", "tactic", "medium", "media", "product", "item", "kanal", "canal"),
 )
 ROW = ("constraint", "constraint name", "rule", "row", "name")
-AMOUNT = ("spend", "spend level", "spending", "media spend", "budget", "investment", "cost")
+AMOUNT = (
+    *("spend", "spend level", "spending", "media spend", "weekly spend", "monthly spend"),
+    *("daily spend", "total spend", "budget", "investment", "amount", "cost"),
+)
 RESPONSE = (
     *("incremental outcome", "incremental impact", "incremental revenue", "response", "mean"),
     *("outcome", "revenue", "sales", "conversions", "return", "value", "kpi"),

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -17,9 +18,13 @@ logger = logging.getLogger(__name__)
 def matrix_shape(names: Collection[str], row_names: Collection[str]) -> Shape:
     """Return the shape whose header names terms or constraints, after a column of labels."""
 
+    @cache
+    def labels() -> set[str]:
+        return {*names, *row_names}
+
     def fits(header: Row, below: Row) -> bool:
         cells = {cell.strip() for cell in filled(header[1:])}
-        known = cells.intersection(row_names) or cells.intersection(names)
+        known = cells and cells & labels()
         return bool(known and filled(below)) and not any(map(readings, cells - known))
 
     return Shape((), fits=fits)

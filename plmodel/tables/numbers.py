@@ -32,6 +32,7 @@ _DRESSED = re.compile(
     rf"(?P<before>[-+]?) ?(?:{_CURRENCY} ?)?(?P<inside>[-+(]?) ?(?P<digits>.*?) ?"
     rf"(?:(?P<percent>%)|{_SCALE})?(?: ?{_CURRENCY})?(?P<after>[-)]?)"
 )
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,99})")
 _DIGITS = 15  # that a float always holds
 _INFINITIES = ("inf", "infinity", "∞")
 
@@ -78,8 +79,10 @@ def without_noise(values: Array) -> Array:
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """Return the decimal marks that the texts prove to be in use."""
-    found = (readings(text) for text in texts if "," in text or "." in text)
-    return {mark for values in found if len(values) == 1 for mark in values}
+    marked = [text for text in texts if "," in text or "." in text]
+    others = [text for text in marked if not _PLAIN_DECIMAL.fullmatch(text)]
+    marks = {mark for values in map(readings, others) if len(values) == 1 for mark in values}
+    return marks | ({"."} if len(others) < len(marked) else set())
 
 
 def to_number(text: str, mark: str | None) -> float:

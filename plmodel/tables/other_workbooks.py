@@ -33,8 +33,8 @@ def read_xls(path: Path) -> dict[str, Cells]:
             return str(xlrd.xldate_as_datetime(cell.value, book.datemode))
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code[cell.value])
-        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and book.user_name == "None":
-            return Uncomputed("=")  # so xlwt, which signs as None, stores every formula
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and book.user_name in ("", "None"):
+            return Uncomputed("=")  # so xlwt, which names no author, stores every formula
         return str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
 
     return {

@@ -71,6 +71,7 @@ def read_problem(
         raise InputError(f"{terms.place} has no terms")
     names = terms.unique("name")
     stated = _settings(sheets["settings"].table(_SETTINGS) if "settings" in sheets else None)
+    sheets.clear()  # they hold the files' whole text
     rows = Rows.of(limits, entries, names)
     points = PointsTable(point_table, names, rows.names)
     definitions = read_definitions(terms, partial(points.of, np.arange(len(names)), None))

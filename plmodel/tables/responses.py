@@ -1,7 +1,7 @@
 """Tables of response curves: long, wide, or as Meridian exports them."""
 
 import logging
-from collections.abc import Container
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ _TURNED = Shape(("variable",), {"variable": TERM}, _has_curves_down)
 CURVES = (POINTS, _WIDE, _TURNED)
 
 
-def read_points(table: Table, known: Container[str] = ()) -> Table:
+def read_points(table: Table, known: Collection[str] = ()) -> Table:
     """Return a table with a row for each point, whichever shape it has. `known` are the terms."""
     if table.shape is _WIDE:
         return _from_wide(table, known)
@@ -81,7 +81,7 @@ def terms_of(points: Table) -> Table:
     return points.derived(first, **columns)
 
 
-def _without_totals(table: Table, needed: tuple[str, ...], known: Container[str]) -> Table:
+def _without_totals(table: Table, needed: tuple[str, ...], known: Collection[str]) -> Table:
     """Leave out notes, a curve called Total, and a Total where x should be."""
     for name in ("variable", *needed[:1]):
         table = without_totals_in(table, name, known)
@@ -109,9 +109,9 @@ def one_estimate(table: Table) -> Table:
 
 
 def check_one_curve_each(table: Table) -> None:
-    """Notice a column, such as geo, whose values each have a curve over the same range."""
-    read = {table.column(name) for name in (*POINTS.required, "constraint", _MULTIPLIER)}
-    for place in (k for k, cells in enumerate(table.cells) if k not in read and any(cells)):
+    """Notice an unread column, such as geo, whose values each have a curve over the same range."""
+    table.find("x")
+    for place in [k for k, cells in enumerate(table.cells) if k not in table.used and any(cells)]:
         keys = {name: table.text(name, required=False) for name in ("variable", "constraint")}
         frame = pd.DataFrame({**keys, "part": table.cells[place], "x": table.finite_numbers("x")})
         parts = frame.groupby([*keys, "part"])["x"].agg(["min", "max", "size"])
@@ -119,13 +119,13 @@ def check_one_curve_each(table: Table) -> None:
         parts = parts[is_whole].sort_values("min", kind="stable")
         reached = parts.groupby(level=[0, 1])["max"].cummax().groupby(level=[0, 1]).shift()
         for name, *_ in parts.index[parts["min"] < reached][:1]:
-            reason = f"{table.place}: '{name}' has a curve for each '{table.headers[place]}'"
+            reason = f"{table.place}: {repr(name) if name else 'it'} has a curve for each '{table.headers[place]}'"
             if table.aliases:
                 raise InputError(f"{reason}; keep one, or give each a name of its own")
             logger.warning("%s, and they are read as one", reason)
 
 
-def _from_wide(table: Table, known: Container[str]) -> Table:
+def _from_wide(table: Table, known: Collection[str]) -> Table:
     def is_data(row: int) -> bool:
         return is_figure(table.cell(row, "x"))
 
@@ -135,21 +135,19 @@ def _from_wide(table: Table, known: Container[str]) -> Table:
     table = without_asides(table, "x", is_data=is_data)
     names, passed_over = list[str](), list[str]()
     for header, cells in list(zip(table.headers, table.cells, strict=True))[amount + 1 :]:
-        if header and any(map(is_figure, cells)):
-            is_aside = is_total(header) or _is_band(header, table.headers)
+        if header and any(cells):
+            is_curve = any(map(is_figure, cells))
+            is_aside = not is_curve or is_total(header) or _is_band(header, table.headers)
             (passed_over if is_aside and header not in known else names).append(header)
-            table.claim(header)
+            if is_curve:
+                table.claim(header)
+    check_one_curve_each(table)
     if passed_over:
         logger.warning("%s: not read as curves, and not used: %s", table.place, listed(passed_over))
     y = np.array([table.numbers(name, np.nan) for name in names]).reshape(-1, len(table))
     curve, row = np.nonzero(~np.isnan(y))
-    return _as_points(
-        table,
-        row,
-        np.array(names, dtype=object)[curve],
-        table.finite_numbers("x")[row],
-        y[curve, row],
-    )
+    labels, x = np.array(names, dtype=object), table.finite_numbers("x")
+    return _as_points(table, row, labels[curve], x[row], y[curve, row])
 
 
 def _is_band(header: str, headers: list[str]) -> bool:
@@ -160,7 +158,7 @@ def _is_band(header: str, headers: list[str]) -> bool:
     return is_about or (is_marked and all(w in _NOT_CURVES or names_a_rule(w) for w in own))
 
 
-def _from_turned(table: Table, known: Container[str]) -> Table:
+def _from_turned(table: Table, known: Collection[str]) -> Table:
     table = _without_totals(table, (), known)
     label = table.column("variable")
     headers = [header for k, header in enumerate(table.headers) if header and k != label]
@@ -175,9 +173,8 @@ def _from_turned(table: Table, known: Container[str]) -> Table:
 
 
 def _as_points(table: Table, rows: Array, names: Array, x: Array, y: Array) -> Table:
-    if table.percents("x").any() or any(
-        "%" in header and readings(header) for header in table.headers
-    ):
+    in_header = any("%" in header and readings(header) for header in table.headers)
+    if in_header or table.percents("x").any():
         logger.warning("%s: its amounts are in per cent, and 100%% is read as 1", table.place)
     if not len(rows):
         raise InputError(f"{table.place} has no column of responses beside its amounts")

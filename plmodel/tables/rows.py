@@ -50,21 +50,14 @@ class Rows:
     @classmethod
     def of(cls, limits: Table | None, entries: Table | None, names: list[str]) -> "Rows":
         """Tidy the tables, given the terms' names."""
-        if entries is not None and entries.shape is not COEFFICIENTS:
+        is_matrix = entries is not None and entries.shape is not COEFFICIENTS
+        if entries is not None and is_matrix:
             known = [] if limits is None else limits.text("name", required=False)
             entries = from_matrix(entries, names, known)
-        if limits is not None and (entries is None or not len(entries)):
-            own = {limits.column(name) for name in (*CONSTRAINTS.required, "where")}
-            spare = [header for k, header in enumerate(limits.headers) if k not in own]
-            limits = _without_asides(limits, set(), columns := _among(spare, names))
-            entries = entries_in(limits, "name", columns) if columns else entries
-            for header in spare if columns else ():
-                if header not in columns and any(map(is_figure, limits.find(header) or ())):
-                    logger.warning(
-                        "%s: the column '%s' is no term's, and is not used", limits.place, header
-                    )
-        elif limits is not None and entries is not None:
-            limits = _without_asides(limits, set(entries.text("constraint", required=False)), [])
+        if limits is not None and entries:
+            limits = _without_asides(limits, _referred_to(entries), is_matrix)
+        elif limits is not None:
+            limits, entries = _with_own_matrix(limits, entries, names)
         row_names = [] if limits is None else limits.unique("name")
         if entries is not None:
             entries = _entries_without_asides(entries, set(names), set(row_names))
@@ -142,19 +135,47 @@ def _among(headers: list[str], names: list[str]) -> list[str]:
     return [header for header in headers if header in found]
 
 
-def _without_asides(limits: Table, referred_to: set[str], matrix: list[str]) -> Table:
+def _referred_to(entries: Table) -> set[str]:
+    rows, terms = (entries.text(name, required=False) for name in ("constraint", "variable"))
+    names = set(rows)
+    for name in [name for name in names if is_total(name)] if "" in terms else ():
+        if not any(term for row, term in zip(rows, terms, strict=True) if row == name):
+            names.remove(name)  # the coefficients' own Total row
+    return names
+
+
+def _with_own_matrix(
+    limits: Table, entries: Table | None, names: list[str]
+) -> tuple[Table, Table | None]:
+    """Take the coefficients from the constraints' columns that are named after terms, if any."""
+    own = {limits.column(name) for name in (*CONSTRAINTS.required, "where")}
+    spare = [header for k, header in enumerate(limits.headers) if k not in own]
+    if not (columns := _among(spare, names)):
+        return _without_asides(limits, set(), False), entries
+    labels = enumerate(limits.text("name", required=False))
+    filled = {name for k, name in labels if any(is_figure(limits.cell(k, c)) for c in columns)}
+    limits = _without_asides(limits, filled, True)
+    for header in spare:
+        if header not in columns and any(map(is_figure, limits.find(header) or ())):
+            logger.warning(
+                "%s: the column '%s' is no term's, and is not used", limits.place, header
+            )
+    return limits, entries_in(limits, "name", columns)
+
+
+def _without_asides(limits: Table, referred_to: set[str], is_matrix: bool) -> Table:
+    """Leave out totals and notes. In a matrix, a Total has coefficients like any constraint."""
+
     def is_data(row: int) -> bool:
         name = limits.cell(row, "name")
         has_limit = any(is_figure(limits.cell(row, side)) for side in ("lower", "upper"))
         # A Budget, or a lone Total, is more likely a rule that still lacks its terms.
         is_rule = not is_total(name) or len(limits) == 1 or "budget" in name.lower()
-        return (has_limit and is_rule) or any(is_figure(limits.cell(row, own)) for own in matrix)
+        return name in known or (has_limit and is_rule)
 
     names, conditions = (limits.text(column, required=False) for column in ("name", "where"))
     known = referred_to | {name for name, own in zip(names, conditions, strict=True) if own}
-    if matrix:  # a total of a matrix's rows would be true, and does no harm
-        known |= {name for row, name in enumerate(names) if is_data(row)}
-    return without_asides(limits, "name", known=known, is_data=is_data, warn_if_kept=False)
+    return without_asides(limits, "name", known=known, is_data=is_data, warn_if_kept=is_matrix)
 
 
 def _entries_without_asides(entries: Table, names: set[str], row_names: set[str]) -> Table:

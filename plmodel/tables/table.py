@@ -184,18 +184,24 @@ class Table:
 
     def text(self, name: str, required: bool = True) -> list[str]:
         """Return a column as trimmed text."""
-        cells = self.find(name) or [""] * len(self)
-        if not self.escaped and name != "expression":  # there, a formula's own text is meant
+        cells, place = self.find(name), self.column(name)
+        if cells and not self.escaped and name != "expression":  # there, the formula is meant
             for row in (k for k, cell in enumerate(cells) if isinstance(cell, Uncomputed)):
                 raise self.error(row, name, NO_VALUE)
-        values = self._trimmed(cells)
+        if place not in self._texts:
+            self._texts[place] = [""] * len(self) if cells is None else self._trimmed(cells)
+        values = self._texts[place]
         if required and "" in values:
             raise self.error(values.index(""), name, "the cell is empty")
         return values
 
+    @cached_property
+    def _texts(self) -> dict[int | None, list[str]]:
+        return {}
+
     def _trimmed(self, cells: list[str]) -> list[str]:
         values = [cell.strip(INVISIBLE) for cell in cells]
-        if self.escaped:
+        if self.escaped and "'" in "".join(values):
             values = [v[1:] if v[:1] == "'" and NEEDS_ESCAPE.match(v) else v for v in values]
         return values
 
@@ -203,7 +209,7 @@ class Table:
         """Return the other columns that hold something, have a header and were not counted."""
         others = {*self.counted, *map(self.column, but)}
         return {
-            header: self._trimmed(["" if isinstance(cell, Uncomputed) else cell for cell in cells])
+            header: self._trimmed(cells if self.escaped else _computed(cells))
             for k, (header, cells) in enumerate(zip(self.headers, self.cells, strict=True))
             if header and k not in others and self.headers.count(header) == 1 and any(cells)
         }
@@ -309,6 +315,10 @@ class Table:
     def mark_for(self, text: str) -> str | None:
         """Return the decimal mark by which to read a number, if that can be known."""
         return self.decimal_mark or (None if "," in text else self.usual_mark)
+
+
+def _computed(cells: list[str]) -> list[str]:
+    return ["" if isinstance(cell, Uncomputed) else cell for cell in cells]
 
 
 def _has_percent(text: str) -> bool:

@@ -44,7 +44,7 @@ def tidy_terms(terms: Table, referred_to: set[str]) -> Table:
     texts, names = (terms.text(column, required=False) for column in ("expression", "name"))
     if "" in texts:
         blank = {name for name, text in zip(names, texts, strict=True) if not text}
-        referred_to = referred_to - set(filter(is_total, blank))
+        referred_to = referred_to - {name for name in blank if is_total(name)}
     terms = without_asides(terms, "name", known=referred_to, is_data=is_term)
     _warn_of_captions(terms, referred_to)
     if "expression" in terms.aliases and all(map(readings, terms.text("expression"))):

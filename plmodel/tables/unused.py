@@ -23,7 +23,7 @@ _RULE_WORDS = (
     *("must", "required", "mandatory", "optional", "active", "enabled", "disabled", "paused"),
     *("include", "included", "exclude", "excluded", "off", "whole", "binary", "int", "discrete"),
     *("step", "increment", "multiple", "setup", "weight", "within", "target", "sense", "threshold"),
-    "coefficient",
+    *("coefficient", "current"),
 )
 _RULE_CELLS = {  # that make a rule of any column, such as Status or Type
     *("fixed", "locked", "frozen", "paused", "excluded", "inactive", "binary", "integer"),
@@ -84,8 +84,7 @@ def _doubt(header: str, cells: list[str], absent: list[str], used: dict[str, str
     if near := near + [name for name in absent if name in re.split("[ _]", key)]:
         return f"; did you mean '{near[0]}'?"
     # A budget owner or a target audience is only text.
-    is_setting = (
-        len(words(header)) == 1 or values <= FLAGS.keys() or re.search("[0-9=]", "".join(cells))
-    )
+    has_figures = bool(re.search("[0-9=]", "".join(cells)))
+    is_setting = has_figures or len(words(header)) == 1 or values <= FLAGS.keys()
     is_rule = (is_setting and names_a_rule(header)) or values & _RULE_CELLS
     return ", though it looks like a rule" if is_rule else ""
