@@ -211,6 +211,7 @@ def _notes(table: Table, is_kept: Callable[[int], bool], others: set[int]) -> li
         is_apart = row > 0 and table.row_numbers[row] - table.row_numbers[row - 1] > 1
         figures = sum(map(is_figure, cells))
         is_prose = len(" ".join(cells[: 1 if figures else 2]).split()) >= _PROSE_WORDS
+        is_prose = is_prose or not _label("".join(cells))  # or a rule across the page
         is_wordy = figures == 0 or (figures == 1 and len(cells) == 2 and not is_figure(cells[0]))
         if is_marked_note(cells[0]) or (is_wordy and (notes or is_apart or is_prose)):
             notes.append(row)

@@ -100,40 +100,39 @@ def read_bounds(terms: Table, current: Array | None) -> tuple[Array, Array]:
     return bounds[0], bounds[1]
 
 
-@quiet
 def _from_percents(terms: Table, bounds: Array, is_percent: Array, current: Array | None) -> Array:
     lower, upper = bounds
     rows = (is_percent & (bounds != 0)).any(axis=0)
-    around_all = is_percent.all(axis=0) & (lower > 0) & (lower < 1) & (upper > 1)
+    around_whole = is_percent.all(axis=0) & (lower > 0) & (lower < 1) & (upper > 1)
     if current is None:
-        for row in np.flatnonzero(around_all)[:1]:
-            text = (
-                f"with no column 'current', its bounds are read as {lower[row]:g} to {upper[row]:g}"
-            )
-            terms.warn(row, text)
+        _warn_as_read(terms, bounds, around_whole, "as there is no column 'current'")
         return bounds
-    is_inside, is_share = (lower <= current) & (current <= upper), terms.percents("current")
+    is_share = terms.percents("current")
+    is_inside = is_percent[1] & (lower <= current) & (current <= upper)
+    # Shares of a whole could neither pass 100% nor have minimums that add up to more.
+    is_beyond = (is_percent[1] & (upper > 1)).any() or lower[is_percent[0]].sum() > 1
     if (is_share | (np.abs(current) <= 1) | is_inside)[rows].all():
-        if (around_all & ~is_inside)[rows].all():
+        if (around_whole & ~is_inside)[rows].all():
             raise _unclear(terms, int(np.argmax(rows)))
-        for row in np.flatnonzero(around_all & ~is_share)[:1]:
-            text = (
-                f"its bounds are read as {lower[row]:g} to {upper[row]:g}, not as shares of current"
-            )
-            terms.warn(row, text)
+        _warn_as_read(terms, bounds, rows & ~is_share & is_beyond, "and not as shares of current")
         return bounds
     rows &= ~(is_share | (is_inside & (current > 0) & (upper <= 1)))  # true shares among amounts
-    of_current = is_percent & rows
-    is_change = (of_current[0] & (lower < 0)).any()  # -30% to +30%
-    if is_change:
-        unclear = rows & ((of_current[0] & (lower > 0)) | (of_current[1] & (upper < 0)))
-    else:  # shares of a budget could neither pass 100% nor have minimums that add up to more
-        is_plain = (upper[of_current[1]] > 1).any() or lower[of_current[0]].sum() > 1
-        has_plus = [terms.cell(row, "upper").startswith("+") for row in range(len(terms))]
-        unclear = rows & (np.array(has_plus) | (not is_plain))
+    return _of_current(terms, bounds, is_percent & rows, current)
+
+
+@quiet
+def _of_current(terms: Table, bounds: Array, marked: Array, current: Array) -> Array:
+    """Read the marked bounds as shares of the current values, or as changes from them."""
+    (lower, upper), rows = bounds, marked.any(axis=0)
+    if is_change := (marked[0] & (lower < 0)).any():  # -30% to +30%
+        unclear = (marked[0] & (lower > 0)) | (marked[1] & (upper < 0))
+    else:
+        is_beyond = (upper[marked[1]] > 1).any() or lower[marked[0]].sum() > 1
+        has_plus = np.array([cell.startswith("+") for cell in terms.find("upper") or ()])
+        unclear = rows & (has_plus | (not is_beyond))
     for row in np.flatnonzero(unclear | (rows & (current < 0)))[:1]:
         raise _unclear(terms, row)
-    result = np.where(of_current, without_noise((bounds + is_change) * current), bounds)
+    result = np.where(marked, without_noise((bounds + is_change) * current), bounds)
     row = int(np.argmax(rows))
     logger.warning(
         "%s: bounds in per cent are read as %s current, so '%s' is from %.10g to %.10g",
@@ -141,6 +140,13 @@ def _from_percents(terms: Table, bounds: Array, is_percent: Array, current: Arra
         *result[:, row],
     )
     return result
+
+
+def _warn_as_read(terms: Table, bounds: Array, rows: Array, reason: str) -> None:
+    for row in np.flatnonzero(rows)[:1]:
+        terms.warn(
+            row, f"its bounds are read as {bounds[0, row]:g} to {bounds[1, row]:g}, {reason}"
+        )
 
 
 def _unclear(terms: Table, row: int) -> InputError:

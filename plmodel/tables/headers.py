@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
+from unicodedata import normalize
 
 from plmodel.tables.numbers import is_currency
 
@@ -16,6 +17,11 @@ Row = Sequence[str]
 def header_key(cell: str) -> str:
     """Return a header without its case and stray spaces."""
     return cell.strip(INVISIBLE).strip("\"'").strip().lower()
+
+
+def folded(name: str) -> str:
+    """Return a name without its case, its spacing or the way that its accents are stored."""
+    return " ".join(normalize("NFC", name).casefold().split())
 
 
 def words(cell: str) -> list[str]:

@@ -18,7 +18,7 @@ from plmodel.tables.asides import (
     without_totals_in,
 )
 from plmodel.tables.bounds import LARGEST_SHARE, holds_amounts
-from plmodel.tables.headers import Shape, filled, header_key
+from plmodel.tables.headers import Shape, header_key
 from plmodel.tables.layout import POINTS
 from plmodel.tables.source import Files, open_sheets
 from plmodel.tables.table import Table, is_figure
@@ -58,7 +58,7 @@ def read_scenarios(
             return not (is_marked_note(name) and ":" in name)
         is_apart = row > 0 and given.row_numbers[row] - given.row_numbers[row - 1] > 1
         most_words = 3 if is_apart else _SENTENCE
-        is_short = len(" ".join(filled(given.row(row))[:1]).split()) < most_words
+        is_short = len(name.split()) < most_words and any(map(str.isalnum, name))
         return is_short and not is_marked_note(name)  # one that changes nothing
 
     labels = given.text("scenario", required=False)

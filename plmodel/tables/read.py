@@ -81,6 +81,7 @@ def read_problem(
     columns["current"] = read_current(terms)
     columns["lower"], columns["upper"] = read_bounds(terms, columns["current"])
     columns["integer"] = terms.flags("integer")
+    terms.adopt("can_be_off")
     columns["can_be_off"] = not is_parameter and terms.flags("can_be_off")
     points.refuse_unused()
     warn_of_unused(terms, [*OPTIONAL_COLUMNS, *definitions.parameters])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError
-from plmodel.tables.asides import is_total, without_asides, without_notes, without_totals_in
+from plmodel.tables.asides import HAS_X, is_total, without_asides, without_notes, without_totals_in
 from plmodel.tables.headers import Row, Shape, filled, words
 from plmodel.tables.layout import AMOUNT, POINTS, TERM
 from plmodel.tables.numbers import readings, to_number
@@ -21,16 +21,18 @@ logger = logging.getLogger(__name__)
 # Columns that pick one of several estimates of each point, and the estimates that are wanted.
 _ESTIMATES = {"metric": ("mean", "median"), "distribution": ("posterior",)}
 _MULTIPLIER = "spend_multiplier"  # Meridian's: 1 marks today's spend
-_NOT_CURVES = {"ci", "lo", "hi", "low", "high", "hdi", "multiplier", "index", "unnamed"}
+_INTERVALS = {"ci", "lo", "hi", "low", "high", "hdi"}
+_COUNTERS = {"index", "id", "no", "point", "step", "row", "#"}
 
 
 def _has_curves_across(header: Row, below: Row) -> bool:
     amount = _WIDE.candidates("x", header)[0]
-    is_first = all(_NOT_CURVES.intersection(words(cell)) for cell in filled(header[:amount]))
     is_label = any(" ".join(words(cell)) in TERM for cell in header)
-    is_over_figures = any(map(is_figure, below[amount : amount + 1]))
-    has_names = not all(map(readings, filled(header[amount + 1 :])))
-    return is_first and has_names and is_over_figures and not is_label
+    is_over_figures = all(map(is_figure, filled(below[:amount]))) and not any(
+        map(HAS_X.search, below)
+    )
+    has_names = not all(map(readings, filled([*header[:amount], *header[amount + 1 :]])))
+    return has_names and bool(below) and is_over_figures and not is_label
 
 
 def _has_curves_down(header: Row, below: Row) -> bool:
@@ -50,6 +52,7 @@ def read_points(table: Table, known: Collection[str] = ()) -> Table:
     if table.shape is _TURNED:
         return _from_turned(table, known)
     table = one_estimate(_without_totals(table, ("x", "y"), known))
+    table.adopt(_MULTIPLIER)
     for name in (*POINTS.required, "constraint", _MULTIPLIER):
         table.find(name)
     check_one_curve_each(table)
@@ -96,14 +99,14 @@ def _without_totals(table: Table, needed: tuple[str, ...], known: Collection[str
 def one_estimate(table: Table) -> Table:
     """Keep the mean, where a table also gives each point's interval."""
     for name, wanted in _ESTIMATES.items():
-        if not table.has(name):
+        if (place := table.column(name)) is None:
             continue
-        cells = np.array([cell.lower() for cell in table.text(name, required=False)], dtype=object)
+        cells = np.array([cell.strip().lower() for cell in table.cells[place]], dtype=object)
         for estimate in [own for own in wanted if own in set(cells)][:1]:
             if not (cells == estimate).all():
-                logger.warning(
-                    "%s: reading only the rows whose %s is %s", table.place, name, estimate
-                )
+                rest = listed(sorted(set(cells) - {estimate}))
+                text = "%s: reading the rows whose %s is '%s', and not %s"
+                logger.warning(text, table.place, name, estimate, rest)
                 table = table.take(np.flatnonzero(cells == estimate))
     return table
 
@@ -119,7 +122,8 @@ def check_one_curve_each(table: Table) -> None:
         parts = parts[is_whole].sort_values("min", kind="stable")
         reached = parts.groupby(level=[0, 1])["max"].cummax().groupby(level=[0, 1]).shift()
         for name, *_ in parts.index[parts["min"] < reached][:1]:
-            reason = f"{table.place}: {repr(name) if name else 'it'} has a curve for each '{table.headers[place]}'"
+            whose = f"'{name}' has" if name else "there is"
+            reason = f"{table.place}: {whose} a curve for each '{table.headers[place]}'"
             if table.aliases:
                 raise InputError(f"{reason}; keep one, or give each a name of its own")
             logger.warning("%s, and they are read as one", reason)
@@ -134,8 +138,8 @@ def _from_wide(table: Table, known: Collection[str]) -> Table:
         table = without_totals_in(table, header, ())
     table = without_asides(table, "x", is_data=is_data)
     names, passed_over = list[str](), list[str]()
-    for header, cells in list(zip(table.headers, table.cells, strict=True))[amount + 1 :]:
-        if header and any(cells):
+    for place, (header, cells) in enumerate(zip(table.headers, table.cells, strict=True)):
+        if header and place != amount and any(cells):
             is_curve = any(map(is_figure, cells))
             is_aside = not is_curve or is_total(header) or _is_band(header, table.headers)
             (passed_over if is_aside and header not in known else names).append(header)
@@ -151,11 +155,13 @@ def _from_wide(table: Table, known: Collection[str]) -> Table:
 
 
 def _is_band(header: str, headers: list[str]) -> bool:
-    """Say whether a column is a limit or an interval for another, as tv_ci_lo is for tv."""
+    """Say whether a column counts rows, or is a limit or an interval, as tv_ci_lo is."""
     own = set(words(header))
-    is_marked = bool(_NOT_CURVES & own) or names_a_rule(header, limits_only=True)
+    is_marked = bool(_INTERVALS & own) or names_a_rule(header, limits_only=True)
+    if own <= _COUNTERS or own & {"multiplier", "unnamed"}:
+        return True
     is_about = any(set() < set(words(other)) < own for other in headers) if is_marked else False
-    return is_about or (is_marked and all(w in _NOT_CURVES or names_a_rule(w) for w in own))
+    return is_about or (is_marked and all(w in _INTERVALS or names_a_rule(w) for w in own))
 
 
 def _from_turned(table: Table, known: Collection[str]) -> Table:

@@ -160,7 +160,7 @@ def _with_own_matrix(
             logger.warning(
                 "%s: the column '%s' is no term's, and is not used", limits.place, header
             )
-    return limits, entries_in(limits, "name", columns)
+    return limits, entries_in(limits, "name", dict(zip(columns, columns, strict=True)))
 
 
 def _without_asides(limits: Table, referred_to: set[str], is_matrix: bool) -> Table:

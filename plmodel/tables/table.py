@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError, TermError, refuse, suggestion
-from plmodel.tables.headers import INVISIBLE, Shape, header_key
+from plmodel.tables.headers import INVISIBLE, Shape, header_key, words
 from plmodel.tables.numbers import decimal_marks, readings, to_number
 
 logger = logging.getLogger(__name__)
@@ -120,6 +121,12 @@ class Table:
     def has(self, name: str) -> bool:
         """Say whether there is such a column."""
         return header_key(name) in self._places or name.lower() in self.aliases
+
+    def adopt(self, name: str) -> None:
+        """Let an unread column such as "Can be off" stand for can_be_off, if that is absent."""
+        for place, header in enumerate(self.headers):
+            if "_".join(words(header)) == name and place not in self.used and not self.has(name):
+                self.aliases[name] = place
 
     def claim(self, name: str) -> None:
         """Take a column as a formula's or a name's own, where `a` and `A` may be two things."""
@@ -239,6 +246,9 @@ class Table:
         """Return the place in `known` of each name in a column."""
         values, place = self.text(name, required), {value: k for k, value in enumerate(known)}
         result = np.array([place.get(value, -1) for value in values], dtype=int)
+        if len(unknown := np.flatnonzero(result < 0)):  # an accent may be stored in two ways
+            place = {normalize("NFC", value): k for k, value in enumerate(known)}
+            result[unknown] = [place.get(normalize("NFC", values[k]), -1) for k in unknown]
         if len(unknown := np.flatnonzero(result < 0)):
             value = values[unknown[0]]
             hint = suggestion(value, known[:50_000])

@@ -47,7 +47,11 @@ def tidy_terms(terms: Table, referred_to: set[str]) -> Table:
         referred_to = referred_to - {name for name in blank if is_total(name)}
     terms = without_asides(terms, "name", known=referred_to, is_data=is_term)
     _warn_of_captions(terms, referred_to)
-    if "expression" in terms.aliases and all(map(readings, terms.text("expression"))):
+    if (
+        "expression" in terms.aliases
+        and len(terms)
+        and all(map(readings, terms.text("expression")))
+    ):
         header = terms.headers[terms.aliases["expression"]]
         raise InputError(f"{terms.place} has no column 'expression'; '{header}' holds no formulas")
     return terms

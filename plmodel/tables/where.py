@@ -8,6 +8,7 @@ import pandas as pd
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError, suggestion
+from plmodel.tables.headers import folded
 from plmodel.tables.table import Table, listed
 
 _CONDITION = re.compile(r"([^=<>!]+?)\s*==?\s*([^=]+)")
@@ -72,7 +73,7 @@ class Groups:
 
 def _key(value: str) -> str:
     """Return a value without its case, its spacing, or the .0 that a number may have gained."""
-    return re.sub(r"^([0-9]+)[.,]0$", r"\1", " ".join(value.casefold().split()))
+    return re.sub(r"^([0-9]+)[.,]0$", r"\1", folded(value))
 
 
 def _is_slip(first: str, second: str) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,10 @@ _SIDE_NAMES = {"lower": "lower", "min": "lower", "upper": "upper", "max": "upper
 _SUMS = {"budget": ("row_upper",), "total": ("row_lower", "row_upper")}  # if they have no limit yet
 
 Changes = Mapping[str, float]
+
+
+def _folded(name: str) -> str:
+    return normalize("NFC", name).casefold()
 
 
 def scenario_table(scenarios: Any) -> pd.DataFrame:
@@ -59,7 +64,7 @@ class Scenarios:
         """Refuse a key that names nothing, or the same thing as another in a different case."""
         seen: dict[object, str] = {}
         for key in keys:
-            if (other := seen.setdefault((key.casefold(), self.target(key)), key)) != key:
+            if (other := seen.setdefault((_folded(key), self.target(key)), key)) != key:
                 raise InputError(f"'{other}' and '{key}' change the same thing; keep one")
 
     def sides(self, changes: Changes) -> dict[str, Array]:
@@ -108,9 +113,9 @@ class Scenarios:
         """Return the one name that differs only in case, where none is the same."""
         if any(name in self._places[unit] for unit in units):
             return name
-        folded = name.casefold()
+        folded = _folded(name)
         for unit in units:
-            if alike := [own for own in self._places[unit] if own.casefold() == folded]:
+            if alike := [own for own in self._places[unit] if _folded(own) == folded]:
                 return alike[0] if len(alike) == 1 else name
         return name
 
