@@ -236,6 +236,11 @@ def test_names_match_however_their_accents_are_stored(read):
     assert read(terms=ROOTS.replace("tv", "Télé"), constraints=CAP, coefficients=members).A.nnz == 2
 
 
+def test_a_curve_is_one_however_its_accents_are_stored(read):
+    problem = read(terms="channel,spend,sales|Télé,0,0|Te\u0301le\u0301,10,30")
+    assert (problem.names, problem.objective([5])) == (("Télé",), 15)
+
+
 @given(st.integers(1, 10**5), st.sampled_from([("k", 3), ("K €", 3), ("M", 6), (" Mio.", 6)]))
 def test_thousands_and_millions_are_exact(tenths, scale):
     for mark in ".,":
@@ -332,6 +337,7 @@ def test_within_and_amounts_on_every_command(write, run):
     ends = "--row", "Budget", "--from", "300k", "--to", "1.2M", "--steps", 2
     swept = [row["objective"] for row in run("sweep", *given, *ends, "--json").json]
     assert swept == pytest.approx([best, 2 * 260_000 + 130_000])
+    write(terms=f"{HEAD},current\na,sqrt(x),0,,200k\nb,x,0,,100k")
     run("export", *budget, "--knots", 1, "--out", folder / "knots.csv")
     assert "a,140000" in (folder / "knots.csv").read_text()
     assert "write the %" in run("solve", folder, "--maximize", "--within", 30).err

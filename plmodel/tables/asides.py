@@ -110,7 +110,7 @@ def without_totals_in(table: Table, column: str, known: Collection[str]) -> Tabl
     cells = table.find(column) or []
     strange = list(set(cells).difference(known))
     totals = {strange[k] for k in _with_sum_words(strange) if is_total(strange[k])}
-    totals = {cell for cell in totals if cell.strip() not in known}
+    totals = {cell for cell in totals if table.trimmed([cell])[0] not in known}
     if not totals:
         return table
     is_left_out = np.array([cell in totals for cell in cells])

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,9 @@ def read_points(table: Table, known: Collection[str] = ()) -> Table:
 
 def terms_of(points: Table) -> Table:
     """Return the terms table that a table of curves stands for."""
-    labels = np.array(points.text("variable"), dtype=object)
+    spelt: dict[str, str] = {}  # an accent may be stored in two ways
+    typed = points.text("variable")
+    labels = np.array([spelt.setdefault(normalize("NFC", n), n) for n in typed], dtype=object)
     first = np.flatnonzero(~pd.Index(labels).duplicated())
     empty = [""] * len(first)
     columns: dict[str, Any] = {

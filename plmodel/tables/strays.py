@@ -24,7 +24,7 @@ _NOT_RULES = (
     *({"scenario"}, {"variable", "x"}, {"name", "x"}),
     *({"binding"}, {"spend_after"}, {"status", "objective"}, {"knots", "method"}),
 )
-_NOT_RULE_FILES = {"knots", "plans"}
+_NOT_RULE_FILES = {"knots", "plans", "scenario", "scenarios"}
 
 
 def warn_of_strays(
@@ -102,7 +102,7 @@ def _tops(file: Path) -> list[list[Row]]:
             return [_top(delimited.glance(file))]
         if file.suffix.lower() in workbook.SUFFIXES and file.stat().st_size < _LARGEST_OPENED:
             sheets = workbook.read_sheets(file)
-            return [] if "summary" in sheets else list(map(_top, sheets.values()))
+            return [] if {"summary", "sweep"} & sheets.keys() else list(map(_top, sheets.values()))
     return []
 
 

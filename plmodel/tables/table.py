@@ -162,7 +162,7 @@ class Table:
     def cell(self, row: int, name: str) -> str:
         """Return one cell, trimmed; it is empty if there is no such column."""
         cell = "" if (place := self.column(name)) is None else self.cells[place][row]
-        return self._trimmed([cell])[0] if type(cell) is str else cell
+        return self.trimmed([cell])[0] if type(cell) is str else cell
 
     def row(self, row: int) -> list[str]:
         """Return one row's cells."""
@@ -196,7 +196,7 @@ class Table:
             for row in (k for k, cell in enumerate(cells) if isinstance(cell, Uncomputed)):
                 raise self.error(row, name, NO_VALUE)
         if place not in self._texts:
-            self._texts[place] = [""] * len(self) if cells is None else self._trimmed(cells)
+            self._texts[place] = [""] * len(self) if cells is None else self.trimmed(cells)
         values = self._texts[place]
         if required and "" in values:
             raise self.error(values.index(""), name, "the cell is empty")
@@ -206,7 +206,8 @@ class Table:
     def _texts(self) -> dict[int | None, list[str]]:
         return {}
 
-    def _trimmed(self, cells: list[str]) -> list[str]:
+    def trimmed(self, cells: list[str]) -> list[str]:
+        """Return cells without outer spaces, or the apostrophe that guards a CSV file's text."""
         values = [cell.strip(INVISIBLE) for cell in cells]
         if self.escaped and "'" in "".join(values):
             values = [v[1:] if v[:1] == "'" and NEEDS_ESCAPE.match(v) else v for v in values]
@@ -216,7 +217,7 @@ class Table:
         """Return the other columns that hold something, have a header and were not counted."""
         others = {*self.counted, *map(self.column, but)}
         return {
-            header: self._trimmed(cells if self.escaped else _computed(cells))
+            header: self.trimmed(cells if self.escaped else _computed(cells))
             for k, (header, cells) in enumerate(zip(self.headers, self.cells, strict=True))
             if header and k not in others and self.headers.count(header) == 1 and any(cells)
         }
