@@ -13,7 +13,7 @@ import pandas as pd
 
 from plmodel._errors import InputError
 from plmodel.tables.table import NEEDS_ESCAPE
-from plmodel.tables.workbook import write_workbook
+from plmodel.tables.workbook_writer import write_workbook
 
 # Names that a user cannot have meant for a folder.
 _OTHER_FILES = re.compile(r"\.(xls.?|ods|tsv|txt|json|parquet|lp|mps|html?|png|svg|pdf)")
