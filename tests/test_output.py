@@ -114,7 +114,7 @@ def test_names_stay_text_everywhere(tmp_path, run):
     for page in (report, Page(result._repr_html_())):
         assert not {"script", "b"} & page.tags and HOSTILE[4] in page.texts
     assert {"Plan", "Binding rows", "Gap", "=cap"} <= set(report.texts)
-    assert [source[:15] for source in report.sources] == ["data:image/png;"]
+    assert "svg" in report.tags and not report.sources
     plm.write_problem(result.problem, tmp_path / "problem")
     assert "[bold]a[/b]" in run("solve", tmp_path / "problem").out
 

@@ -13,6 +13,7 @@ _SUMMARIES = {
     "sweep": "Solve a problem for many scenarios, or over a range of one row's limit.",
     "export": "Write the fixed-knot model as LP or MPS, or its knots as a points table.",
     "knots": "Place knots on one curve, and show them with their errors.",
+    "rate-control": "Share a network's links among its users.",
     "example": "Run a bundled example.",
 }
 
@@ -32,13 +33,14 @@ def app_for(arguments: list[str]) -> typer.Typer:
         if name != chosen:
             app.command(name, help=summary)(lambda: None)
             continue
-        module = import_module(f"plmodel.cli.{name}")
+        function = name.replace("-", "_")
+        module = import_module(f"plmodel.cli.{function}")
         if name == "example":
             app.add_typer(module.app, name=name, help=summary)
         else:
             # A formula may begin with a minus sign.
             settings = {"ignore_unknown_options": name == "knots"}
-            app.command(name, help=summary, context_settings=settings)(getattr(module, name))
+            app.command(name, help=summary, context_settings=settings)(getattr(module, function))
     return app
 
 

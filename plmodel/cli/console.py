@@ -2,7 +2,9 @@
 
 import json
 import math
+import os
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -21,7 +23,7 @@ from plmodel.solving.proof.record import Progress
 def show(*views: Any) -> None:
     """Print results. Into a file or a pipe, tables are not squeezed to a screen's width."""
     console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
+    if not console.is_terminal and "COLUMNS" not in os.environ:
         console.width = 200
     with console.capture() as capture:
         for view in views:
@@ -44,7 +46,10 @@ def show_json(value: Any) -> None:
 
 def tell_written(paths: Iterable[Path]) -> None:
     """Say where the output went."""
-    tell(f"Wrote {', '.join(map(str, paths))}")
+    text = f"Wrote {', '.join(map(str, paths))}"
+    width = Console(stderr=True).width if sys.stderr.isatty() else len(text)
+    for line in textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False):
+        tell(line)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """plmodel example"""
 
+import shutil
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -14,81 +16,53 @@ from plmodel.applications.local import local_plan
 from plmodel.applications.paper import recomputed_tables
 from plmodel.applications.rate_control import Network
 from plmodel.cli.console import show, tell_written, working
-from plmodel.reporting.canvas import save
-from plmodel.reporting.output import result_paths, result_writers
-from plmodel.reporting.plots import draw_losses, draw_network
-from plmodel.reporting.summary import result_facts
+from plmodel.cli.rate_control import USUAL_KNOTS, Study, check_folder
+from plmodel.cli.streams import tell
+from plmodel.reporting.output import result_writers
 from plmodel.reporting.terminal import (
-    comparison_view,
-    facts_view,
     result_view,
     table_view,
 )
-from plmodel.solving.compare import Trial
 from plmodel.solving.solve import solve
-from plmodel.tables.files import check_targets, table_writers, write_all
+from plmodel.tables.files import Writers, table_writers, write_all
 from plmodel.tables.read import read_problem
 
 app = typer.Typer(no_args_is_help=True)
-
-_METHODS = {"equal": "Equal", "optimized": "Least area", "tailored": "Tailored"}
 
 Folder = Annotated[
     Path | None, typer.Option("--out", metavar="FOLDER", help="Save the tables and pictures here.")
 ]
 
 
-def _check_folder(out: Path | None) -> None:
-    if out and out.suffix.lower() in (".csv", ".xlsx", ".html"):
-        raise typer.BadParameter("an example's --out is a folder")
-    if out:
-        check_targets(result_paths(out))
-
-
 @app.command("rate-control")
 def rate_control(out: Folder = None) -> None:
-    """Share the Abilene backbone among elastic and streaming users."""
-    _check_folder(out)
+    """Share the Abilene backbone among elastic and streaming users.
+
+    --out also saves links.csv and users.csv, as a template for `plmodel rate-control`.
+    """
+    check_folder(out)
     network = Network.read(data_path("abilene"))
-    with working("Solving to a proven gap", log=True) as update:
-        result = solve(network.problem)
-        models = [(count, method) for count in (2, 4, 8) for method in _METHODS]
-        table, results = Trial(models, callback=update).on(network.problem, result)
-    classes, links = network.by_class(result), network.link_loads(result)
-    full = links[links["full"]].drop(columns="full").sort_values("price", ascending=False)
-    show(
-        f"The Abilene backbone: {len(links)} links, {len(network.users)} generated users.\n",
-        facts_view(result_facts(result)),
-        table_view(classes, "Utility by class; a stream is served from its threshold rate up"),
-        table_view(
-            full,
-            f"Full links: {len(full)} of {len(links)}; price is utility per unit of capacity",
-        ),
-        "\nOptimized knots have the least area error. Tailored ones are placed to lose least\n"
-        "over a spread of the links' capacities.",
-        comparison_view(table),
+    study = Study(network, USUAL_KNOTS)
+    study.show(
+        f"The Abilene backbone: {len(network.links)} links, {len(network.users)} generated users."
     )
     if out:
-        tables = {
-            "classes": classes.reset_index(),
-            "loads": links.reset_index(),
-            "comparison": table,
-        }
-        shown = {
-            f"{_METHODS[row.method]}: total loss {row.loss:.2%}": results[row.Index]
-            for row in table[table["knots"] == 4].itertuples()
-        }
-        pictures = {
-            out / "rate-control.png": partial(save, partial(draw_network, network, result, shown)),
-            out / "loss.png": partial(save, partial(draw_losses, table)),
-        }
-        tell_written(write_all(result_writers(result, out) | table_writers(out, tables) | pictures))
+        tell_written(write_all(study.writers(out) | _template(network.problem._files, out)))
+
+
+def _template(files: Sequence[Path], out: Path) -> Writers:
+    """Copy the inputs for the user to edit, unless files of those names may be such edits."""
+    for file in files:
+        if (copy := out / file.name).is_file() and copy.read_bytes() != file.read_bytes():
+            tell(f"Warning: {copy} is not the example's and is kept, so no template is saved")
+            return {}
+    return {out / file.name: partial(shutil.copyfile, file) for file in files}
 
 
 @app.command()
 def budget(out: Folder = None) -> None:
     """Share a marketing budget where a local solver stalls."""
-    _check_folder(out)
+    check_folder(out)
     channels = read_problem(data_path("channels.csv"), sense="maximize")
     current = np.asarray(channels.current)
     result = solve(with_budget(channels, total=current.sum()))
@@ -111,7 +85,7 @@ def budget(out: Folder = None) -> None:
 @app.command()
 def paper(out: Folder = None) -> None:
     """Recompute Tables 2 and 3 of Ugaz, Han and Lim beside the printed figures."""
-    _check_folder(out)
+    check_folder(out)
     with working("Recomputing the tables", log=True) as update:
         tables, true_errors = recomputed_tables(update)
     for number, rows in tables.groupby("table"):

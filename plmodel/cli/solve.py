@@ -42,7 +42,7 @@ def solve(
     given = None if knots is None else options.load_knots(knots, problem, encoding)
     _, expected = options.load_scenarios(scenarios, problem, encoding)
     if out:
-        check_targets(result_paths(out), problem._files)
+        check_targets(result_paths(out, problem), problem._files)
     with working("Solving") as update:
         result = library.solve(
             problem,

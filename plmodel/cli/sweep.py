@@ -13,10 +13,10 @@ import typer
 from plmodel._errors import InputError
 from plmodel.cli import options
 from plmodel.cli.console import show, show_json, working
-from plmodel.cli.extras import Extras
+from plmodel.cli.extras import SweepExtras
 from plmodel.cli.workers import executor_for
-from plmodel.problem import Problem
 from plmodel.reporting.plots import draw_sweep
+from plmodel.reporting.sweeps import Sweep
 from plmodel.reporting.terminal import sweep_view
 from plmodel.solving import sweep as library
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT
@@ -76,7 +76,7 @@ def sweep(
             )
         given = pd.DataFrame({row: np.linspace(limits[0], limits[1], steps)})
         problem = options.with_limited_sum(problem, given)
-    extras = Extras(("sweep", "plans"), out, plot, problem._files)
+    extras = SweepExtras(out, plot, problem, len(given))
     with executor_for(workers, scheduler) as executor, working("Sweeping") as update:
         saved = time.monotonic()
 
@@ -87,7 +87,7 @@ def sweep(
             )
             if time.monotonic() > saved + 10:  # in case the process is killed outright
                 with suppress(InputError):  # a full disk must not end the sweep
-                    extras.save(_tables(problem, table))
+                    extras.save(Sweep(problem, table))
                 saved = time.monotonic()
 
         table = library.sweep(
@@ -103,6 +103,7 @@ def sweep(
             executor=executor,
             callback=progress,
         )
+    shown = Sweep(problem, table)
     if as_json:
         points = [
             None if x is None else dict(zip(problem.names, x.tolist(), strict=True))
@@ -110,17 +111,6 @@ def sweep(
         ]
         show_json(table.assign(x=points).to_dict("records"))
     else:
-        show(sweep_view(table))
-    extras.write(_tables(problem, table), partial(draw_sweep, table))
+        show(sweep_view(shown))
+    extras.write(shown, partial(draw_sweep, shown))
     raise typer.Exit(int(table["objective"].isna().all()))
-
-
-def _tables(problem: Problem, table: pd.DataFrame) -> list[pd.DataFrame]:
-    solved = table[table["objective"].notna()]
-    plans = pd.DataFrame(
-        {f"x {name}": x for name, x in zip(solved["scenario"], solved["x"], strict=True)}
-    )
-    return [
-        table.drop(columns="x"),
-        pd.concat([pd.Series(problem.names, name="name"), plans], axis=1),
-    ]

@@ -1,17 +1,25 @@
-"""A result as files."""
+"""A result or a sweep as files."""
 
+from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
+from plmodel.problem import Problem
 from plmodel.reporting.page import report
-from plmodel.reporting.summary import plan_and_lift
+from plmodel.reporting.plan import SPEND, Plan, groupings, labels_of
+from plmodel.reporting.rounding import Rounding, excel_formats
+from plmodel.reporting.sweep_page import sweep_report
+from plmodel.reporting.sweeps import Sweep
 from plmodel.solving.driver.result import Result
 from plmodel.tables.files import Writers, beside, table_paths, table_writers, write_all
 
 # None has the name of a problem's table, so a result can sit in its problem's folder.
 _TABLES = ("plan", "rows", "summary", "knots")
+_SUBTOTALS = "subtotals"
+_SWEEP_TABLES = ("sweep", "plans", "by_scenario")
 _REPORT = "report.html"
 
 
@@ -22,9 +30,10 @@ def write_result(result: Result, path: str | PathLike[str]) -> list[Path]:
     ----------
     result : Result
     path : str or path
-        A folder gets ``plan.csv``, ``rows.csv``, ``summary.csv``, ``knots.csv`` and
-        ``report.html``. ``NAME.xlsx`` gets them as sheets and ``NAME.csv`` the plan, with the
-        rest beside it. ``NAME.html`` gets the report alone.
+        A folder gets ``plan.csv``, ``rows.csv``, ``summary.csv``, ``knots.csv``, ``report.html``,
+        and ``subtotals.csv`` if a column of the input groups the terms. ``NAME.xlsx`` gets them
+        as sheets and ``NAME.csv`` the plan, with the rest beside it. ``NAME.html`` gets the
+        report alone.
 
     Returns
     -------
@@ -34,27 +43,68 @@ def write_result(result: Result, path: str | PathLike[str]) -> list[Path]:
     return write_all(result_writers(result, Path(path)), result.problem._files)
 
 
-def result_paths(target: Path) -> list[Path]:
+def _is_page(target: Path) -> bool:
+    return target.suffix.lower() == ".html"
+
+
+def _write_page(page: Callable[[], str], path: Path) -> None:
+    path.write_text(page(), encoding="utf-8")
+
+
+def result_paths(target: Path, problem: Problem | None = None) -> list[Path]:
     """Return the files that `write_result` would write."""
-    if target.suffix.lower() == ".html":
+    if _is_page(target):
         return [target]
-    return [*table_paths(target, _TABLES).values(), beside(target, _REPORT)]
+    names = [*_TABLES, *[_SUBTOTALS] * bool(problem and groupings(labels_of(problem)))]
+    return [*table_paths(target, names).values(), beside(target, _REPORT)]
 
 
-def result_writers(result: Result, target: Path) -> Writers:
-    """Return a writer for each of the result's files."""
-    plan, facts = plan_and_lift(result)
+def result_writers(
+    result: Result, target: Path, more: dict[str, pd.DataFrame] | None = None
+) -> Writers:
+    """Return a writer for each of the result's files, and for more tables that go with them."""
+    plan = Plan(result)
+    page = partial(_write_page, partial(report, plan))
+    if _is_page(target):
+        return {target: page}
+    terms = plan.table.join(plan.labels)
+    if target.suffix.lower() == ".xlsx":  # for people, who want the decision beside the name
+        first = [*plan.subtotals, *(SPEND if plan.has_current else [])]
+        terms = terms[[*first, *terms.columns.difference(first, sort=False)]]
+    summary = pd.DataFrame([result._summary() | plan.lift | _totals(plan)])
+    own = (terms.reset_index(), result.rows.reset_index(), summary, result.knots)
+    tables = dict(zip(_TABLES, own, strict=True))
+    if plan.subtotals:
+        tables[_SUBTOTALS] = pd.concat(plan.subtotals, names=["column", "group"]).reset_index()
+    writers = table_writers(target, tables | (more or {}), excel_formats)
+    return writers | {beside(target, _REPORT): page}
 
-    def write_report(path: Path) -> None:
-        path.write_text(report(result, plan, facts), encoding="utf-8")
 
-    if target.suffix.lower() == ".html":
-        return {target: write_report}
-    tables = (
-        (result.terms.join(plan) if facts else plan).reset_index(),
-        result.rows.reset_index(),
-        pd.DataFrame([result._summary() | plan.attrs]),
-        result.knots,
-    )
-    writers = table_writers(target, dict(zip(_TABLES, tables, strict=True)))
-    return writers | {beside(target, _REPORT): write_report}
+def _totals(plan: Plan) -> dict[str, float]:
+    """With a target the objective is the spend, so the value reached needs a column."""
+    has_target = plan.result.problem._before_target is not None
+    return {"total_value": plan.table["value"].sum(skipna=False)} if has_target else {}
+
+
+def sweep_paths(target: Path) -> list[Path]:
+    """Return the files that a sweep writes, its report last."""
+    if _is_page(target):
+        return [target]
+    is_taken = (target / f"{_TABLES[0]}.csv").exists()  # and with it, a solve's own report
+    page = beside(target, "sweep.html" if is_taken else _REPORT)
+    return [*table_paths(target, _SWEEP_TABLES).values(), page]
+
+
+def sweep_writers(sweep: Sweep, target: Path) -> Writers:
+    """Return a writer for each of a sweep's files."""
+    page: Writers = {sweep_paths(target)[-1]: partial(_write_page, partial(sweep_report, sweep))}
+    if _is_page(target):
+        return page
+    tables = dict(zip(_SWEEP_TABLES, sweep.tables(), strict=True))
+
+    def formats(table: pd.DataFrame) -> dict[str, str]:
+        if table is tables["sweep"]:
+            return excel_formats(table) | {key: own.excel for key, own in sweep.roundings.items()}
+        return dict.fromkeys(table, Rounding.of(sweep.beside_current).excel)
+
+    return table_writers(target, tables, formats) | page

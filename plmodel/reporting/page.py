@@ -1,95 +1,154 @@
-"""The HTML report: one file that needs nothing else, and runs no script."""
+"""The report of a result. It opens with the decision, and the solver's details come last."""
 
-import base64
-import io
-from functools import partial
-from html import escape
+from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from plmodel.reporting.canvas import save
-from plmodel.reporting.controls import printable
-from plmodel.reporting.plots import draw_terms
-from plmodel.reporting.summary import largest, result_facts
-from plmodel.reporting.text import cell
-from plmodel.solving.driver.result import Result
+from plmodel.goals import MIN_RETURN
+from plmodel.problem import Problem
+from plmodel.reporting import markup
+from plmodel.reporting.charts import Bar, bar_chart
+from plmodel.reporting.markup import MOST_ROWS, tag
+from plmodel.reporting.panels import curve_panels
+from plmodel.reporting.plan import RESPONSE, SPEND, Plan, floor_on_return, largest
+from plmodel.reporting.rounding import Rounding
+from plmodel.reporting.sheet import columns_of, plan_columns
+from plmodel.reporting.summary import (
+    assurance,
+    caveat,
+    goals,
+    headline,
+    noted,
+    result_facts,
+    totals,
+)
 
-_MOST_ROWS = 500
-_MOST_CURVES = 12
-_HEAD = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>plmodel report</title>
-<style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff;
-       max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
-h2 { font-size: 1.15rem; margin: 2rem 0 .5rem }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .2rem 1.2rem }
-dt { font-weight: 600 } dd { margin: 0; overflow-wrap: anywhere }
-div { overflow-x: auto } img { max-width: 100% }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #ddd }
-th { vertical-align: bottom } th:first-child, td:first-child { text-align: left }
-</style>
-<h1>plmodel report</h1>
-"""
+_MOST_BARS = 12
+_MOST_MOVES = 10
+_MOST_NAMES = 40
+_MOST_GROUPS = 50
 
 
-def _table(frame: pd.DataFrame, title: str) -> str:
-    frame = frame.reset_index()
-    head = "".join(f"<th>{escape(column.replace('_', ' '))}</th>" for column in frame)
-    body = "".join(
-        "<tr>"
-        + "".join(f"<td>{escape(cell(*pair))}</td>" for pair in zip(frame, row, strict=True))
-        + "</tr>\n"
-        for row in frame.itertuples(index=False)
-    )
-    return f"<h2>{escape(title)}</h2>\n<div><table><tr>{head}</tr>\n{body}</table></div>\n"
-
-
-def _curves(result: Result) -> str:
-    problem = result.problem
-    curved = np.flatnonzero(
-        np.isfinite(problem.upper - problem.lower) & (problem.lower < problem.upper)
-    )
-    curved = curved if result._lines is None else np.unique(result._lines.term)
-    if not len(curved):
-        return ""
-    size = np.abs(result.terms["value"].to_numpy()[curved])
-    shown = np.sort(curved[np.argsort(-size, kind="stable")[:_MOST_CURVES]])
-    picture = io.BytesIO()
-    save(partial(draw_terms, result, shown), picture)
-    title = (
-        "Curves"
-        if len(shown) == len(curved)
-        else f"The {len(shown)} largest of {len(curved):,} curves"
-    )
-    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-    text = "Each curve with its knots and the chosen point"
-    return f'<h2>{title}</h2>\n<img alt="{text}" src="{source}">\n'
-
-
-def report(result: Result, plan: pd.DataFrame, facts: dict[str, str]) -> str:
+def report(plan: Plan) -> str:
     """Return the page."""
-    lines = (
-        f"<dt>{label}</dt><dd>{escape(printable(value))}</dd>\n"
-        for label, value in (result_facts(result) | facts).items()
-        if value
-    )
-    page = f"{_HEAD}<dl>\n{''.join(lines)}</dl>\n"
+    result = plan.result
     if result.x is None:
-        return page
-    shown, title = largest(plan, result.terms["value"], "terms", _MOST_ROWS, _MOST_ROWS)
-    page += _table(shown, "Plan" if len(shown) == len(plan) else f"Plan. {title}")
-    binding = result.rows[result.rows["binding"]].drop(columns=["binding", "slack"])
+        parts = [tag("p", result.message)]
+        if result.conflict:
+            items = "".join(tag("li", text) for text in result.conflict[:MOST_ROWS])
+            more = len(result.conflict) - MOST_ROWS
+            items += tag("li", f"and {more:,} more") * (more > 0)
+            parts += [tag("h2", "Limits that cannot all hold"), f"<ul>\n{items}</ul>\n"]
+    else:
+        parts = [
+            *_decision(plan),
+            *_subtotals(plan),
+            *_terms(plan),
+            *_rows(plan),
+            *curve_panels(plan),
+        ]
+    parts += [tag("h2", "Solver details"), markup.facts(result_facts(result))]
+    return markup.document(headline(plan), source_of(result.problem), parts)
+
+
+def source_of(problem: Problem) -> str:
+    """Name the files that a problem came from, without the folders that they are in."""
+    return ", ".join(dict.fromkeys(path.name for path in problem._files))
+
+
+def _decision(plan: Plan) -> Iterator[str]:
+    shown = {label: " → ".join(texts) for label, texts in totals(plan).items()}
+    yield markup.tiles(shown | goals(plan.result.problem))
+    yield tag("p", caveat(plan))
+    if plan.result.status != "optimal":
+        yield tag("p", assurance(plan))
+    yield _chart(plan, plan.table[plan.is_spend].assign(note=plan.notes), "terms")
+    if plan.has_current and len(plan.moves):
+        yield tag("h2", "Largest moves")
+        yield markup.table(plan_columns(plan, plan.moves[SPEND].head(_MOST_MOVES)))
+    yield markup.facts(noted(plan, _MOST_NAMES))
+    if plan.result.status == "optimal":
+        yield tag("p", assurance(plan))
+
+
+def _chart(plan: Plan, table: pd.DataFrame, noun: str) -> str:
+    """Draw the amounts of terms or groups, before and after if there is a current plan."""
+    columns = ["spend_before", "spend_after"] if plan.has_current else ["x"]
+    size = table["change" if plan.has_current else "x"]
+    size = size.rename(plan.words.header(size.name))
+    shown, part = largest(table, size, noun, _MOST_BARS, _MOST_BARS)
+    shown = shown.sort_values(
+        size.name if plan.has_current else "x", ascending=False, kind="stable"
+    )
+    rounding = Rounding.of(shown[columns])
+    bars = []
+    for name, row in shown.iterrows():
+        text = " → ".join(map(rounding, row[columns]))
+        note = f" ({row['note']})" if row.get("note") else ""
+        bars.append(Bar(name, row[columns].tolist(), text + note))
+    title = plan.words.x.capitalize() + " before and after" * plan.has_current
+    chart = bar_chart(title, bars, ("before", "after") if plan.has_current else ())
+    heading = tag("h2", title) if noun == "terms" else ""
+    return heading + tag("p", f"{part}.") * (len(shown) < len(table)) + markup.figure("", chart)
+
+
+def _subtotals(plan: Plan) -> Iterator[str]:
+    for name, sums in plan.subtotals.items():
+        shown, title = largest(sums, sums[plan.size.name], "groups", _MOST_GROUPS, _MOST_GROUPS)
+        is_whole = len(shown) == len(sums)
+        shown = shown[[*SPEND, *RESPONSE]] if plan.has_current else shown
+        yield tag("h2", f"By {name}")
+        yield _chart(plan, sums, "groups")
+        yield tag("p", f"{title}.") * (not is_whole)
+        yield markup.table(plan_columns(plan, shown, is_whole), is_whole)
+
+
+def _terms(plan: Plan) -> Iterator[str]:
+    table, words = plan.table.join(plan.labels).assign(note=plan.notes), plan.words
+    size = plan.size.rename(words.header(plan.size.name))
+    shown, title = largest(table, size, "terms", MOST_ROWS, MOST_ROWS)
+    is_whole = len(shown) == len(table)
+    yield tag("h2", "Plan")
+    yield tag("p", f"{title}. The plan's table has them all.") * (not is_whole)
+    groups = list(plan.subtotals)
+    rest = ["lower", "upper", "note", *plan.labels.columns.difference(groups, sort=False)]
+    if not plan.has_current:
+        own = shown[[*groups, "x", "value", *rest]]
+        if f"Total {words.x}" in totals(plan):
+            yield markup.table(plan_columns(plan, own, is_whole), is_whole)
+        else:  # the amounts may be in units of their own
+            yield markup.table(plan_columns(plan, own))
+        return
+    spend = shown[[*groups, *SPEND, "share_before", "share_after", *rest]]
+    values = shown[[*RESPONSE, *plan.returns]]
+    for title, own in ((words.x, spend), (words.value, values)):
+        yield tag("h3", title.capitalize())
+        yield markup.table(plan_columns(plan, own, is_whole), is_whole)
+    if not plan.is_spend.all():
+        yield tag("p", f"A switch, which is 0 or 1, is not counted in the total {words.x}.")
+
+
+def _rows(plan: Plan) -> Iterator[str]:
+    rows = plan.result.rows
+    if not len(rows):
+        return
+    binding = rows[rows["binding"]].drop(columns=["binding", "slack"])
+    others = rows[~rows["binding"]].drop(columns=["binding", "price"])
+    yield tag("h2", "Binding rows")
     if len(binding):
-        page += _table(*largest(binding, binding["price"], "binding rows", _MOST_ROWS, _MOST_ROWS))
-        page += "<p>A price is the change in the objective for one more unit of the row's limit, "
-        page += "near this plan.</p>\n"
-    elif len(result.rows):
-        page += "<h2>Binding rows</h2>\n<p>No row is at its limit.</p>\n"
-    return page + _curves(result)
+        shown, title = largest(binding, binding["price"], "rows", MOST_ROWS, MOST_ROWS)
+        yield tag("p", f"{title}.") * (len(shown) < len(binding))
+        yield markup.table(columns_of(shown))
+        yield tag(
+            "p",
+            f"These limits hold the plan back. A price is the change in total "
+            f"{plan.words.objective} for one more unit of the limit, near this plan.",
+        )
+    else:
+        yield tag("p", "No row is at its limit.")
+    if len(others):
+        shown, title = largest(others, others["activity"], "rows", _MOST_GROUPS, _MOST_GROUPS)
+        yield tag("h3", "Rows with room") + tag("p", f"{title}.") * (len(shown) < len(others))
+        yield markup.table(columns_of(shown))
+    if (floor := floor_on_return(plan.result.problem)) is not None:
+        yield tag("p", f"{MIN_RETURN} is the total response less {floor:g} times the total spend.")

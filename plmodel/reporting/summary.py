@@ -1,48 +1,147 @@
-"""What is shown of a result, in a terminal and in a report alike."""
+"""A result in words: the decision, how sure it is, and the solver's details."""
 
 import numpy as np
-import pandas as pd
 
-from plmodel.applications.budget import before_and_after
-from plmodel.reporting.text import number
+from plmodel._arrays import Array
+from plmodel.goals import TARGET
+from plmodel.problem import Problem
+from plmodel.reporting.plan import CUT, NEW, OFF, Plan, floor_on_return
+from plmodel.reporting.rounding import Rounding
+from plmodel.reporting.text import listed, number
 from plmodel.solving.driver.result import Result
+from plmodel.solving.standard.tolerances import BINDING
+
+_TOTAL_DIGITS = 5
+_LEAST_SHOWN = 5e-5  # a smaller share would be shown as 0.00%
+_NO_PLAN = {
+    "infeasible": "No plan meets all the limits",
+    "unbounded": "There is no best plan: the objective has no limit",
+    "no_solution": "No plan was found",
+}
+
+
+def percent(share: float) -> str:
+    """Show a share with its sign, and with a second decimal if it is small."""
+    return f"{share:+,.2%}" if abs(share) < 0.01 else f"{share:+,.1%}"
+
+
+def headline(plan: Plan) -> str:
+    """Say in one line what the plan gains."""
+    result, words = plan.result, plan.words
+    if result.x is None:
+        return _NO_PLAN[result.status]
+    spend, value = _amount(result.x[plan.is_spend].sum()), _amount(plan.table["value"].sum())
+    if result.problem._before_target is not None:
+        line = f"A spend of {spend} reaches a response of {value}"
+        return f"{line}, with {_spend_change(plan)}" if _spend_change(plan) else line
+    if (lift := plan.lift.get("lift")) is None:
+        line = f"A total {words.value} of {value}"
+        return f"{line} for a spend of {spend}" if words.x == "spend" else line
+    if not len(plan.moves) and abs(lift) < _LEAST_SHOWN:
+        return "Keep the current plan"
+    if abs(lift) < _LEAST_SHOWN:
+        line = f"The same {words.value}"
+    elif lift > 0 and result.sense == "maximize":
+        line = f"A lift of {percent(lift)} in {words.value}"
+    else:
+        line = (
+            f"{words.value.capitalize()} {'rises' if lift > 0 else 'falls'} by {percent(lift)[1:]}"
+        )
+    return f"{line}, with {_spend_change(plan)}" if _spend_change(plan) else line
+
+
+def _amount(value: float) -> str:
+    return Rounding.of(value, _TOTAL_DIGITS)(value)
+
+
+def _spend_change(plan: Plan) -> str:
+    if not plan.has_current or plan.words.x != "spend":
+        return ""
+    share = plan.total["change_percent"].iloc[0]
+    if np.isnan(share):
+        return ""
+    if abs(share) < _LEAST_SHOWN:
+        return "the same spend"
+    return f"{percent(share)[1:]} {'more' if share > 0 else 'less'} spend"
+
+
+def totals(plan: Plan) -> dict[str, list[str]]:
+    """Return each total: before and after, or else alone."""
+    words, total = plan.words, plan.total.iloc[0]
+    spend = total.filter(regex="^(x|spend_.*)$").to_numpy()
+    value = total.filter(regex="^(value|response_(before|after))$").to_numpy()
+    amounts = {f"Total {words.value}": value}
+    if words.x == "spend" or plan.has_current or "total" in plan.result.problem.row_names:
+        amounts[f"Total {words.x}"] = spend
+    shown = {k: list(map(Rounding.of(v, _TOTAL_DIGITS), v)) for k, v in amounts.items()}
+    if words.x == "spend" and (spend > 0).all():
+        shown["Return"] = list(map(Rounding.of(value / spend, 3), value / spend))
+    return {label: [text or "no value" for text in texts] for label, texts in shown.items()}
+
+
+def goals(problem: Problem) -> dict[str, str]:
+    """Return the target and the floor on return, if they were set."""
+    facts = {"Floor on return": number(floor_on_return(problem))}
+    if problem._before_target is not None:
+        facts["Target"] = number(problem.row_lower[problem.row_names.index(TARGET)])
+    return {label: text for label, text in facts.items() if text}
+
+
+def noted(plan: Plan, most: int) -> dict[str, str]:
+    """Name the terms that are cut to zero, new or off, the largest first."""
+    notes = plan.notes.iloc[np.argsort(-plan.size.abs().to_numpy(), kind="stable")]
+    kinds = dict.fromkeys([CUT, NEW, OFF, *notes.unique()])
+    names = {kind: notes.index[notes == kind].tolist() for kind in kinds if kind}
+    return {kind.capitalize(): listed(own, most) for kind, own in names.items() if own}
+
+
+def assurance(plan: Plan) -> str:
+    """Say how much better any other plan could be."""
+    result, noun = plan.result, plan.words.objective
+    if result.bound is None or result.objective is None:
+        return f"This plan meets every limit, but is not proven to be the best. {result.message}"
+    side = "above" if result.sense == "maximize" else "below"
+    limit = f"no plan has a total {noun} {side} {number(result.bound, 7)}"
+    basis = (
+        "" if result.certified else " That rests on samples of the curves, and is not certified."
+    )
+    if result.status == "optimal":
+        return f"This plan is optimal: it has {number(result.objective, 7)}, and {limit}.{basis}"
+    return (
+        f"This plan is not proven to be the best: it has {number(result.objective, 7)}, and "
+        f"{limit}.{basis} {result.message}"
+    )
+
+
+def caveat(plan: Plan) -> str:
+    """Say why the current plan is not a fair thing to compare with, if it is not."""
+    problem = plan.result.problem
+    if problem.current is None or not plan.has_current:
+        return ""
+    for name in plan.table.index[~np.isfinite(plan.table["response_before"])][:1]:
+        return f"There is no lift to give, as '{name}' has no value at its current {plan.words.x}."
+    x, (activity, size) = problem.current, problem._activity(problem.current)
+    is_outside = _is_outside(x, problem.lower, problem.upper, np.abs(x))
+    terms = np.flatnonzero(is_outside & ~(problem.can_be_off & (x == 0)))
+    rows = np.flatnonzero(_is_outside(activity, problem.row_lower, problem.row_upper, size))
+    names = [*(problem.row_names[k] for k in rows), *(problem.names[k] for k in terms)]
+    return f"The current plan is outside the limits of: {listed(names, 3)}." if names else ""
+
+
+def _is_outside(x: Array, lower: Array, upper: Array, size: Array) -> Array:
+    return np.maximum(lower - x, x - upper) > BINDING * size
 
 
 def result_facts(result: Result) -> dict[str, str]:
-    """Return the headline of a result."""
+    """Return the solver's details."""
     basis = "certified" if result.certified else "from samples, not certified"
+    sense = result.sense if result.problem._before_target is None else "minimize the total spend"
     return {
         "Status": f"{result.status}. {result.message}",
-        "Objective": "" if result.x is None else f"{number(result.objective, 9)} ({result.sense})",
+        "Objective": "" if result.x is None else f"{number(result.objective, 9)} ({sense})",
         "Bound": f"{number(result.bound, 9)} ({basis})" if result.bound is not None else "",
         "Gap": number(result.gap, 2),
         "Model objective": number(result.model_objective, 9),
         "Formulation": result.formulation or "",
         "Seconds": f"{result.seconds:.2f}",
-    }
-
-
-def largest(
-    frame: pd.DataFrame, size: pd.Series, noun: str, most: int, shown: int
-) -> tuple[pd.DataFrame, str]:
-    """Return a table whole if it is short, and otherwise its largest rows, with a title."""
-    if len(frame) <= most:
-        return frame, noun.capitalize()
-    order = np.argsort(-np.abs(size.fillna(0).to_numpy()), kind="stable")[:shown]
-    return frame.iloc[order], f"The {shown} {noun} of {len(frame):,} with the largest {size.name}"
-
-
-def plan_and_lift(result: Result) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Return the terms as they are shown: beside the current plan, if there is one."""
-    current = result.problem.current
-    if current is None or result.x is None:
-        return result.terms, {}
-    plan = before_and_after(result)
-    old, new, lift = plan.attrs.values()
-    change = f"{number(old)} before, {number(new)} after"
-    for name in plan.index[~np.isfinite(plan["response_before"])][:1]:
-        change = f"{number(new)} after; no lift, as '{name}' has no value at its current spend"
-    return plan, {
-        "Total spend": f"{number(current.sum())} before, {number(result.x.sum())} after",
-        "Total response": change if lift is None else f"{change}: a lift of {lift:+.2%}",
     }

@@ -1,74 +1,105 @@
 """Tables for a terminal. These are built here and printed by the command."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 
 import numpy as np
 import pandas as pd
-from rich import box
-from rich.console import Group
-from rich.table import Table
+from rich.console import Group, RenderableType
 from rich.text import Text
 
+from plmodel.applications.rate_control import Network
+from plmodel.applications.utilities import CLASSES
 from plmodel.reporting.controls import printable
-from plmodel.reporting.summary import largest, plan_and_lift, result_facts
-from plmodel.reporting.text import cell, number
+from plmodel.reporting.grid import Facts, Grid
+from plmodel.reporting.plan import SPEND, Plan, largest
+from plmodel.reporting.rounding import roundings
+from plmodel.reporting.sheet import columns_of, plan_columns
+from plmodel.reporting.summary import caveat, goals, headline, noted, result_facts, totals
+from plmodel.reporting.sweeps import Sweep
+from plmodel.reporting.text import number
 from plmodel.solving.driver.result import Result
 
 MOST_ROWS = 40
 _ROWS_OF_A_SUMMARY = 15
+_MOST_NAMES = 8
+_MOST_GROUPINGS = 3
+_RESPONSE = ["response_before", "response_after"]
 
 
-def table_view(frame: pd.DataFrame, title: str | None = None, digits: int = 6) -> Group:
-    """Lay out a table. Everything in it is plain text, never markup."""
-    frame = frame.reset_index(drop=frame.index.name is None)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
-    for column in frame:
-        numeric = pd.api.types.is_numeric_dtype(frame[column])
-        header = Text(printable(str(column)).replace("_", "\n"))
-        table.add_column(
-            header, justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
-        )
-    for row in frame.itertuples(index=False):
-        table.add_row(
-            *(Text(cell(str(c), v, digits)) for c, v in zip(frame.columns, row, strict=True))
-        )
-    return Group(Text(), *([Text(printable(title), "bold")] if title else []), table)
+def table_view(frame: pd.DataFrame, title: str | None = None, digits: int | None = None) -> Grid:
+    """Lay out a table."""
+    return Grid(columns_of(frame, chosen=roundings(frame, digits)), title)
 
 
-def facts_view(facts: Mapping[str, str]) -> Table:
+def summary_view(frame: pd.DataFrame, size: str, noun: str) -> Grid:
+    """Lay out a table, or its largest rows if it is long."""
+    return table_view(*largest(frame, frame[size], noun, MOST_ROWS, _ROWS_OF_A_SUMMARY))
+
+
+def facts_view(facts: Mapping[str, str]) -> Facts:
     """Lay out labelled lines, leaving out the empty ones."""
-    grid = Table.grid(padding=(0, 2))
-    grid.add_column(style="bold", no_wrap=True)
-    grid.add_column(overflow="fold")
-    for label, value in facts.items():
-        if value:
-            grid.add_row(Text(printable(label)), Text(printable(value)))
-    return grid
+    return Facts(facts)
 
 
 def result_view(result: Result) -> Group:
-    """Lay out a result, in summary if it is large."""
-    parts: list[Table | Group] = [facts_view(result_facts(result))]
-    if result.x is None:
-        return Group(*parts)
-    terms, rows, (plan, facts) = result.terms, result.rows, plan_and_lift(result)
-    shown, title = largest(plan, terms["value"], "terms", MOST_ROWS, _ROWS_OF_A_SUMMARY)
-    if facts:
-        # Ten columns do not fit a terminal.
-        parts.append(table_view(shown.iloc[:, :4], f"{title}: spend"))
-        parts.append(table_view(shown.iloc[:, 4:], f"{title}: response"))
-        parts += [Group(Text()), facts_view(facts)]
+    """Lay out a result, in summary if it is large: the decision first, and the solver last."""
+    plan = Plan(result)
+    parts = [] if result.x is None else _plan_views(plan)
+    return Group(Text(headline(plan), "bold"), *parts, Text(), Facts(result_facts(result)))
+
+
+def _plan_views(plan: Plan) -> Iterator[RenderableType]:
+    table, rows = plan.table, plan.result.rows
+    facts = {
+        label: "{} before, {} after".format(*own) if plan.has_current else own[0]
+        for label, own in totals(plan).items()
+    }
+    facts |= goals(plan.result.problem) | noted(plan, _MOST_NAMES) | {"Note": caveat(plan)}
+    yield from (Text(), Facts(facts))
+    groups = dict(islice(plan.subtotals.items(), _MOST_GROUPINGS))
+    table = table.join(plan.labels[list(groups)]).assign(note=plan.notes)
+    size = plan.size.rename(plan.words.header(plan.size.name))
+    shown, title = largest(table, size, "terms", MOST_ROWS, _ROWS_OF_A_SUMMARY)
+    if plan.has_current:
+        spend = shown[[*groups, *SPEND, "share_after", "note"]]
+        yield Grid(plan_columns(plan, spend), f"{title}: {plan.words.x}")
+        if len(shown) == len(table):
+            values = shown[[*_RESPONSE, *plan.returns]]
+            yield Grid(plan_columns(plan, values), f"{title}: {plan.words.value}")
     else:
-        parts.append(table_view(shown, title))
-    if len(terms) > MOST_ROWS:
-        low, high = terms["x"] <= terms["lower"], terms["x"] >= terms["upper"]
+        own = shown[[*groups, "x", "value", "lower", "upper", "note"]]
+        yield Grid(plan_columns(plan, own), title)
+    if len(shown) < len(table):
+        low, high = table["x"] <= table["lower"], table["x"] >= table["upper"]
         counts = f"{low.sum():,} at their lower bound, {(high & ~low).sum():,} at their upper"
-        parts.append(facts_view({"All terms": f"{counts}. --out or --json gives every one."}))
+        yield Facts({"All terms": f"{counts}. --out or --json gives every one."})
+    for name, sums in groups.items():
+        sums, title = largest(sums, sums[plan.size.name], "groups", MOST_ROWS, _ROWS_OF_A_SUMMARY)
+        sums = sums[[*SPEND, *_RESPONSE]] if plan.has_current else sums
+        yield Grid(plan_columns(plan, sums), f"{title} by {name}")
     if len(rows):
-        parts.append(
-            table_view(*largest(rows, rows["price"], "rows", MOST_ROWS, _ROWS_OF_A_SUMMARY))
-        )
-    return Group(*parts)
+        yield summary_view(rows, "price", "rows")
+
+
+def network_view(network: Network, result: Result) -> Group:
+    """Lay out a network's result by class and by link."""
+    if result.x is None:
+        return Group(Facts(result_facts(result)))
+    links = network.link_loads(result)
+    full = links[links["full"]].drop(columns="full").sort_values("price", ascending=False)
+    full = full.drop(columns=[name for name in CLASSES if name not in set(network.users["class"])])
+    title = f"Full links: {len(full):,} of {len(links):,}"
+    if len(full) > MOST_ROWS:
+        full, title = full.head(_ROWS_OF_A_SUMMARY), f"{title}, the dearest first"
+    title += "; price is utility per unit of capacity"
+    classes = network.by_class(result)
+    note = "; a stream is served from its threshold rate up" * ("streaming" in classes.index)
+    return Group(
+        Facts(result_facts(result)),
+        table_view(classes, f"Utility by class{note}"),
+        table_view(full, title) if len(full) else Text("\nNo link is full."),
+    )
 
 
 def comparison_view(table: pd.DataFrame) -> Group:
@@ -119,13 +150,9 @@ def scenario_lines(table: pd.DataFrame) -> list[str]:
     return lines + [printable(f"Left out '{name}'. {reason}") for name, reason in first]
 
 
-def sweep_view(table: pd.DataFrame) -> Group:
-    """Lay out a sweep, with the reason for each scenario that has no point."""
-    shown = table.drop(columns=["x", "message", "certified"])
-    notes = {}
-    for text, rows in table[table["objective"].isna()].groupby("message", sort=False):
-        more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
-        notes[f"Scenario {rows['scenario'].iloc[0]}{more}"] = text
-    if not table["certified"][table["bound"].notna()].all():
-        notes["Bounds"] = "They rest on samples, and are not certified."
-    return Group(table_view(shown), Text(), facts_view(notes)) if notes else table_view(shown)
+def sweep_view(sweep: Sweep) -> Group:
+    """Lay out a sweep, with the reason for each scenario that has no plan."""
+    proof = sweep.table[["gap", "seconds"]].set_axis(sweep.outcomes.index)
+    shown = pd.concat([sweep.outcomes, proof], axis=1)
+    view = Grid(columns_of(shown, sweep.header, sweep.roundings))
+    return Group(view, Text(), Facts(sweep.notes)) if sweep.notes else Group(view)

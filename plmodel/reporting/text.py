@@ -1,39 +1,46 @@
-"""Numbers and names as they are shown, in a terminal, a plot or a page."""
+"""Single numbers and names as they are shown, in a terminal, a plot or a page."""
 
-import re
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
+from rich.cells import cell_len
 
 from plmodel.reporting.controls import printable
 
-_SHARES = ("loss", "share", "lift")
+_LARGEST_IN_FULL = 1e13
 
 
 def number(value: float | None, digits: int = 6) -> str:
     """Show a number with about `digits` figures, and none at all if it is unknown."""
     if value is None or not np.isfinite(value):
         return ""
-    if 10**digits <= abs(value) < 1e13:
+    if 10**digits <= abs(value) < _LARGEST_IN_FULL:
         return f"{value:,.0f}"
     return f"{value + 0.0:,.{digits}g}"
 
 
-def cell(column: str, value: Any, digits: int = 6) -> str:
-    """Show a table's value as suits its column."""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else ""
-    if not isinstance(value, int | float | np.number):
-        return "" if pd.isna(value) else printable(str(value))
-    if any(word in _SHARES for word in re.split("[ _]", column)):
-        return f"{value:.2%}" if np.isfinite(value) else ""
-    if column == "seconds":
-        return f"{value:.2f}" if np.isfinite(value) else ""
-    return number(float(value), 2 if column == "gap" else 3 if "error" in column else digits)
-
-
-def shortened(text: str, length: int = 28) -> str:
-    """Fit a name into a plot."""
+def shortened(text: str, width: int = 28) -> str:
+    """Fit a name into a width, in letters. Its middle goes, since names often differ at the end."""
     text = printable(text)
-    return text if len(text) <= length else text[: length - 1] + "…"
+    if cell_len(text) <= width:
+        return text
+    tail = _start(text[::-1], width // 3)[::-1]
+    return f"{_start(text, width - cell_len(tail) - 1)}…{tail}"
+
+
+def _start(text: str, width: int) -> str:
+    text = text[:width]
+    while cell_len(text) > width:
+        text = text[:-1]
+    return text
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """Join names, and count those that are too many to show."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """Put a number before a noun."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -13,7 +13,7 @@ import pandas as pd
 
 from plmodel._errors import InputError
 from plmodel.tables.table import NEEDS_ESCAPE
-from plmodel.tables.workbook_writer import write_workbook
+from plmodel.tables.workbook_writer import Formats, write_workbook
 
 # Names that a user cannot have meant for a folder.
 _OTHER_FILES = re.compile(r"\.(xls.?|ods|tsv|txt|json|parquet|lp|mps|html?|png|svg|pdf)")
@@ -71,7 +71,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         table[column] = table[column].map(escaped)
         is_plain = is_plain and "".join(map(str, table[column])).isascii()
     # Excel needs the byte-order mark to see UTF-8; other programs are better off without it.
-    table.to_csv(path, index=False, encoding="utf-8" if is_plain else "utf-8-sig")
+    encoding = "utf-8" if is_plain else "utf-8-sig"
+    table.to_csv(path, index=False, encoding=encoding, errors="backslashreplace")
 
 
 def table_paths(target: Path, names: Iterable[str]) -> dict[str, Path]:
@@ -86,10 +87,12 @@ def table_paths(target: Path, names: Iterable[str]) -> dict[str, Path]:
     return {first: target, **{name: target.with_stem(f"{target.stem}-{name}") for name in rest}}
 
 
-def table_writers(target: Path, tables: Mapping[str, pd.DataFrame]) -> Writers:
+def table_writers(
+    target: Path, tables: Mapping[str, pd.DataFrame], formats: Formats | None = None
+) -> Writers:
     """Return the writers for tables at the places that `table_paths` gives."""
     if target.suffix.lower() == ".xlsx":
-        return {target: partial(write_workbook, tables)}
+        return {target: partial(write_workbook, tables, formats=formats)}
     return {path: partial(write_csv, tables[k]) for k, path in table_paths(target, tables).items()}
 
 

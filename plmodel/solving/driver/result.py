@@ -16,6 +16,7 @@ from plmodel.solving.proof.record import Progress
 from plmodel.solving.standard.tolerances import BINDING, CANCELLED
 
 _ROWS_IN_A_NOTEBOOK = 20
+_OWN_COLUMNS = ("name", "x", "value", "lower", "upper", "off")
 _SUMMARY = (
     *("status", "message", "sense", "objective", "bound", "gap", "certified"),
     *("model_objective", "formulation", "seconds"),
@@ -53,8 +54,9 @@ class Result:
         For an infeasible problem, rows and bounds that cannot all hold.
     problem : Problem
     terms, rows, knots, history : pandas.DataFrame
-        The plan, with a column ``off`` if any term can be; the rows' activity, slack and price;
-        the last model's knots; and the objective, bound and gap over time.
+        The plan, with a column ``off`` if any term can be, and the terms table's descriptive
+        columns; the rows' activity, slack and price; the last model's knots; and the objective,
+        bound and gap over time.
     """
 
     problem: Problem
@@ -122,6 +124,8 @@ class Result:
         }
         if problem.can_be_off.any():
             columns["off"] = problem.can_be_off & (columns["x"] == 0) & (columns["value"] == 0)
+        for header, cells in ({} if problem._columns is None else problem._columns).items():
+            columns[f"{header} (input)" if header in _OWN_COLUMNS else header] = cells.to_numpy()
         return pd.DataFrame(columns, index=pd.Index(problem.names, name="name"))
 
     @cached_property

@@ -1,0 +1,154 @@
+"""A network's two tables: their columns, reading them, and what is left unused."""
+
+import difflib
+import logging
+import re
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from plmodel._arrays import as_floats
+from plmodel._errors import InputError, suggestion
+from plmodel.applications.utilities import column_for, formula_of
+from plmodel.tables.formulas import formulas_mark, plain_formula
+from plmodel.tables.numbers import readings
+from plmodel.tables.source import read_tables
+from plmodel.tables.table import Table
+
+logger = logging.getLogger(__name__)
+
+_REQUIRED = {"links": ("name", "capacity"), "users": ("name", "max_rate")}
+_NUMBERS = {
+    "links": ("capacity", "length", "weight"),
+    "users": ("max_rate", "min_rate", "weight", "steepness", "threshold"),
+}
+_OTHERS = {
+    "links": ("name", "source", "target"),
+    "users": ("name", "class", "utility", "source", "target", "route", "can_be_off"),
+}
+# Other words for a column, to be pointed out and never guessed at.
+_MEANT = {
+    **dict.fromkeys(("path", "paths", "links", "via", "hops"), "route"),
+    **dict.fromkeys(("expression", "formula", "function", "curve"), "utility"),
+    **dict.fromkeys(("min", "minimum", "lower", "floor", "guarantee", "guaranteed"), "min_rate"),
+    **dict.fromkeys(("dist", "distance", "cost", "metric", "km"), "length"),
+    **dict.fromkeys(("from", "src", "origin"), "source"),
+    **dict.fromkeys(("to", "dst", "destination"), "target"),
+    "priority": "weight",
+}
+_RULE_WORDS = re.compile(
+    r"max|limit|upper|\bcap|direct|way|duplex|avoid|must|requir|activ|enabl|disabl|status|down"
+)
+_YES_OR_NO = {"true", "false", "yes", "no"}
+_NEARLY = 0.75  # of two headers' letters in common: 'wieght' and 'rout' reach it
+
+
+def _key(header: object) -> str:
+    return re.sub(r"[\s_-]+", "_", str(header).strip().lower())
+
+
+def _named(label: str, place: str, headers: Iterable[object]) -> list[str]:
+    """Return the headers with ours in our spelling, whatever their case and spaces."""
+    known = _NUMBERS[label] + _OTHERS[label]
+    names = [_key(header) if _key(header) in known else str(header) for header in headers]
+    for name in [name for name in names if name and names.count(name) > 1][:1]:
+        raise InputError(f"{place} has two columns named '{name}'")
+    return names
+
+
+def checked_table(label: str, given: Any) -> pd.DataFrame:
+    """Return a copy of `links` or `users`, with unique names and numbers as floats."""
+    table = pd.DataFrame(given).reset_index(drop=True)
+    table.columns = _named(label, label, table.columns)
+    for name in _REQUIRED[label]:
+        if name not in table or not len(table):
+            hint = "" if name in table else suggestion(name, table.columns, "is it")
+            raise InputError(f"{label} needs at least one row and a column '{name}'{hint}")
+    table["name"] = table["name"].map(str)
+    if (again := table["name"].duplicated()).any():
+        raise InputError(f"two {label} are named '{table['name'][again].iloc[0]}'")
+    for name in table.columns.intersection(_NUMBERS[label]):
+        table[name] = as_floats(f"the column '{name}' of {label}", table[name])
+    for name in table.columns.intersection(["source", "target"]):
+        table[name] = table[name].mask(table[name].map(lambda node: node == "").astype(bool))
+    if label == "users" and "utility" in table and _are_numbers(_filled(table["utility"])):
+        logger.warning("users: the column 'utility' holds numbers, not formulas, and is not used")
+        table = table.drop(columns="utility")
+    return table
+
+
+def _filled(column: pd.Series) -> list[str]:
+    return [text for text in dict.fromkeys(map(str, column.dropna())) if text.strip()]
+
+
+def _are_numbers(texts: list[str]) -> bool:
+    return bool(texts) and all(readings(text) or text.lower() in _YES_OR_NO for text in texts)
+
+
+def descriptive_columns(label: str, table: pd.DataFrame, used: Iterable[str] = ()) -> list[str]:
+    """Return the unused columns that only describe, and warn of the others."""
+    known, described = _NUMBERS[label] + _OTHERS[label], []
+    for header in table.columns.difference([*known, *used], sort=False):
+        key, texts = _key(header), _filled(table[header])
+        if not texts or key.startswith("unnamed:"):  # the index that pandas saves
+            continue
+        near = difflib.get_close_matches(key, known, 1, _NEARLY)
+        near += [_MEANT.get(word, word) for word in key.split("_") if word != "name"]
+        near = [name for name in near if name in known]
+        if near or _are_numbers(texts) or _RULE_WORDS.search(key.replace("_", " ")):
+            hints = [f"; did you mean '{name}'?" for name in near if name not in table]
+            logger.warning("%s: the column '%s' is not used%s", label, header, "".join(hints[:1]))
+        else:
+            described.append(header)
+    return described
+
+
+def read_network(
+    path: str | PathLike[str], encoding: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame, tuple[Path, ...]]:
+    """Return the links, the users, and the files that they came from."""
+    tables, files = read_tables(path, _REQUIRED, encoding)
+    if "users" not in tables:
+        raise InputError(
+            f"{path} has no users table; give a folder or a workbook with links and users"
+        )
+    return _frame("links", tables["links"]), _frame("users", tables["users"]), files
+
+
+def _frame(label: str, table: Table) -> pd.DataFrame:
+    columns: dict[str, Any] = {}
+    for header, name in zip(table.headers, _named(label, table.place, table.headers), strict=True):
+        if name == "name":
+            columns[name] = table.unique(header)
+        elif name in _NUMBERS[label]:
+            columns[name] = table.numbers(header, np.nan)
+        elif name == "can_be_off" and label == "users":
+            columns[name] = table.flags(header)
+        elif name:
+            columns[name] = table.text(header, required=False)
+    if label == "users" and "utility" in columns:
+        columns |= _formulas_and_parameters(table, columns)
+    return pd.DataFrame(columns)
+
+
+def _formulas_and_parameters(table: Table, columns: dict[str, Any]) -> dict[str, Any]:
+    """Return the utilities with decimal points, and the columns that they name as numbers."""
+    mark = formulas_mark(columns["utility"], table.decimal_mark)
+    formulas, names = {"": ""}, set[str]()
+    for row, text in enumerate(columns["utility"]):
+        if text not in formulas:
+            try:
+                formulas[text] = plain_formula(text, mark, table.decimal_mark)
+                names.update(formula_of(formulas[text])[1])
+            except InputError as error:
+                raise table.error(row, "utility", str(error)) from None
+    headers = {column_for(name, columns) for name in names} - {
+        *_NUMBERS["users"],
+        *_OTHERS["users"],
+    }
+    numbers = {header: table.numbers(header, np.nan) for header in headers if header}
+    return numbers | {"utility": [formulas[text] for text in columns["utility"]]}

@@ -1,0 +1,166 @@
+"""Charts as SVG with real text.
+
+They are laid out in shares of the width and never scaled, so text keeps its size on a phone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+
+from plmodel._arrays import Array
+from plmodel.reporting.canvas import BLUE, GREY
+from plmodel.reporting.controls import printable
+from plmodel.reporting.rounding import Rounding
+from plmodel.reporting.text import shortened
+
+PALE, INK, FAINT = "#b9c0c7", "#222222", "#5c636a"
+_LINE, _BAR, _SPACE = 20, 9, 12  # pixels: a line of text, a bar, and the space after a term
+_LETTERS = {"narrow": 42, "wide": 100}  # that fit a line on a phone, and on a desk
+_LETTER_WIDTH = 7  # pixels, of a digit on an axis
+_MARGIN = 0.05  # of an axis, so that a mark at its end is whole
+_GRID = 1000  # steps across a chart, to which a line is rounded
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A name, its amounts (one, or before and after), and the words beside it."""
+
+    name: str
+    amounts: Sequence[float]
+    text: str
+
+
+def _svg(label: str, height: int, body: str, style: str = "") -> str:
+    return (
+        f'<svg role="img" aria-label="{escape(printable(label))}" width="100%" height="{height}" '
+        f'font-size="14" fill="{INK}" style="overflow:visible;{style}">{body}</svg>\n'
+    )
+
+
+def _name(name: str, y: int, taken: int) -> str:
+    """Write a name whole if it fits, and otherwise once for each width of screen."""
+    texts = {size: shortened(name, max(most - taken, 12)) for size, most in _LETTERS.items()}
+    if texts["narrow"] == printable(name):
+        return f'<text y="{y}">{escape(printable(name))}</text>'
+    whole = f"<title>{escape(printable(name))}</title>"
+    return "".join(f'<text y="{y}" class="{k}">{escape(v)}{whole}</text>' for k, v in texts.items())
+
+
+def bar_chart(label: str, bars: Sequence[Bar], legend: Sequence[str] = ()) -> str:
+    """Draw bars from zero, each under its name. The last amount of each is the plan's."""
+    amounts = np.nan_to_num([0.0, *(amount for bar in bars for amount in bar.amounts)])
+    least, span = amounts.min(), np.ptp(amounts) or 1.0
+    parts, y = [], 0
+    for place, (word, colour) in enumerate(zip(legend, (PALE, BLUE), strict=False)):
+        parts.append(f'<rect x="{90 * place}" y="3" width="12" height="12" fill="{colour}"/>')
+        parts.append(f'<text x="{90 * place + 18}" y="14">{word}</text>')
+        y = _LINE + _SPACE // 2
+    for bar in bars:
+        parts.append(_name(bar.name, y + 14, len(bar.text) + 2))
+        at_the_right = f'x="100%" y="{y + 14}" text-anchor="end"'
+        parts.append(f'<text {at_the_right} fill="{FAINT}">{escape(bar.text)}</text>')
+        y += _LINE
+        for amount, colour in zip(bar.amounts, (PALE, BLUE)[-len(bar.amounts) :], strict=True):
+            start, width = (min(amount, 0) - least) / span, abs(amount) / span
+            parts.append(f'<rect y="{y}" width="100%" height="{_BAR}" fill="#f3f5f7"/>')
+            if width > 0:
+                place_and_size = f'x="{start:.2%}" y="{y}" width="{width:.2%}" height="{_BAR}"'
+                parts.append(f'<rect {place_and_size} fill="{colour}"/>')
+            y += _BAR + 1
+        y += _SPACE
+    return _svg(label, y, "\n".join(parts))
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Round marks. Those with no y stand on the x axis."""
+
+    x: Sequence[float] | Array
+    y: Sequence[float] | Array | None
+    colour: str
+    radius: float = 5
+    is_hollow: bool = False
+
+    def circle(self, x: str, y: str) -> str:
+        """Return one of them."""
+        fill = "#fff" if self.is_hollow else self.colour
+        stroke = f' stroke="{self.colour}" stroke-width="1.5"' * self.is_hollow
+        return f'<circle cx="{x}" cy="{y}" r="{self.radius}" fill="{fill}"{stroke}/>'
+
+
+def key(entries: dict[str, Marks]) -> str:
+    """Say what each kind of mark means."""
+    items = (
+        f'<span><svg width="18" height="16" aria-hidden="true">{marks.circle("8", "9")}</svg>'
+        f"{escape(word)}</span>"
+        for word, marks in entries.items()
+    )
+    return f'<p class="key">{" ".join(items)}</p>\n'
+
+
+class _Axis:
+    def __init__(self, values: Array) -> None:
+        values = values[np.isfinite(values)]
+        low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+        if high - low <= np.spacing(abs(high)) * _GRID:
+            low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
+        self.low, self.span = low - _MARGIN * (high - low), (1 + 2 * _MARGIN) * (high - low)
+        steps = 10 ** np.floor(np.log10(self.span / 4)) * np.array([1, 2, 5, 10])
+        step = steps[np.argmax(self.span / steps <= 5)]
+        self.ticks = step * np.arange(np.ceil(self.low / step), (self.low + self.span) / step)
+        digits = int(np.log10(max(abs(low), abs(high)) / step)) + 2
+        self.labels = _tick_labels(self.ticks, digits)
+
+    def share(self, values: Sequence[float] | Array) -> Array:
+        return (np.asarray(values, dtype=float) - self.low) / self.span
+
+
+def _tick_labels(ticks: Array, digits: int) -> list[str]:
+    units = ((1e15, ""), (1e9, "bn"), (1e6, "M"), (1e4, "k"), (0, ""))
+    unit = next(unit for least, unit in units if np.abs(ticks).max() >= least)
+    ticks = ticks / {"bn": 1e9, "M": 1e6, "k": 1e3, "": 1}[unit]
+    rounding = Rounding.of(ticks, digits)
+    return [rounding(tick) + unit if tick else "0" for tick in ticks]
+
+
+def _path(x: Array, y: Array) -> str:
+    """Join points up, lifting the pen at each that is missing. A lone point is a dot."""
+    steps, last = [], None
+    for point in np.round(_GRID * np.column_stack([x, y])):
+        here = f"{point[0]:.0f} {point[1]:.0f}" if np.isfinite(point).all() else None
+        if here and here != last:
+            steps.append(f"L{here}" if last else f"M{here}h0")
+        last = here
+    return "".join(steps)
+
+
+def line_chart(
+    label: str, x: Array, y: Array, marks: Sequence[Marks], height: int, colour: str = GREY
+) -> str:
+    """Draw a line, broken where y is NaN, and marks over it."""
+    across = _Axis(np.concatenate([x, *(own.x for own in marks)]))
+    up = _Axis(np.concatenate([y, *(own.y for own in marks if own.y is not None)]))
+    parts = []
+    for share, text in zip(1 - up.share(up.ticks), up.labels, strict=True):
+        parts.append(f'<line x2="100%" y1="{share:.2%}" y2="{share:.2%}" stroke="#e6e9ec"/>')
+        parts.append(f'<text x="-6" y="{share:.2%}" dy="4" text-anchor="end">{text}</text>')
+    every = 1 if len("".join(across.labels)) < _LETTERS["narrow"] * 2 / 3 else 2
+    for share, text in list(zip(across.share(across.ticks), across.labels, strict=True))[::every]:
+        parts.append(f'<text x="{share:.2%}" y="100%" dy="19" text-anchor="middle">{text}</text>')
+    axes = f'<g font-size="12" fill="{FAINT}">{"".join(parts)}</g>'
+    axes += f'<line x2="100%" y1="100%" y2="100%" stroke="{PALE}"/>'
+    line = (
+        f'<svg viewBox="0 0 {_GRID} {_GRID}" preserveAspectRatio="none">'
+        f'<path d="{_path(across.share(x), 1 - up.share(y))}" fill="none" stroke="{colour}" '
+        'stroke-width="2" stroke-linecap="round" vector-effect="non-scaling-stroke"/></svg>'
+    )
+    circles = []
+    for own in marks:
+        heights = np.ones(len(own.x)) if own.y is None else 1 - up.share(own.y)
+        places = zip(across.share(own.x), heights, strict=True)
+        circles += [own.circle(f"{a:.1%}", f"{b:.1%}") for a, b in places if np.isfinite(a + b)]
+    left = _LETTER_WIDTH * max(map(len, up.labels)) + 10
+    room = f"width:calc(100% - {left + 10}px);margin:6px 0 26px {left}px"
+    return _svg(label, height, axes + line + "".join(dict.fromkeys(circles)), room)

@@ -1,0 +1,99 @@
+"""The parts of an HTML report: one file that needs nothing else, and runs no script."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+
+from plmodel.reporting.controls import printable
+from plmodel.reporting.sheet import Column
+
+MOST_ROWS = 500
+_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem;
+       margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h1 { font-size: clamp(1.4rem, 5vw, 2rem); line-height: 1.2; margin: 0 0 1rem }
+h2 { font-size: 1.15rem; margin: 2.2rem 0 .6rem; break-after: avoid }
+h3 { font-size: 1rem; margin: 1.4rem 0 .3rem; break-after: avoid }
+svg { display: block } figure { margin: 0; break-inside: avoid } figcaption { font-weight: 600 }
+.source, .key, small { color: #5c636a } .source { margin: 0 0 .3rem }
+.key span { white-space: nowrap; margin-right: .8rem } .key svg { display: inline }
+.totals { display: flex; flex-wrap: wrap; gap: .5rem; margin-bottom: 1rem }
+.totals p { flex: 1 1 auto; margin: 0; padding: .5rem .8rem; background: #f3f5f7;
+            border-radius: 6px; font-size: 1.2rem; font-weight: 600 }
+.totals small { display: block; font-size: .85rem; font-weight: 400 }
+.panels { display: grid; grid-template-columns: repeat(auto-fill, minmax(17rem, 1fr)); gap: 1rem }
+dl { display: grid; grid-template-columns: fit-content(40%) minmax(0, 1fr); gap: .2rem 1.2rem }
+dt { font-weight: 600 } dd { margin: 0 }
+.table { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #ddd }
+th { vertical-align: bottom } td { white-space: nowrap }
+.text { text-align: left; white-space: normal }
+.text div { width: max-content; max-width: 22rem }
+tr > :first-child { position: sticky; left: 0; background: #fff; padding-left: 0 }
+.summed tr:last-child td { font-weight: 600; border-top: 2px solid #999 }
+.narrow { display: none }
+@media (max-width: 50rem) {
+  body { margin: 1rem auto } table { font-size: 13px } th, td { padding: .25rem .35rem }
+  .text div { max-width: 32vw } .narrow { display: inline } .wide { display: none }
+}
+@media print {
+  body { margin: 0; print-color-adjust: exact } table { font-size: 11px }
+  .table { overflow: visible } .text div { max-width: 10rem } tr { break-inside: avoid }
+}
+</style>
+"""
+
+
+def _safe(text: str) -> str:
+    return escape(printable(text))
+
+
+def document(headline: str, source: str, parts: Iterable[str]) -> str:
+    """Return a whole page."""
+    top = f'<p class="source">{_safe(source)}</p>\n' if source else ""
+    return f"{_HEAD}<title>{_safe(headline)}</title>\n{top}{tag('h1', headline)}{''.join(parts)}"
+
+
+def tag(name: str, text: str) -> str:
+    """Return a heading or a paragraph, or nothing if there is no text."""
+    return f"<{name}>{_safe(text)}</{name}>\n" if text else ""
+
+
+def figure(caption: str, chart: str) -> str:
+    """Put a caption over a chart."""
+    return f"<figure>{tag('figcaption', caption)}{chart}</figure>\n"
+
+
+def tiles(values: Mapping[str, str]) -> str:
+    """Show a few large numbers side by side."""
+    items = (f"<p><small>{_safe(k)}</small>{_safe(v)}</p>" for k, v in values.items())
+    return f'<div class="totals">{"".join(items)}</div>\n'
+
+
+def facts(lines: Mapping[str, str]) -> str:
+    """Show labelled lines, leaving out the empty ones."""
+    items = "".join(f"<dt>{_safe(k)}</dt><dd>{_safe(v)}</dd>\n" for k, v in lines.items() if v)
+    return f"<dl>\n{items}</dl>\n" if items else ""
+
+
+def table(columns: Sequence[Column], has_total: bool = False) -> str:
+    """Show a table. If it is too wide, it scrolls beside its first column."""
+
+    def row(kind: str, cells: Iterable[str]) -> str:
+        items = (
+            f"<{kind}>{escape(text)}</{kind}>"
+            if column.is_number
+            else f'<{kind} class="text"><div>{escape(text)}</div></{kind}>'
+            for column, text in zip(columns, cells, strict=True)
+        )
+        return f"<tr>{''.join(items)}</tr>\n"
+
+    head = row("th", (column.header.replace(" %", "\u00a0%") for column in columns))
+    body = "".join(row("td", cells) for cells in zip(*(c.cells for c in columns), strict=True))
+    rows = f"<thead>{head}</thead><tbody>{body}</tbody>"
+    return f'<div class="table{" summed" * has_total}"><table>{rows}</table></div>\n'

@@ -1,0 +1,183 @@
+"""A result's plan as tables: beside the current one, with its moves and its subtotals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from plmodel._arrays import Array, quiet
+from plmodel.applications.budget import before_and_after, is_spend
+from plmodel.goals import MIN_RETURN, has_total_value
+from plmodel.problem import Problem
+from plmodel.solving.driver.result import Result
+
+_UNMOVED = 1e-6  # of a term's own amount: less is within a solver's tolerance
+_NO_AMOUNT = 1e-9  # of the largest amount: less is what a solver leaves of zero
+_MEASURES = ("spend", "share", "response", "return", "marginal_return")
+_CHANGES = ("change", "change_percent", "response_change")
+_OWN_COLUMNS = {
+    *("name", "x", "value", "lower", "upper", "off", "note", "terms", "share", *_CHANGES),
+    *(f"{measure}_{when}" for measure in _MEASURES for when in ("before", "after")),
+}
+_NOTES = ("note", "notes", "comment", "comments", "remarks", "description")
+SPEND = ["spend_before", "spend_after", "change", "change_percent"]
+RESPONSE = ["response_before", "response_after", "response_change"]
+CUT, NEW, OFF = "cut to zero", "new", "off"
+
+
+@dataclass(frozen=True)
+class Words:
+    """What a problem's x and values are called."""
+
+    x: str
+    value: str
+    objective: str
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Words":
+        """A problem that maximizes from a current plan, or under a budget, is about spend."""
+        if problem._before_target is not None:
+            return cls("spend", "response", "spend")
+        if problem.sense == "minimize":
+            return cls("amount", "cost", "cost")
+        has_budget = {"budget", "total", MIN_RETURN} & set(map(str.lower, problem.row_names))
+        if problem.current is not None or has_budget:
+            return cls("spend", "response", "response")
+        return cls("amount", "value", "value")
+
+    def header(self, column: str) -> str:
+        """Return one of the plan's headers in these words."""
+        own = {"x": self.x, "spend": self.x, "value": self.value, "response": self.value}
+        if self.x != "spend":
+            column = column.replace("marginal_return", f"marginal_{self.value}")
+        first, *rest = column.split("_")
+        return " ".join([own.get(first, first), *rest]).replace("change percent", "change %")
+
+
+def labels_of(problem: Problem) -> pd.DataFrame:
+    """Return the input's descriptive columns, under headers that are not the plan's own."""
+    index = pd.Index(problem.names, name="name")
+    if problem._columns is None:
+        return pd.DataFrame(index=index)
+    table = problem._columns.set_axis(index).fillna("")
+    return table.rename(columns=lambda name: f"{name} (input)" if name in _OWN_COLUMNS else name)
+
+
+def groupings(labels: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return the descriptive columns that put the terms into groups."""
+    return {
+        name: cells.mask(cells == "", "(none)").rename(name)
+        for name, cells in labels.items()
+        if name.lower().removesuffix(" (input)") not in _NOTES
+        and cells.nunique() > 1
+        and cells[cells != ""].duplicated().any()
+    }
+
+
+def floor_on_return(problem: Problem) -> float | None:
+    """Return the least return that was asked for, if one was."""
+    if not has_total_value(problem._before_target or problem, MIN_RETURN):
+        return None
+    rates = -problem.A[[problem.row_names.index(MIN_RETURN)]].data
+    return float(rates[0]) if len(rates) else 0.0
+
+
+class Plan:
+    """What is shown of a result, in a terminal, a report and the files alike."""
+
+    def __init__(self, result: Result) -> None:
+        problem = result.problem
+        self.result, self.words, self.labels = result, Words.of(problem), labels_of(problem)
+        self.is_spend = is_spend(problem)
+        self.has_current = problem.current is not None and result.x is not None
+        own = ["x", "value", "lower", "upper", *["off"] * bool(problem.can_be_off.any())]
+        self.table, self.lift = result.terms[own], {}
+        if self.has_current:
+            both = before_and_after(result)
+            self.table, self.lift = _with_changes(self.table.join(both)), both.attrs
+
+    @cached_property
+    def notes(self) -> pd.Series:
+        """A word on each term that is off, cut to zero or new."""
+        table = self.table
+        notes = np.where(table.get("off", np.zeros(len(table), dtype=bool)), OFF, "").astype(object)
+        if self.has_current:
+            amounts = table[["spend_before", "spend_after"]].abs().to_numpy()
+            floor = _NO_AMOUNT * amounts[self.is_spend].max()
+            was_on, is_on = (amounts > np.where(self.is_spend, floor, 0)[:, None]).T
+            notes[was_on & ~is_on] = np.where(self.is_spend, CUT, "switched off")[was_on & ~is_on]
+            notes[~was_on & is_on] = np.where(self.is_spend, NEW, "switched on")[~was_on & is_on]
+        return pd.Series(notes, table.index, name="note")
+
+    @cached_property
+    def moves(self) -> pd.DataFrame:
+        """The amounts that change, the largest change first."""
+        table = self.table[SPEND]
+        table = table.assign(note=self.notes)[self.is_spend & (table["change"] != 0)]
+        return table.iloc[np.argsort(-table["change"].abs().to_numpy(), kind="stable")]
+
+    @property
+    def size(self) -> pd.Series:
+        """What ranks the terms when only some can be shown."""
+        return self.table["change" if self.has_current else "value"]
+
+    @property
+    def returns(self) -> list[str]:
+        """The columns of value per unit that mean something for this problem."""
+        measures = (
+            ("return", "marginal_return") if self.words.x == "spend" else ("marginal_return",)
+        )
+        return [f"{measure}_{when}" for measure in measures for when in ("before", "after")]
+
+    @cached_property
+    def _summed(self) -> pd.DataFrame:
+        spend = ["spend_before", "spend_after"] if self.has_current else ["x"]
+        values = ["response_before", "response_after"] if self.has_current else ["value"]
+        return self.table[spend].mul(self.is_spend, axis=0).join(self.table[values])
+
+    @cached_property
+    def total(self) -> pd.DataFrame:
+        """One row. A switch adds its value, but no spend."""
+        return self._completed(self._summed.sum(skipna=False).to_frame("Total").T)
+
+    @cached_property
+    def subtotals(self) -> dict[str, pd.DataFrame]:
+        """For each grouping, a row for each group."""
+        tables = {}
+        for name, groups in groupings(self.labels).items():
+            sums = self._summed.groupby(groups, sort=False).sum()
+            sums = sums.mask(self._summed.isna().groupby(groups, sort=False).any())
+            sums.insert(0, "terms", groups.value_counts())
+            tables[name] = self._completed(sums)
+        return tables
+
+    def _completed(self, sums: pd.DataFrame) -> pd.DataFrame:
+        return _with_changes(sums) if self.has_current else sums
+
+
+@quiet
+def _with_changes(table: pd.DataFrame) -> pd.DataFrame:
+    before, after = table["spend_before"].to_numpy(), table["spend_after"].to_numpy()
+    change = _difference(before, after)
+    return table.assign(
+        change=change,
+        change_percent=np.where(before != 0, change / np.abs(before), np.nan),
+        response_change=_difference(table["response_before"], table["response_after"]),
+    )
+
+
+def _difference(before: Array, after: Array) -> Array:
+    size = np.fmax(np.abs(before), np.abs(after))
+    floor = np.maximum(_UNMOVED * size, _NO_AMOUNT * np.nan_to_num(size).max())
+    return np.where(np.abs(after - before) <= floor, 0.0, after - before)
+
+
+def largest(
+    frame: pd.DataFrame, size: pd.Series, noun: str, most: int, shown: int
+) -> tuple[pd.DataFrame, str]:
+    """Return a table whole if it is short, and otherwise its largest rows, with a title."""
+    if len(frame) <= most:
+        return frame, noun[0].upper() + noun[1:]
+    order = np.argsort(-np.abs(size.fillna(0).to_numpy()), kind="stable")[:shown]
+    return frame.iloc[order], f"The {shown} {noun} of {len(frame):,} with the largest {size.name}"

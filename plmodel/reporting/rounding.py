@@ -1,0 +1,135 @@
+"""One rounding down each column of a table, in a terminal, a page and a workbook alike."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from plmodel._arrays import Array
+from plmodel.reporting.controls import printable
+
+AMOUNT_DIGITS = 4  # of a column's largest number: enough to act on, and few enough to read out
+TOTAL_DIGITS = 6  # enough to tell an objective from its bound at the usual gap
+_EXTRA_DECIMALS = 2  # that small amounts may add to what the largest needs
+_MOST_DECIMALS = 8  # beyond these, a power of ten is easier to read
+_LARGEST_IN_FULL = 1e15  # a float has no more whole digits
+_NOISE = 1e-9  # of a column's largest number: less is what rounding leaves of zero
+_SHARES = re.compile(r"((mean|worst)_)?loss|lift|share(_before|_after)?|\w*change_percent")
+# Columns that are read against each other, and so are rounded together.
+_TOGETHER = (
+    ("x", "activity", "lower", "upper", "slack", "spend_before", "spend_after", "change"),
+    ("value", "response_before", "response_after", "response_change"),
+    ("objective", "bound", "model_objective"),
+    ("return_before", "return_after"),
+    ("marginal_return_before", "marginal_return_after"),
+)
+_DERIVED = ("lower", "upper", "slack", "change", "response_change")
+_DIGITS = {
+    "objective": TOTAL_DIGITS,
+    **dict.fromkeys(("return", "return_before", "marginal_return_before"), 3),
+}
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """So many decimals, of a plain number (f), a percentage (%) or a power of ten (e)."""
+
+    decimals: int
+    kind: str = "f"
+    signed: bool = False
+    noise: float = np.inf
+
+    @classmethod
+    def of(cls, values: ArrayLike, digits: int = AMOUNT_DIGITS, exact: bool = False) -> "Rounding":
+        """Give the largest value `digits` figures. If `exact`, no value may be rounded away."""
+        sizes = np.abs(np.asarray(values, dtype=float)).ravel()
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        if not len(sizes):
+            return cls(0)
+        noise = _NOISE * sizes.max()
+        sizes = sizes if exact else sizes[sizes > noise]
+        usual = max(digits - _whole_digits(sizes.max()), 0)
+        for_smallest = 2 - _whole_digits(sizes.min())
+        decimals = max(usual, for_smallest if exact else min(for_smallest, usual + _EXTRA_DECIMALS))
+        decimals = _without_trailing_zeros(sizes, decimals)
+        if decimals > _MOST_DECIMALS or sizes.max() >= _LARGEST_IN_FULL:
+            return cls(digits - 1, "e")
+        return cls(decimals, noise=0.0 if exact else noise)
+
+    def __call__(self, value: float | None) -> str:
+        if value is None or not np.isfinite(value):
+            return ""
+        if self.kind == "e" and value == 0:
+            return "0"
+        text = f"{abs(value):,.{self.decimals}{self.kind}}"
+        if re.search("[1-9]", text):
+            return ("-" if value < 0 else "+" * self.signed) + text
+        is_small = abs(value) > self.noise and not self.signed  # and must not pass for none
+        return f"~{text}" if is_small else text
+
+    @property
+    def excel(self) -> str:
+        """The same as a workbook's number format."""
+        decimals = "." + "0" * self.decimals if self.decimals else ""
+        code = {"f": f"#,##0{decimals}", "%": f"0{decimals}%", "e": f"0{decimals}E+00"}[self.kind]
+        return f"+{code};-{code};{code}" if self.signed else code
+
+
+def _whole_digits(size: float) -> int:
+    return int(np.floor(np.log10(size))) + 1
+
+
+def _without_trailing_zeros(sizes: Array, decimals: int) -> int:
+    if decimals > np.finfo(float).precision:
+        return decimals
+    rounded = np.round(sizes, decimals)
+    return next(
+        n for n in range(decimals + 1) if n == decimals or (np.round(rounded, n) == rounded).all()
+    )
+
+
+def is_number(column: pd.Series) -> bool:
+    """Say whether a column holds numbers, and not text or flags."""
+    return column.dtype.kind in "iuf"
+
+
+def roundings(table: pd.DataFrame, digits: int | None = None) -> dict[str, Rounding]:
+    """Choose each numeric column's rounding by its name and values. `digits` loses no value."""
+    numbers = table.select_dtypes("number")
+    return {name: _rounding(numbers, name, digits) for name in numbers}
+
+
+def _rounding(numbers: pd.DataFrame, name: str, digits: int | None) -> Rounding:
+    if _SHARES.fullmatch(name):
+        return Rounding(2 if "loss" in name else 1, "%", "change" in name or name == "lift")
+    if name in ("gap", "seconds"):
+        return Rounding(1, "e") if name == "gap" else Rounding(2)
+    if digits or name.endswith("_error"):
+        return Rounding.of(numbers[name], digits or 3, exact=True)
+    group = next((group for group in _TOGETHER if name in group), (name,))
+    present = [own for own in group if own in numbers]
+    # A tiny change or slack says nothing of the size of the amounts, and nor does a wide bound.
+    amounts = [own for own in present if own not in _DERIVED] or present
+    values = numbers[[*amounts, name] if name in ("lower", "upper") else amounts]
+    has_own_units = name == "price" or "activity" in present
+    rounding = Rounding.of(values, _DIGITS.get(group[0], AMOUNT_DIGITS), has_own_units)
+    return replace(rounding, signed=name.endswith("change"))
+
+
+def excel_formats(table: pd.DataFrame) -> dict[str, str]:
+    """Return each numeric column's format for a workbook."""
+    return {name: rounding.excel for name, rounding in roundings(table).items()}
+
+
+def as_text(table: pd.DataFrame, chosen: dict[str, Rounding]) -> dict[str, list[str]]:
+    """Return each column's cells as they are shown."""
+    return {name: list(map(chosen.get(name, _word), table[name])) for name in table}
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else ""
+    return "" if pd.isna(value) else printable(str(value))

@@ -1,0 +1,138 @@
+"""What is shown of a sweep, in a terminal, a plot, a report and the files alike."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from plmodel._arrays import quiet
+from plmodel.applications.budget import is_spend
+from plmodel.problem import Problem
+from plmodel.reporting.plan import Words, groupings, labels_of
+from plmodel.reporting.rounding import TOTAL_DIGITS, Rounding
+
+NOT_RUN = "not run"
+
+
+class Sweep:
+    """A problem, and the table that `sweep` returned for it."""
+
+    def __init__(self, problem: Problem, table: pd.DataFrame) -> None:
+        self.problem, self.table, self.words = problem, table, Words.of(problem)
+        self.changes = list(table.columns[1 : table.columns.get_loc("status")])
+        self.is_solved = table["objective"].notna().to_numpy()
+        self.status = table["status"].mask(table["seconds"].isna(), NOT_RUN)
+        self.status = self.status.replace("no_solution", "no plan found")
+
+    @cached_property
+    def limit(self) -> str | None:
+        """The one thing that changes, if every scenario gives it a number."""
+        is_one = len(self.changes) == 1 and np.isfinite(self.table[self.changes[0]]).all()
+        return self.changes[0] if is_one else None
+
+    @cached_property
+    def is_range(self) -> bool:
+        """Whether the scenarios have no names of their own."""
+        return self.table["scenario"].tolist() == [str(k + 1) for k in range(len(self.table))]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each scenario's own name, or else its limit, as in 'budget 500'."""
+        if self.limit and self.is_range:
+            values = self.table[self.limit]
+            shown = map(Rounding.of(values, TOTAL_DIGITS, exact=True), values)
+            names = [f"{self.limit} {text}" for text in shown]
+            if len(set(names)) == len(names):
+                return names
+        return self.table["scenario"].tolist()
+
+    @cached_property
+    def plans(self) -> pd.DataFrame:
+        """A row for each term, and a column for each scenario that has a plan."""
+        points = np.reshape(self.table["x"][self.is_solved].tolist(), (-1, len(self.problem.names)))
+        names = np.array(self.names, dtype=object)[self.is_solved]
+        return pd.DataFrame(points.T, pd.Index(self.problem.names, name="name"), names)
+
+    @cached_property
+    def beside_current(self) -> pd.DataFrame:
+        """The plans, after the current one if there is one."""
+        if self.problem.current is None:
+            return self.plans
+        today = pd.DataFrame(
+            {_unused("current", self.plans): self.problem.current}, self.plans.index
+        )
+        return pd.concat([today, self.plans], axis=1)
+
+    @cached_property
+    def subtotals(self) -> dict[str, pd.DataFrame]:
+        """For each grouping, a row for each group."""
+        spend = self.beside_current.mul(is_spend(self.problem), axis=0)
+        groups = groupings(labels_of(self.problem))
+        return {name: spend.groupby(own, sort=False).sum() for name, own in groups.items()}
+
+    @cached_property
+    @quiet
+    def outcomes(self) -> pd.DataFrame:
+        """A row for each scenario: what changes, and the totals that the objective leaves out."""
+        problem, table = self.problem, self.table
+        is_named_by_limit = self.names != table["scenario"].tolist()
+        shown = table[[] if is_named_by_limit else self.changes].assign(status=self.status)
+        shown["objective"] = table["objective"]
+        value = table["objective"]
+        if problem._before_target is not None:
+            reached = [
+                np.nan if x is None else problem._responses(x, 0)[0].sum() for x in table["x"]
+            ]
+            shown[_unused("response", shown)] = value = pd.Series(reached, table.index)
+        elif self.words.x == "spend":
+            amounts = is_spend(problem)
+            spend = [np.nan if x is None else x[amounts].sum() for x in table["x"]]
+            shown[_unused("spend", shown)] = spend
+        if problem.current is not None:
+            before = problem._responses(problem.current, 0)[0].sum()
+            name = "lift" if self.words.x == "spend" else "cost_change_percent"
+            shown[_unused(name, shown)] = (value - before) / abs(before)
+        if "price" in table:
+            shown["price"] = table["price"]
+        return shown.set_axis(pd.Index(self.names, name="scenario"))
+
+    def header(self, column: str) -> str:
+        """Return the header for a column of `outcomes`."""
+        if column in self.changes:
+            return column
+        own = {"objective": self.words.objective, "cost_change_percent": "change %"}
+        return own.get(column, column)
+
+    @property
+    def roundings(self) -> dict[str, Rounding]:
+        """The changes are the user's own numbers, whatever they are called."""
+        return {key: Rounding.of(self.table[key], TOTAL_DIGITS, exact=True) for key in self.changes}
+
+    @cached_property
+    def notes(self) -> dict[str, str]:
+        """The reason for each scenario that has no plan."""
+        table, notes = self.table.assign(scenario=self.names), {}
+        for text, rows in table[~self.is_solved].groupby("message", sort=False):
+            more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+            notes[f"Scenario {rows['scenario'].iloc[0]}{more}"] = text
+        if not table["certified"][table["bound"].notna()].all():
+            notes["Bounds"] = "They rest on samples, and are not certified."
+        return notes
+
+    def tables(self) -> list[pd.DataFrame]:
+        """Return the tables `sweep`, `plans` and `by_scenario`."""
+        solved = self.table["scenario"][self.is_solved]
+        labels = labels_of(self.problem).rename(columns=lambda n: _unused(n, self.beside_current))
+        whole = pd.concat([labels, self.beside_current], axis=1)
+        return [
+            self.table.drop(columns="x"),
+            self.plans.set_axis([f"x {name}" for name in solved], axis=1).reset_index(),
+            whole.rename_axis(_unused("name", whole)).reset_index(),
+        ]
+
+
+def _unused(name: str, table: pd.DataFrame) -> str:
+    """Return a header that no scenario or change has taken."""
+    while name in table:
+        name += "_"
+    return name
