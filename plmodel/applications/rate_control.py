@@ -54,11 +54,12 @@ class Network:
         capacity = links["capacity"].to_numpy()
         with named(links["name"].tolist(), "link"):
             refuse(~(capacity >= 0), "its capacity, {:g}, must be zero or more", capacity)
+        as_given = users.copy()
         with named(users["name"].tolist(), "user"):
             lower, upper = _rate_limits(users)
             curves, parameters = utilities(users)
         descriptive_columns("links", links)
-        described = descriptive_columns("users", users, parameters)
+        described = descriptive_columns("users", as_given, parameters)
         self._labels = users[["class", *described]].astype(object).fillna("").astype(str)
         users["route"], self._pools = routes_of(links, users, directed)
         may_be_off = users.get("can_be_off", [])

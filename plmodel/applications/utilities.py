@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from plmodel._arrays import Array, as_floats
-from plmodel._errors import InputError, TermError, refuse
+from plmodel._errors import InputError, TermError, refuse, suggestion
 from plmodel.curves.catalog import FAMILIES
 from plmodel.curves.definitions import Definitions
 from plmodel.curves.formula import check_names
@@ -68,7 +68,8 @@ def _texts(users: pd.DataFrame, name: str) -> Array:
 def _set_classes(users: pd.DataFrame, has_formula: Array) -> None:
     given = _texts(users, "class")
     if "class" not in users and not has_formula.any():
-        raise InputError("users needs a column 'class' (elastic or streaming), or 'utility'")
+        hint = suggestion("class", users.columns, "is it") or suggestion("utility", users, "is it")
+        raise InputError(f"users needs a column 'class' (elastic or streaming) or 'utility'{hint}")
     is_known = np.array([label.lower() in CLASSES for label in given])
     reason = "its class must be elastic or streaming, not '{}', unless it has a utility"
     refuse(~is_known & ~has_formula, reason, given)

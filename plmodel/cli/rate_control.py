@@ -12,9 +12,11 @@ from plmodel._errors import InputError
 from plmodel.applications.rate_control import Network
 from plmodel.cli import options
 from plmodel.cli.console import show, show_json, tell_written, working
+from plmodel.cli.streams import tell
 from plmodel.reporting.canvas import save
 from plmodel.reporting.network_plot import draw_network
 from plmodel.reporting.output import result_paths, result_writers
+from plmodel.reporting.plan import Words
 from plmodel.reporting.plots import draw_losses
 from plmodel.reporting.terminal import comparison_view, network_view
 from plmodel.reporting.text import counted
@@ -26,6 +28,7 @@ from plmodel.tables.files import Writers, check_targets, write_all
 USUAL_KNOTS = (2, 4, 8)
 _MOST_USERS_TO_COMPARE = 200  # beyond that, each of the nine models may take all its time
 _METHODS = {"equal": "Equal", "optimized": "Least area", "tailored": "Tailored"}
+_WORDS = Words("rate", "utility", "utility")
 _PICTURES = ("rate-control.png", "loss.png")
 _TABLES = ("rates", "classes", "loads", "comparison")
 
@@ -66,7 +69,10 @@ def rate_control(
         if is_large and knots is None and study.result.x is not None:
             show("\nFor what fixed knots lose on a network of this size, give --knots 2,4,8.")
     if out:
-        tell_written(write_all(study.writers(out), network.problem._files))
+        written = write_all(study.writers(out), network.problem._files)
+        tell_written(written)
+        if old := [str(own) for own in _own_paths(out) if own.exists() and own not in written]:
+            tell(f"Warning: not from this run: {', '.join(old)}")
     raise typer.Exit(int(study.result.x is None))
 
 
@@ -82,8 +88,12 @@ def check_folder(out: Path | None, inputs: Sequence[Path] = ()) -> None:
     if out and out.suffix.lower() in (".csv", ".xlsx", ".html"):
         raise InputError("this command's --out is a folder")
     if out:
-        own = [*_PICTURES, "subtotals.csv", *(f"{name}.csv" for name in _TABLES)]
-        check_targets([*result_paths(out), *(out / name for name in own)], inputs)
+        check_targets([*result_paths(out), *_own_paths(out)], inputs)
+
+
+def _own_paths(out: Path) -> list[Path]:
+    tables = (f"{name}.csv" for name in (*_TABLES, "subtotals"))
+    return [out / name for name in (*tables, *_PICTURES)]
 
 
 class Study:
@@ -127,14 +137,14 @@ class Study:
         show(f"{title}\n", network_view(self.network, self.result))
         if "comparison" in self.tables:
             show(
-                "\nOptimized knots have the least area error. Tailored ones are placed to lose "
-                "least\nover a spread of the links' capacities.",
+                "\nOptimized knots have the least area error. Tailored ones are placed to lose"
+                "\nleast over a spread of the links' capacities.",
                 comparison_view(self.tables["comparison"]),
             )
 
     def writers(self, out: Path) -> Writers:
         """Return a writer for each table and picture."""
-        writers = result_writers(self.result, out, self._flat_tables())
+        writers = result_writers(self.result, out, self._flat_tables(), _WORDS)
         if self.result.x is None:
             return writers
         shown, count = {}, None

@@ -18,6 +18,7 @@ from plmodel.reporting.text import shortened
 PALE, INK, FAINT = "#b9c0c7", "#222222", "#5c636a"
 _LINE, _BAR, _SPACE = 20, 9, 12  # pixels: a line of text, a bar, and the space after a term
 _LETTERS = {"narrow": 42, "wide": 100}  # that fit a line on a phone, and on a desk
+_WIDER_CAPITAL = 0.4  # than a small letter
 _LETTER_WIDTH = 7  # pixels, of a digit on an axis
 _MARGIN = 0.05  # of an axis, so that a mark at its end is whole
 _GRID = 1000  # steps across a chart, to which a line is rounded
@@ -39,9 +40,14 @@ def _svg(label: str, height: int, body: str, style: str = "") -> str:
     )
 
 
-def _name(name: str, y: int, taken: int) -> str:
-    """Write a name whole if it fits, and otherwise once for each width of screen."""
-    texts = {size: shortened(name, max(most - taken, 12)) for size, most in _LETTERS.items()}
+def _fitted(name: str, letters: int) -> str:
+    capitals = sum(map(str.isupper, name)) / max(len(name), 1)
+    return shortened(name, max(int(letters / (1 + _WIDER_CAPITAL * capitals)), 2))
+
+
+def _name(name: str, y: int) -> str:
+    """Write a name whole if it fits a line, and otherwise once for each width of screen."""
+    texts = {size: _fitted(name, most) for size, most in _LETTERS.items()}
     if texts["narrow"] == printable(name):
         return f'<text y="{y}">{escape(printable(name))}</text>'
     whole = f"<title>{escape(printable(name))}</title>"
@@ -57,10 +63,14 @@ def bar_chart(label: str, bars: Sequence[Bar], legend: Sequence[str] = ()) -> st
         parts.append(f'<rect x="{90 * place}" y="3" width="12" height="12" fill="{colour}"/>')
         parts.append(f'<text x="{90 * place + 18}" y="14">{word}</text>')
         y = _LINE + _SPACE // 2
+    is_one_line = all(
+        _fitted(bar.name, _LETTERS["narrow"] - len(bar.text)) == printable(bar.name) for bar in bars
+    )
     for bar in bars:
-        parts.append(_name(bar.name, y + 14, len(bar.text) + 2))
-        at_the_right = f'x="100%" y="{y + 14}" text-anchor="end"'
-        parts.append(f'<text {at_the_right} fill="{FAINT}">{escape(bar.text)}</text>')
+        parts.append(_name(bar.name, y + 14))
+        y += 0 if is_one_line else _LINE
+        where = 'x="100%" text-anchor="end" ' * is_one_line + f'y="{y + 14}"'
+        parts.append(f'<text {where} fill="{FAINT}">{escape(bar.text)}</text>')
         y += _LINE
         for amount, colour in zip(bar.amounts, (PALE, BLUE)[-len(bar.amounts) :], strict=True):
             start, width = (min(amount, 0) - least) / span, abs(amount) / span

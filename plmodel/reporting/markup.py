@@ -13,7 +13,7 @@ _HEAD = """<!doctype html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem;
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 66rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h1 { font-size: clamp(1.4rem, 5vw, 2rem); line-height: 1.2; margin: 0 0 1rem }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .6rem; break-after: avoid }
@@ -28,17 +28,20 @@ svg { display: block } figure { margin: 0; break-inside: avoid } figcaption { fo
 .panels { display: grid; grid-template-columns: repeat(auto-fill, minmax(17rem, 1fr)); gap: 1rem }
 dl { display: grid; grid-template-columns: fit-content(40%) minmax(0, 1fr); gap: .2rem 1.2rem }
 dt { font-weight: 600 } dd { margin: 0 }
-.table { overflow-x: auto }
+.table { overflow-x: auto;  /* the shadow shows while there is more to the right */
+         background: linear-gradient(#fff, #fff) right / 24px 100% no-repeat local,
+                     linear-gradient(to left, #0005, #0000) right / 24px 100% no-repeat }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #ddd }
 th { vertical-align: bottom } td { white-space: nowrap }
 .text { text-align: left; white-space: normal }
-.text div { width: max-content; max-width: 22rem }
+.text div { width: max-content; max-width: 17rem }
 tr > :first-child { position: sticky; left: 0; background: #fff; padding-left: 0 }
 .summed tr:last-child td { font-weight: 600; border-top: 2px solid #999 }
 .narrow { display: none }
 @media (max-width: 50rem) {
   body { margin: 1rem auto } table { font-size: 13px } th, td { padding: .25rem .35rem }
+  .moves, .notes { display: block } .moves dd, .notes dd { margin-bottom: .4rem }
   .text div { max-width: 32vw } .narrow { display: inline } .wide { display: none }
 }
 @media print {
@@ -75,10 +78,10 @@ def tiles(values: Mapping[str, str]) -> str:
     return f'<div class="totals">{"".join(items)}</div>\n'
 
 
-def facts(lines: Mapping[str, str]) -> str:
+def facts(lines: Mapping[str, str], kind: str = "facts") -> str:
     """Show labelled lines, leaving out the empty ones."""
     items = "".join(f"<dt>{_safe(k)}</dt><dd>{_safe(v)}</dd>\n" for k, v in lines.items() if v)
-    return f"<dl>\n{items}</dl>\n" if items else ""
+    return f'<dl class="{kind}">\n{items}</dl>\n' if items else ""
 
 
 def table(columns: Sequence[Column], has_total: bool = False) -> str:

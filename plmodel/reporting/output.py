@@ -9,7 +9,7 @@ import pandas as pd
 
 from plmodel.problem import Problem
 from plmodel.reporting.page import report
-from plmodel.reporting.plan import SPEND, Plan, groupings, labels_of
+from plmodel.reporting.plan import SPEND, Plan, Words, groupings, labels_of
 from plmodel.reporting.rounding import Rounding, excel_formats
 from plmodel.reporting.sweep_page import sweep_report
 from plmodel.reporting.sweeps import Sweep
@@ -60,10 +60,13 @@ def result_paths(target: Path, problem: Problem | None = None) -> list[Path]:
 
 
 def result_writers(
-    result: Result, target: Path, more: dict[str, pd.DataFrame] | None = None
+    result: Result,
+    target: Path,
+    more: dict[str, pd.DataFrame] | None = None,
+    words: Words | None = None,
 ) -> Writers:
     """Return a writer for each of the result's files, and for more tables that go with them."""
-    plan = Plan(result)
+    plan = Plan(result, words)
     page = partial(_write_page, partial(report, plan))
     if _is_page(target):
         return {target: page}
@@ -76,7 +79,11 @@ def result_writers(
     tables = dict(zip(_TABLES, own, strict=True))
     if plan.subtotals:
         tables[_SUBTOTALS] = pd.concat(plan.subtotals, names=["column", "group"]).reset_index()
-    writers = table_writers(target, tables | (more or {}), excel_formats)
+
+    def formats(table: pd.DataFrame) -> dict[str, str]:
+        return excel_formats(plan.rows if table is tables["rows"] else table)
+
+    writers = table_writers(target, tables | (more or {}), formats)
     return writers | {beside(target, _REPORT): page}
 
 

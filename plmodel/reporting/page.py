@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from plmodel.goals import MIN_RETURN
@@ -19,14 +20,16 @@ from plmodel.reporting.summary import (
     goals,
     headline,
     noted,
+    percent,
     result_facts,
     totals,
 )
 
 _MOST_BARS = 12
-_MOST_MOVES = 10
+_MOST_MOVES = 8
 _MOST_NAMES = 40
 _MOST_GROUPS = 50
+_ROWS_OF_A_SUMMARY = 100
 
 
 def report(plan: Plan) -> str:
@@ -62,13 +65,32 @@ def _decision(plan: Plan) -> Iterator[str]:
     yield tag("p", caveat(plan))
     if plan.result.status != "optimal":
         yield tag("p", assurance(plan))
-    yield _chart(plan, plan.table[plan.is_spend].assign(note=plan.notes), "terms")
+    yield _chart(plan, plan.shown[plan.is_spend], "terms")
     if plan.has_current and len(plan.moves):
         yield tag("h2", "Largest moves")
-        yield markup.table(plan_columns(plan, plan.moves[SPEND].head(_MOST_MOVES)))
-    yield markup.facts(noted(plan, _MOST_NAMES))
+        yield _moves(plan.moves.head(_MOST_MOVES))
+    yield from (tag("p", f"{kind}: {names}.") for kind, names in noted(plan, _MOST_NAMES).items())
     if plan.result.status == "optimal":
         yield tag("p", assurance(plan))
+
+
+def _moves(moves: pd.DataFrame) -> str:
+    """Say each move in words, which fit a phone as a table would not."""
+    amount, lines = Rounding.of(moves[["spend_before", "spend_after"]]), {}
+    for name, (before, after, change, share, note) in moves.iterrows():
+        move = f"{'up' if change > 0 else 'down'} {amount(abs(change))}"
+        remark = note or (percent(share) if np.isfinite(share) else "")
+        lines[name] = f"{move}, from {amount(before)} to {amount(after)}"
+        lines[name] += f" ({remark})" * bool(remark)
+    return markup.facts(lines, "moves")
+
+
+def _notes_and_limits(plan: Plan) -> pd.Series:
+    x, lower, upper = (plan.table[name] for name in ("x", "lower", "upper"))
+    limits = np.select(
+        [lower == upper, x == upper, x == lower], ["fixed", "at maximum", "at minimum"], ""
+    )
+    return plan.notes.mask((plan.notes == "") & plan.is_spend & (x != 0), limits)
 
 
 def _chart(plan: Plan, table: pd.DataFrame, noun: str) -> str:
@@ -86,7 +108,9 @@ def _chart(plan: Plan, table: pd.DataFrame, noun: str) -> str:
         text = " → ".join(map(rounding, row[columns]))
         note = f" ({row['note']})" if row.get("note") else ""
         bars.append(Bar(name, row[columns].tolist(), text + note))
-    title = plan.words.x.capitalize() + " before and after" * plan.has_current
+    title = plan.words.x.capitalize() + (
+        " before and after" if plan.has_current else " in the plan"
+    )
     chart = bar_chart(title, bars, ("before", "after") if plan.has_current else ())
     heading = tag("h2", title) if noun == "terms" else ""
     return heading + tag("p", f"{part}.") * (len(shown) < len(table)) + markup.figure("", chart)
@@ -94,7 +118,7 @@ def _chart(plan: Plan, table: pd.DataFrame, noun: str) -> str:
 
 def _subtotals(plan: Plan) -> Iterator[str]:
     for name, sums in plan.subtotals.items():
-        shown, title = largest(sums, sums[plan.size.name], "groups", _MOST_GROUPS, _MOST_GROUPS)
+        shown, title = largest(sums, plan.size_in(sums), "groups", _MOST_GROUPS, _MOST_GROUPS)
         is_whole = len(shown) == len(sums)
         shown = shown[[*SPEND, *RESPONSE]] if plan.has_current else shown
         yield tag("h2", f"By {name}")
@@ -104,16 +128,15 @@ def _subtotals(plan: Plan) -> Iterator[str]:
 
 
 def _terms(plan: Plan) -> Iterator[str]:
-    table, words = plan.table.join(plan.labels).assign(note=plan.notes), plan.words
-    size = plan.size.rename(words.header(plan.size.name))
-    shown, title = largest(table, size, "terms", MOST_ROWS, MOST_ROWS)
+    table, words = plan.shown.assign(note=_notes_and_limits(plan)), plan.words
+    shown, title = largest(table, plan.size, "terms", MOST_ROWS, _ROWS_OF_A_SUMMARY)
     is_whole = len(shown) == len(table)
     yield tag("h2", "Plan")
     yield tag("p", f"{title}. The plan's table has them all.") * (not is_whole)
     groups = list(plan.subtotals)
-    rest = ["lower", "upper", "note", *plan.labels.columns.difference(groups, sort=False)]
+    rest = ["note", *plan.labels.columns.difference(groups, sort=False)]
     if not plan.has_current:
-        own = shown[[*groups, "x", "value", *rest]]
+        own = shown[[*groups, "x", "value", "lower", "upper", *rest]]
         if f"Total {words.x}" in totals(plan):
             yield markup.table(plan_columns(plan, own, is_whole), is_whole)
         else:  # the amounts may be in units of their own
@@ -129,14 +152,14 @@ def _terms(plan: Plan) -> Iterator[str]:
 
 
 def _rows(plan: Plan) -> Iterator[str]:
-    rows = plan.result.rows
+    rows = plan.rows
     if not len(rows):
         return
     binding = rows[rows["binding"]].drop(columns=["binding", "slack"])
     others = rows[~rows["binding"]].drop(columns=["binding", "price"])
     yield tag("h2", "Binding rows")
     if len(binding):
-        shown, title = largest(binding, binding["price"], "rows", MOST_ROWS, MOST_ROWS)
+        shown, title = largest(binding, binding["price"], "rows", MOST_ROWS, _ROWS_OF_A_SUMMARY)
         yield tag("p", f"{title}.") * (len(shown) < len(binding))
         yield markup.table(columns_of(shown))
         yield tag(

@@ -30,7 +30,7 @@ def curve_panels(plan: Plan) -> Iterator[str]:
     tried = terms[np.argsort(-plan.size.abs().to_numpy()[terms], kind="stable")[:_CURVES_TRIED]]
     words = plan.words
     title = f"Each term's {words.value} against its {words.x}."
-    first = f"the largest {words.header(plan.size.name)}"
+    first = f"the largest {plan.size.name}"
     yield from _panels("Curves", title, first, (term_trace(result, k) for k in tried))
     title = f"What a term adds to a row, against its {words.x}."
     yield from _panels(

@@ -13,7 +13,7 @@ from plmodel.problem import Problem
 from plmodel.solving.driver.result import Result
 
 _UNMOVED = 1e-6  # of a term's own amount: less is within a solver's tolerance
-_NO_AMOUNT = 1e-9  # of the largest amount: less is what a solver leaves of zero
+_NO_AMOUNT = 1e-12  # of the largest amount: less is what a solver leaves of zero
 _MEASURES = ("spend", "share", "response", "return", "marginal_return")
 _CHANGES = ("change", "change_percent", "response_change")
 _OWN_COLUMNS = {
@@ -86,9 +86,13 @@ def floor_on_return(problem: Problem) -> float | None:
 class Plan:
     """What is shown of a result, in a terminal, a report and the files alike."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, words: Words | None = None) -> None:
         problem = result.problem
-        self.result, self.words, self.labels = result, Words.of(problem), labels_of(problem)
+        self.result, self.words, self.labels = (
+            result,
+            words or Words.of(problem),
+            labels_of(problem),
+        )
         self.is_spend = is_spend(problem)
         self.has_current = problem.current is not None and result.x is not None
         own = ["x", "value", "lower", "upper", *["off"] * bool(problem.can_be_off.any())]
@@ -111,6 +115,25 @@ class Plan:
         return pd.Series(notes, table.index, name="note")
 
     @cached_property
+    def shown(self) -> pd.DataFrame:
+        """The table with the input's columns and the notes. A term that is off has no slope."""
+        table = self.table.join(self.labels)
+        for when in ("before", "after") if self.has_current else ():
+            is_off = self.result.problem._has_switch & (table[f"spend_{when}"] == 0)
+            table[f"marginal_return_{when}"] = table[f"marginal_return_{when}"].mask(is_off)
+        return table.assign(note=self.notes)
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """The rows, with those that bind put exactly at their limits."""
+        rows = self.result.rows
+        is_lower = rows["activity"] - rows["lower"] < rows["upper"] - rows["activity"]
+        limit, binding = rows["lower"].where(is_lower, rows["upper"]), rows["binding"]
+        return rows.assign(
+            activity=rows["activity"].mask(binding, limit), slack=rows["slack"].mask(binding, 0.0)
+        )
+
+    @cached_property
     def moves(self) -> pd.DataFrame:
         """The amounts that change, the largest change first."""
         table = self.table[SPEND]
@@ -120,7 +143,12 @@ class Plan:
     @property
     def size(self) -> pd.Series:
         """What ranks the terms when only some can be shown."""
-        return self.table["change" if self.has_current else "value"]
+        return self.size_in(self.table)
+
+    def size_in(self, table: pd.DataFrame) -> pd.Series:
+        """Return what ranks the rows of the plan or of its subtotals, named as it is shown."""
+        column = "change" if self.has_current else "value"
+        return table[column].rename(self.words.header(column))
 
     @property
     def returns(self) -> list[str]:

@@ -13,20 +13,22 @@ from plmodel.reporting.controls import printable
 
 AMOUNT_DIGITS = 4  # of a column's largest number: enough to act on, and few enough to read out
 TOTAL_DIGITS = 6  # enough to tell an objective from its bound at the usual gap
-_EXTRA_DECIMALS = 2  # that small amounts may add to what the largest needs
-_MOST_DECIMALS = 8  # beyond these, a power of ten is easier to read
+FEW, MANY, ALL = 2, 4, 15  # decimals that small values may add to what the largest needs
+_MOST_LEADING_ZEROS = 5  # beyond these, a power of ten is easier to read
 _LARGEST_IN_FULL = 1e15  # a float has no more whole digits
-_NOISE = 1e-9  # of a column's largest number: less is what rounding leaves of zero
+_NOISE = 1e-13  # of a column's largest number: less is what rounding leaves of zero
 _SHARES = re.compile(r"((mean|worst)_)?loss|lift|share(_before|_after)?|\w*change_percent")
 # Columns that are read against each other, and so are rounded together.
 _TOGETHER = (
-    ("x", "activity", "lower", "upper", "slack", "spend_before", "spend_after", "change"),
-    ("value", "response_before", "response_after", "response_change"),
+    ("activity", "lower", "upper", "slack"),
+    ("lower", "upper"),
+    ("spend_before", "spend_after", "change", "x"),
+    ("response_before", "response_after", "response_change", "value"),
     ("objective", "bound", "model_objective"),
     ("return_before", "return_after"),
     ("marginal_return_before", "marginal_return_after"),
 )
-_DERIVED = ("lower", "upper", "slack", "change", "response_change")
+_DIFFERENCES = ("slack", "change", "response_change")
 _DIGITS = {
     "objective": TOTAL_DIGITS,
     **dict.fromkeys(("return", "return_before", "marginal_return_before"), 3),
@@ -43,21 +45,22 @@ class Rounding:
     noise: float = np.inf
 
     @classmethod
-    def of(cls, values: ArrayLike, digits: int = AMOUNT_DIGITS, exact: bool = False) -> "Rounding":
-        """Give the largest value `digits` figures. If `exact`, no value may be rounded away."""
+    def of(cls, values: ArrayLike, digits: int = AMOUNT_DIGITS, extra: int = FEW) -> "Rounding":
+        """Give the largest value `digits` figures, and small ones up to `extra` more decimals."""
         sizes = np.abs(np.asarray(values, dtype=float)).ravel()
         sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
         if not len(sizes):
             return cls(0)
         noise = _NOISE * sizes.max()
-        sizes = sizes if exact else sizes[sizes > noise]
-        usual = max(digits - _whole_digits(sizes.max()), 0)
-        for_smallest = 2 - _whole_digits(sizes.min())
-        decimals = max(usual, for_smallest if exact else min(for_smallest, usual + _EXTRA_DECIMALS))
-        decimals = _without_trailing_zeros(sizes, decimals)
-        if decimals > _MOST_DECIMALS or sizes.max() >= _LARGEST_IN_FULL:
+        decimals = max(digits - _whole_digits(sizes.max()), 0)
+        within_reach = sizes[sizes >= max(noise, 10.0 ** -(decimals + extra))]
+        for_smallest = (3 if extra == ALL else 2) - _whole_digits(within_reach.min())
+        decimals = _without_trailing_zeros(
+            sizes, max(decimals, min(for_smallest, decimals + extra))
+        )
+        if decimals > digits + _MOST_LEADING_ZEROS or sizes.max() >= _LARGEST_IN_FULL:
             return cls(digits - 1, "e")
-        return cls(decimals, noise=0.0 if exact else noise)
+        return cls(decimals, noise=noise)
 
     def __call__(self, value: float | None) -> str:
         if value is None or not np.isfinite(value):
@@ -96,26 +99,27 @@ def is_number(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
 
 
-def roundings(table: pd.DataFrame, digits: int | None = None) -> dict[str, Rounding]:
-    """Choose each numeric column's rounding by its name and values. `digits` loses no value."""
+def roundings(
+    table: pd.DataFrame, digits: int = AMOUNT_DIGITS, extra: int = FEW
+) -> dict[str, Rounding]:
+    """Choose each numeric column's rounding by its name and its values."""
     numbers = table.select_dtypes("number")
-    return {name: _rounding(numbers, name, digits) for name in numbers}
+    return {name: _rounding(numbers, name, digits, extra) for name in numbers}
 
 
-def _rounding(numbers: pd.DataFrame, name: str, digits: int | None) -> Rounding:
+def _rounding(numbers: pd.DataFrame, name: str, digits: int, extra: int) -> Rounding:
     if _SHARES.fullmatch(name):
         return Rounding(2 if "loss" in name else 1, "%", "change" in name or name == "lift")
     if name in ("gap", "seconds"):
         return Rounding(1, "e") if name == "gap" else Rounding(2)
-    if digits or name.endswith("_error"):
-        return Rounding.of(numbers[name], digits or 3, exact=True)
-    group = next((group for group in _TOGETHER if name in group), (name,))
-    present = [own for own in group if own in numbers]
-    # A tiny change or slack says nothing of the size of the amounts, and nor does a wide bound.
-    amounts = [own for own in present if own not in _DERIVED] or present
-    values = numbers[[*amounts, name] if name in ("lower", "upper") else amounts]
-    has_own_units = name == "price" or "activity" in present
-    rounding = Rounding.of(values, _DIGITS.get(group[0], AMOUNT_DIGITS), has_own_units)
+    if name.endswith("_error"):
+        return Rounding.of(numbers[name], 3, ALL)
+    group = next((own for own in _TOGETHER if name in own and own[0] in numbers), (name,))
+    # A tiny change or slack says nothing of the size of the amounts.
+    amounts = [own for own in group if own in numbers and own not in _DIFFERENCES] or [name]
+    has_own_units = group[0] in ("activity", "price")  # each row has its own
+    digits = _DIGITS.get(group[0], digits)
+    rounding = Rounding.of(numbers[amounts], digits, ALL if has_own_units else extra)
     return replace(rounding, signed=name.endswith("change"))
 
 

@@ -101,16 +101,14 @@ def assurance(plan: Plan) -> str:
     if result.bound is None or result.objective is None:
         return f"This plan meets every limit, but is not proven to be the best. {result.message}"
     side = "above" if result.sense == "maximize" else "below"
-    limit = f"no plan has a total {noun} {side} {number(result.bound, 7)}"
-    basis = (
+    text = f"its total {noun} is {number(result.objective, 7)}, and no plan's is {side} "
+    text += f"{number(result.bound, 7)}."
+    text += (
         "" if result.certified else " That rests on samples of the curves, and is not certified."
     )
     if result.status == "optimal":
-        return f"This plan is optimal: it has {number(result.objective, 7)}, and {limit}.{basis}"
-    return (
-        f"This plan is not proven to be the best: it has {number(result.objective, 7)}, and "
-        f"{limit}.{basis} {result.message}"
-    )
+        return f"This plan is optimal: {text}"
+    return f"This plan is not proven to be the best: {text} {result.message}"
 
 
 def caveat(plan: Plan) -> str:

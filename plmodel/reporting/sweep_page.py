@@ -39,7 +39,7 @@ def sweep_report(sweep: Sweep) -> str:
         _part(len(rows), len(sweep.table), "scenarios"),
         markup.table(columns_of(sweep.outcomes.iloc[rows], sweep.header, sweep.roundings)),
         tag("p", _price_note(sweep)),
-        markup.facts(dict(list(sweep.notes.items())[:_MOST_NOTES])),
+        markup.facts(dict(list(sweep.notes.items())[:_MOST_NOTES]), "notes"),
         *_plans(sweep),
         tag("h2", "Solver details"),
         markup.table(columns_of(details.set_axis(sweep.outcomes.index).iloc[rows])),

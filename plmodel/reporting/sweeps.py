@@ -9,7 +9,7 @@ from plmodel._arrays import quiet
 from plmodel.applications.budget import is_spend
 from plmodel.problem import Problem
 from plmodel.reporting.plan import Words, groupings, labels_of
-from plmodel.reporting.rounding import TOTAL_DIGITS, Rounding
+from plmodel.reporting.rounding import ALL, TOTAL_DIGITS, Rounding
 
 NOT_RUN = "not run"
 
@@ -40,7 +40,7 @@ class Sweep:
         """Each scenario's own name, or else its limit, as in 'budget 500'."""
         if self.limit and self.is_range:
             values = self.table[self.limit]
-            shown = map(Rounding.of(values, TOTAL_DIGITS, exact=True), values)
+            shown = map(Rounding.of(values, TOTAL_DIGITS, ALL), values)
             names = [f"{self.limit} {text}" for text in shown]
             if len(set(names)) == len(names):
                 return names
@@ -75,8 +75,7 @@ class Sweep:
     def outcomes(self) -> pd.DataFrame:
         """A row for each scenario: what changes, and the totals that the objective leaves out."""
         problem, table = self.problem, self.table
-        is_named_by_limit = self.names != table["scenario"].tolist()
-        shown = table[[] if is_named_by_limit else self.changes].assign(status=self.status)
+        shown = table[self.changes].assign(status=self.status)
         shown["objective"] = table["objective"]
         value = table["objective"]
         if problem._before_target is not None:
@@ -94,7 +93,9 @@ class Sweep:
             shown[_unused(name, shown)] = (value - before) / abs(before)
         if "price" in table:
             shown["price"] = table["price"]
-        return shown.set_axis(pd.Index(self.names, name="scenario"))
+        is_named_by_limit = self.names != table["scenario"].tolist()
+        order = [*shown.columns[len(self.changes) :], *([] if is_named_by_limit else self.changes)]
+        return shown[order].set_axis(pd.Index(self.names, name="scenario"))
 
     def header(self, column: str) -> str:
         """Return the header for a column of `outcomes`."""
@@ -106,7 +107,7 @@ class Sweep:
     @property
     def roundings(self) -> dict[str, Rounding]:
         """The changes are the user's own numbers, whatever they are called."""
-        return {key: Rounding.of(self.table[key], TOTAL_DIGITS, exact=True) for key in self.changes}
+        return {key: Rounding.of(self.table[key], TOTAL_DIGITS, ALL) for key in self.changes}
 
     @cached_property
     def notes(self) -> dict[str, str]:

@@ -13,7 +13,7 @@ from plmodel.applications.utilities import CLASSES
 from plmodel.reporting.controls import printable
 from plmodel.reporting.grid import Facts, Grid
 from plmodel.reporting.plan import SPEND, Plan, largest
-from plmodel.reporting.rounding import roundings
+from plmodel.reporting.rounding import ALL, roundings
 from plmodel.reporting.sheet import columns_of, plan_columns
 from plmodel.reporting.summary import caveat, goals, headline, noted, result_facts, totals
 from plmodel.reporting.sweeps import Sweep
@@ -28,13 +28,8 @@ _RESPONSE = ["response_before", "response_after"]
 
 
 def table_view(frame: pd.DataFrame, title: str | None = None, digits: int | None = None) -> Grid:
-    """Lay out a table."""
-    return Grid(columns_of(frame, chosen=roundings(frame, digits)), title)
-
-
-def summary_view(frame: pd.DataFrame, size: str, noun: str) -> Grid:
-    """Lay out a table, or its largest rows if it is long."""
-    return table_view(*largest(frame, frame[size], noun, MOST_ROWS, _ROWS_OF_A_SUMMARY))
+    """Lay out a table. With `digits`, no value is rounded away."""
+    return Grid(columns_of(frame, chosen=roundings(frame, digits, ALL) if digits else None), title)
 
 
 def facts_view(facts: Mapping[str, str]) -> Facts:
@@ -50,7 +45,7 @@ def result_view(result: Result) -> Group:
 
 
 def _plan_views(plan: Plan) -> Iterator[RenderableType]:
-    table, rows = plan.table, plan.result.rows
+    table, rows = plan.shown, plan.rows
     facts = {
         label: "{} before, {} after".format(*own) if plan.has_current else own[0]
         for label, own in totals(plan).items()
@@ -58,11 +53,9 @@ def _plan_views(plan: Plan) -> Iterator[RenderableType]:
     facts |= goals(plan.result.problem) | noted(plan, _MOST_NAMES) | {"Note": caveat(plan)}
     yield from (Text(), Facts(facts))
     groups = dict(islice(plan.subtotals.items(), _MOST_GROUPINGS))
-    table = table.join(plan.labels[list(groups)]).assign(note=plan.notes)
-    size = plan.size.rename(plan.words.header(plan.size.name))
-    shown, title = largest(table, size, "terms", MOST_ROWS, _ROWS_OF_A_SUMMARY)
+    shown, title = largest(table, plan.size, "terms", MOST_ROWS, _ROWS_OF_A_SUMMARY)
     if plan.has_current:
-        spend = shown[[*groups, *SPEND, "share_after", "note"]]
+        spend = shown[[*groups, *SPEND, "share_after"]]
         yield Grid(plan_columns(plan, spend), f"{title}: {plan.words.x}")
         if len(shown) == len(table):
             values = shown[[*_RESPONSE, *plan.returns]]
@@ -75,11 +68,11 @@ def _plan_views(plan: Plan) -> Iterator[RenderableType]:
         counts = f"{low.sum():,} at their lower bound, {(high & ~low).sum():,} at their upper"
         yield Facts({"All terms": f"{counts}. --out or --json gives every one."})
     for name, sums in groups.items():
-        sums, title = largest(sums, sums[plan.size.name], "groups", MOST_ROWS, _ROWS_OF_A_SUMMARY)
-        sums = sums[[*SPEND, *_RESPONSE]] if plan.has_current else sums
-        yield Grid(plan_columns(plan, sums), f"{title} by {name}")
+        part, title = largest(sums, plan.size_in(sums), "groups", MOST_ROWS, _ROWS_OF_A_SUMMARY)
+        part = part[[*SPEND, *_RESPONSE]] if plan.has_current else part
+        yield Grid(plan_columns(plan, part), f"By {name}" + f". {title}" * (len(part) < len(sums)))
     if len(rows):
-        yield summary_view(rows, "price", "rows")
+        yield table_view(*largest(rows, rows["price"], "rows", MOST_ROWS, _ROWS_OF_A_SUMMARY))
 
 
 def network_view(network: Network, result: Result) -> Group:
@@ -152,7 +145,7 @@ def scenario_lines(table: pd.DataFrame) -> list[str]:
 
 def sweep_view(sweep: Sweep) -> Group:
     """Lay out a sweep, with the reason for each scenario that has no plan."""
-    proof = sweep.table[["gap", "seconds"]].set_axis(sweep.outcomes.index)
+    proof = sweep.table[["gap"]].set_axis(sweep.outcomes.index)
     shown = pd.concat([sweep.outcomes, proof], axis=1)
     view = Grid(columns_of(shown, sweep.header, sweep.roundings))
     return Group(view, Text(), Facts(sweep.notes)) if sweep.notes else Group(view)
