@@ -18,7 +18,8 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max
 h1 { font-size: clamp(1.4rem, 5vw, 2rem); line-height: 1.2; margin: 0 0 1rem }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .6rem; break-after: avoid }
 h3 { font-size: 1rem; margin: 1.4rem 0 .3rem; break-after: avoid }
-svg { display: block } figure { margin: 0; break-inside: avoid } figcaption { font-weight: 600 }
+svg { display: block }
+figure { display: flow-root; margin: 0; break-inside: avoid } figcaption { font-weight: 600 }
 .source, .key, small { color: #5c636a } .source { margin: 0 0 .3rem }
 .key span { white-space: nowrap; margin-right: .8rem } .key svg { display: inline }
 .totals { display: flex; flex-wrap: wrap; gap: .5rem; margin-bottom: 1rem }
@@ -29,8 +30,8 @@ svg { display: block } figure { margin: 0; break-inside: avoid } figcaption { fo
 dl { display: grid; grid-template-columns: fit-content(40%) minmax(0, 1fr); gap: .2rem 1.2rem }
 dt { font-weight: 600 } dd { margin: 0 }
 .table { overflow-x: auto;  /* the shadow shows while there is more to the right */
-         background: linear-gradient(#fff, #fff) right / 24px 100% no-repeat local,
-                     linear-gradient(to left, #0005, #0000) right / 24px 100% no-repeat }
+         background: linear-gradient(#fff, #fff) right / 24px 101% no-repeat local,
+                     linear-gradient(to left, #0003, #0000) right / 16px 99% no-repeat }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #ddd }
 th { vertical-align: bottom } td { white-space: nowrap }

@@ -50,7 +50,8 @@ def report(plan: Plan) -> str:
             *_rows(plan),
             *curve_panels(plan),
         ]
-    parts += [tag("h2", "Solver details"), markup.facts(result_facts(result))]
+    details = result_facts(result) | ({"Status": result.status} if result.x is None else {})
+    parts += [tag("h2", "Solver details"), markup.facts(details)]
     return markup.document(headline(plan), source_of(result.problem), parts)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from plmodel.reporting.controls import printable
-from plmodel.reporting.plan import Plan
+from plmodel.reporting.plan import SPEND, Plan
 from plmodel.reporting.rounding import MANY, TOTAL_DIGITS, Rounding, as_text, is_number, roundings
 
 
@@ -43,5 +43,6 @@ def plan_columns(plan: Plan, frame: pd.DataFrame, with_total: bool = False) -> l
         total = plan.total.reindex(columns=plan.total.columns.intersection(frame.columns))
         frame = pd.concat([frame, total]).rename_axis(frame.index.name)
     # Spend is all in one unit. Other amounts may each have their own, and need more figures.
-    chosen = {} if plan.words.x == "spend" else roundings(frame, TOTAL_DIGITS, MANY)
+    amounts = frame.filter(["x", "lower", "upper", *SPEND] * (plan.words.x == "amount"))
+    chosen = roundings(amounts, TOTAL_DIGITS, MANY)
     return columns_of(frame, lambda k: k if k in plan.labels else plan.words.header(k), chosen)
