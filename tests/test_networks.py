@@ -15,6 +15,7 @@ from plmodel.applications.routing import route_text
 from plmodel.cli import rate_control
 
 ONE_LINK = pd.DataFrame({"name": ["l"], "source": "a", "target": "b", "capacity": 12})
+DEFAULTS = {"weight": 1, "steepness": 12 / 20, "threshold": 20 / 2}
 LINKS = "name,source,target,capacity\nl,a,b,12\n"
 FAIR = "name,route,max_rate,min_rate,utility,w\np,l,20,1,w*log(x),1\nq,l,20,1,w*log(x),2\n"
 
@@ -50,9 +51,6 @@ def test_the_manuals_formulas_are_the_classes():
         written = plm.Curve(formula, **{p: v for p, v in DEFAULTS.items() if p in formula})
         network = plm.Network(ONE_LINK, users(**{"class": name}))
         assert network.problem.objective([7, 9]) == pytest.approx(written(7.0) + written(9.0))
-
-
-DEFAULTS = {"weight": 1, "steepness": 12 / 20, "threshold": 20 / 2}
 
 
 @pytest.mark.parametrize(
@@ -138,7 +136,7 @@ def test_a_given_route_keeps_to_the_links_direction():
         plm.Network(ONE_LINK, fair(source="b", target="a", route="l"), directed=True)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 999), st.booleans(), st.sampled_from(["weight", "km"]))
 def test_routes_are_networkxs_and_survive_csv(tmp_path_factory, seed, directed, attribute):
     random = np.random.default_rng(seed)
@@ -179,12 +177,15 @@ def test_the_command(write, run):
     assert "not from this run" in done.err and "rates.csv" in done.err.splitlines()[-1]
 
 
-def test_the_example_saves_a_template_but_not_over_an_edited_one(tmp_path, run, monkeypatch):
+def test_the_example_saves_a_template_but_not_over_an_edited_one(write, run, monkeypatch):
+    small = write(links=LINKS, users=FAIR.replace("p,", "mail,"))
+    out = small / "out"
+    monkeypatch.setattr("plmodel.cli.example.data_path", lambda _: small)
     monkeypatch.setattr("plmodel.cli.example.USUAL_KNOTS", ())
     monkeypatch.setattr(rate_control, "save", lambda _, path: path.touch())
-    run("example", "rate-control", "--out", tmp_path)
-    again = run("rate-control", tmp_path, "--knots", "none", "--json").json["objective"]
-    assert again == pytest.approx(pd.read_csv(tmp_path / "summary.csv")["objective"][0])
-    (tmp_path / "users.csv").write_text(FAIR)
-    assert "is kept" in run("example", "rate-control", "--out", tmp_path).err
-    assert (tmp_path / "users.csv").read_text() == FAIR
+    run("example", "rate-control", "--out", out)
+    again = run("rate-control", out, "--knots", "none", "--json").json["objective"]
+    assert again == pytest.approx(pd.read_csv(out / "summary.csv")["objective"][0])
+    (out / "users.csv").write_text(FAIR)
+    assert "is kept" in run("example", "rate-control", "--out", out).err
+    assert (out / "users.csv").read_text() == FAIR

@@ -119,7 +119,8 @@ class _Sheet:
             from openpyxl.cell.rich_text import CellRichText, TextBlock
             from openpyxl.cell.text import InlineFont
 
-            return self.new_cell(self.sheet, CellRichText(TextBlock(InlineFont(), r) for r in runs))
+            blocks = [TextBlock(InlineFont(), run) for run in runs]
+            return self.new_cell(self.sheet, CellRichText(blocks))
         cell = self.new_cell(self.sheet, text)
         cell.data_type = "s"
         return cell
