@@ -88,6 +88,8 @@ def test_the_report_opens_with_the_decision(write, run):
         (plm.with_budget(ROOTS, budget=5), {"knots": 0}, ["not proven to be the best"]),
         (plm.Problem("x", 0, None, sense="maximize"), {}, ["the objective has no limit"]),
         (plm.Problem("x^2", 1, 4, sense="minimize", current=2), {}, ["Cost falls by 75.0%"]),
+        (plm.Problem("-x", 0, 4, sense="minimize", current=1), {}, ["Cost falls from -1 to -4"]),
+        (plm.Problem("log(x)", 0, 4, A=[[1]], row_lower=1, sense="maximize"), {}, ["Curves"]),
         (plm.Problem("x", 1, 4, sense="minimize", current=1), {}, ["Keep the current plan"]),
         (plm.Problem("x + 1", 1, 4, sense="minimize", can_be_off=True), {}, ["Off: x0"]),
         (

@@ -117,9 +117,9 @@ def _rounding(numbers: pd.DataFrame, name: str, digits: int, extra: int) -> Roun
     group = next((own for own in _TOGETHER if name in own and own[0] in numbers), (name,))
     # A tiny change or slack says nothing of the size of the amounts.
     amounts = [own for own in group if own in numbers and own not in _DIFFERENCES] or [name]
-    has_own_units = group[0] in ("activity", "price")  # each row has its own
+    extra = {"activity": ALL, "price": MANY}.get(group[0], extra)  # each row has its own units
     digits = _DIGITS.get(group[0], digits)
-    rounding = Rounding.of(numbers[amounts], digits, ALL if has_own_units else extra)
+    rounding = Rounding.of(numbers[amounts], digits, extra)
     return replace(rounding, signed=name.endswith("change"))
 
 

@@ -39,14 +39,16 @@ def headline(plan: Plan) -> str:
         return f"{line} for a spend of {spend}" if words.x == "spend" else line
     if not len(plan.moves) and abs(lift) < _LEAST_SHOWN:
         return "Keep the current plan"
+    verb = "rises" if lift > 0 else "falls"
     if abs(lift) < _LEAST_SHOWN:
         line = f"The same {words.value}"
+    elif min(plan.lift["response_before"], plan.lift["response_after"]) < 0:  # no share is apt
+        before, after = totals(plan)[f"Total {words.value}"]
+        line = f"{words.value.capitalize()} {verb} from {before} to {after}"
     elif lift > 0 and result.sense == "maximize":
         line = f"A lift of {percent(lift)} in {words.value}"
     else:
-        line = (
-            f"{words.value.capitalize()} {'rises' if lift > 0 else 'falls'} by {percent(lift)[1:]}"
-        )
+        line = f"{words.value.capitalize()} {verb} by {percent(lift)[1:]}"
     return f"{line}, with {_spend_change(plan)}" if _spend_change(plan) else line
 
 

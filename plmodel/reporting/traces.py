@@ -31,12 +31,12 @@ class Trace:
     can_be_off: bool
 
     @property
+    @quiet
     def is_plain(self) -> bool:
         """Whether it is one straight line, which a picture adds nothing to."""
         chord = np.interp(self.x, self.x[[0, -1]], self.y[[0, -1]])
-        return not self.can_be_off and bool(
-            np.abs(self.y - chord).max() <= _STRAIGHT * np.ptp(self.y)
-        )
+        is_straight = np.abs(self.y - chord).max() <= _STRAIGHT * np.ptp(self.y) < np.inf
+        return bool(is_straight) and not self.can_be_off
 
 
 def with_breaks(x: Array, y: Array, jumps: Cells) -> tuple[Array, Array]:
