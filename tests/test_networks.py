@@ -105,6 +105,13 @@ def test_decimal_commas_in_utilities(write):
     assert plm.solve(plm.Network.read(folder).problem).objective == pytest.approx(0.75 * 9.5)
 
 
+def test_parameters_differ_by_case_and_a_share_is_not_a_rate(write):
+    text = "name,route,max_rate,min_rate,utility,a,A,note,note\np,l,9,1,a*x + A,2,5,b,c\n"
+    assert plm.Network.read(write(links=LINKS, users=text)).problem.objective(1) == 7
+    with pytest.raises(plm.InputError, match="row 2, column 'min_rate'.*not a percentage"):
+        plm.Network.read(write(users=text.replace("9,1", "9,10%")))
+
+
 def test_parallel_links_are_pooled_and_priced():
     graph = networkx.MultiGraph([("a", "b", {"capacity": 8}), ("a", "b", {"capacity": 4})])
     network = plm.Network.from_graph(graph, fair())

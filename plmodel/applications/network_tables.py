@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from plmodel._arrays import as_floats
-from plmodel._errors import InputError, suggestion
+from plmodel._errors import InputError, refuse, suggestion
 from plmodel.applications.utilities import column_for, formula_of
 from plmodel.tables.formulas import formulas_mark, plain_formula
 from plmodel.tables.numbers import readings
@@ -55,9 +55,11 @@ def _named(label: str, place: str, headers: Iterable[object]) -> list[str]:
     """Return the headers with ours in our spelling, whatever their case and spaces."""
     known = _NUMBERS[label] + _OTHERS[label]
     names = [_key(header) if _key(header) in known else str(header) for header in headers]
-    for name in [name for name in names if name and names.count(name) > 1][:1]:
+    for name in [name for name in known if names.count(name) > 1][:1]:
         raise InputError(f"{place} has two columns named '{name}'")
-    return names
+    # Any other header that comes again is then an unused column of its own.
+    repeats = [names[:k].count(name) if name else 0 for k, name in enumerate(names)]
+    return [f"{name} ({n + 1})" if n else name for name, n in zip(names, repeats, strict=True)]
 
 
 def checked_table(label: str, given: Any) -> pd.DataFrame:
@@ -121,15 +123,22 @@ def read_network(
 
 def _frame(label: str, table: Table) -> pd.DataFrame:
     columns: dict[str, Any] = {}
-    for header, name in zip(table.headers, _named(label, table.place, table.headers), strict=True):
+    names = _named(label, table.place, table.headers)
+    for header, name, cells in zip(table.headers, names, table.cells, strict=True):
         if name == "name":
             columns[name] = table.unique(header)
         elif name in _NUMBERS[label]:
             columns[name] = table.numbers(header, np.nan)
-        elif name == "can_be_off" and label == "users":
+        elif name not in _OTHERS[label]:
+            columns |= {name: [cell.strip() for cell in cells]} if name else {}
+        elif name == "can_be_off":
             columns[name] = table.flags(header)
-        elif name:
+        else:
             columns[name] = table.text(header, required=False)
+        if label == "users" and name in ("min_rate", "threshold"):
+            is_share = table.percents(header) & ~table.percents("max_rate")
+            with table.located(header):
+                refuse(is_share, "give a rate, not a percentage")
     if label == "users" and "utility" in columns:
         columns |= _formulas_and_parameters(table, columns)
     return pd.DataFrame(columns)
@@ -137,18 +146,20 @@ def _frame(label: str, table: Table) -> pd.DataFrame:
 
 def _formulas_and_parameters(table: Table, columns: dict[str, Any]) -> dict[str, Any]:
     """Return the utilities with decimal points, and the columns that they name as numbers."""
-    mark = formulas_mark(columns["utility"], table.decimal_mark)
-    formulas, names = {"": ""}, set[str]()
-    for row, text in enumerate(columns["utility"]):
-        if text not in formulas:
-            try:
-                formulas[text] = plain_formula(text, mark, table.decimal_mark)
-                names.update(formula_of(formulas[text])[1])
-            except InputError as error:
-                raise table.error(row, "utility", str(error)) from None
-    headers = {column_for(name, columns) for name in names} - {
-        *_NUMBERS["users"],
-        *_OTHERS["users"],
-    }
-    numbers = {header: table.numbers(header, np.nan) for header in headers if header}
-    return numbers | {"utility": [formulas[text] for text in columns["utility"]]}
+    text_of, texts = pd.factorize(np.array(columns["utility"], dtype=object))
+    mark, formulas = formulas_mark(texts.tolist(), table.decimal_mark), []
+    uses: dict[str | None, list[int]] = {}
+    for place, text in enumerate(texts):
+        try:
+            formulas.append(plain_formula(text, mark, table.decimal_mark))
+            for name in formula_of(formulas[-1])[1] if text else ():
+                uses.setdefault(column_for(name, columns), []).append(place)
+        except InputError as error:
+            raise table.error(int(np.argmax(text_of == place)), "utility", str(error)) from None
+    read = {"utility": np.array(formulas, dtype=object)[text_of]}
+    headers = [own for own in uses if own and own not in _NUMBERS["users"] + _OTHERS["users"]]
+    table.claimed.update(headers)
+    for header in headers:
+        read[header], rows = np.full(len(table), np.nan), np.isin(text_of, uses[header])
+        read[header][rows] = table.numbers(header, np.nan, np.flatnonzero(rows))
+    return read
