@@ -112,6 +112,14 @@ def test_parameters_differ_by_case_and_a_share_is_not_a_rate(write):
         plm.Network.read(write(users=text.replace("9,1", "9,10%")))
 
 
+def test_tables_as_people_save_them(write, caplog):
+    links = "Name,Source,Target,Capacity\nl,Köln,b,12\nm,b,c,5\nn,ｂ,c,5\nTotal,,,22\n"
+    folder = write(links=links, users="Name,Source,Target,Class,Max Rate\np,Ko\u0308ln,c,Elastic,9")
+    network = plm.Network.read(folder)
+    assert network.users["route"][0] == ["l", "m"] and network.problem.row_names == ("l", "m", "n")
+    assert "two different nodes" in caplog.text and network.problem.upper == [9]
+
+
 def test_parallel_links_are_pooled_and_priced():
     graph = networkx.MultiGraph([("a", "b", {"capacity": 8}), ("a", "b", {"capacity": 4})])
     network = plm.Network.from_graph(graph, fair())

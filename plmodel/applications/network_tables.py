@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,11 @@ import pandas as pd
 from plmodel._arrays import as_floats
 from plmodel._errors import InputError, refuse, suggestion
 from plmodel.applications.utilities import column_for, formula_of
+from plmodel.tables.asides import without_asides
 from plmodel.tables.formulas import formulas_mark, plain_formula
+from plmodel.tables.headers import Shape
 from plmodel.tables.numbers import readings
-from plmodel.tables.source import read_tables
+from plmodel.tables.source import open_sheets
 from plmodel.tables.table import Table
 
 logger = logging.getLogger(__name__)
@@ -113,26 +116,34 @@ def read_network(
     path: str | PathLike[str], encoding: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame, tuple[Path, ...]]:
     """Return the links, the users, and the files that they came from."""
-    tables, files = read_tables(path, _REQUIRED, encoding)
-    if "users" not in tables:
+    shapes = {label: Shape(own, dict.fromkeys(own, ())) for label, own in _REQUIRED.items()}
+    sheets, files = open_sheets(path, {label: [own] for label, own in shapes.items()}, encoding)
+    if "users" not in sheets:
         raise InputError(
             f"{path} has no users table; give a folder or a workbook with links and users"
         )
-    return _frame("links", tables["links"]), _frame("users", tables["users"]), files
+    links, users = (
+        _frame(label, without_asides(sheets[label].table(shape), "name", shape.required[1:]))
+        for label, shape in shapes.items()
+    )
+    return links, users, files
 
 
 def _frame(label: str, table: Table) -> pd.DataFrame:
     columns: dict[str, Any] = {}
-    names = _named(label, table.place, table.headers)
+    ours = {place: name for name, place in table.aliases.items()}
+    names = _named(label, table.place, [ours.get(k, own) for k, own in enumerate(table.headers)])
     for header, name, cells in zip(table.headers, names, table.cells, strict=True):
         if name == "name":
             columns[name] = table.unique(header)
         elif name in _NUMBERS[label]:
-            columns[name] = table.numbers(header, np.nan)
+            columns[name] = table.numbers(header, None if name in _REQUIRED[label] else np.nan)
         elif name not in _OTHERS[label]:
             columns |= {name: [cell.strip() for cell in cells]} if name else {}
         elif name == "can_be_off":
             columns[name] = table.flags(header)
+        elif name in ("source", "target"):  # an accent may be saved in two ways
+            columns[name] = [normalize("NFC", node) for node in table.text(header, required=False)]
         else:
             columns[name] = table.text(header, required=False)
         if label == "users" and name in ("min_rate", "threshold"):

@@ -9,6 +9,7 @@ import logging
 from collections import Counter
 from contextlib import suppress
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,8 @@ def _shortest_routes(links: pd.DataFrame, users: pd.DataFrame, directed: bool) -
         refuse((ends < 0).reshape(2, -1).any(axis=0), "it needs a source and a target")
     spellings: dict[str, object] = {}
     for node in nodes:
-        if (other := spellings.setdefault(str(node).casefold().strip(". "), node)) != node:
+        plain = " ".join(normalize("NFKC", str(node)).casefold().strip(". ").split())
+        if (other := spellings.setdefault(plain, node)) != node:
             logger.warning("'%s' and '%s' are taken for two different nodes", other, node)
     hops = _hops(links["name"].tolist(), ends.reshape(2, -1).T.tolist(), length, directed)
     places = tuple(np.array(list(hops)).T)
