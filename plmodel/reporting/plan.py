@@ -116,11 +116,13 @@ class Plan:
 
     @cached_property
     def shown(self) -> pd.DataFrame:
-        """The table with the input's columns and the notes. A term that is off has no slope."""
+        """The table with its labels and notes, and no slope or return where none is meant."""
         table = self.table.join(self.labels)
         for when in ("before", "after") if self.has_current else ():
             is_off = self.result.problem._has_switch & (table[f"spend_{when}"] == 0)
             table[f"marginal_return_{when}"] = table[f"marginal_return_{when}"].mask(is_off)
+            per_unit = [f"{measure}_{when}" for measure in ("share", "return", "marginal_return")]
+            table.loc[~self.is_spend, per_unit] = np.nan
         return table.assign(note=self.notes)
 
     @cached_property
