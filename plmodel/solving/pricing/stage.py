@@ -27,6 +27,7 @@ from plmodel.solving.standard.tolerances import RESIDUE
 logger = logging.getLogger(__name__)
 
 _TERMS_PER_ROW = 3  # with fewer, too many are left undecided
+_FEWEST_LINKS = 10  # with so many curves in rows, refinement alone is slow to find a good point
 _MOST_ROWS = 1500  # Newton's step solves a dense system with a row for each
 _SAMPLE = 20_000  # terms whose prices start the whole problem's
 
@@ -60,7 +61,9 @@ class Estimate:
 def pays(form: Form) -> bool:
     """Say whether there are enough terms, and enough for each row."""
     terms, rows = form.curved.sum(), form.rows.count
-    is_large = Route.PRICES.is_taken(terms * (terms >= _TERMS_PER_ROW * rows))
+    is_enough = terms >= _TERMS_PER_ROW * rows
+    is_linked = is_enough and len(form.links) >= _FEWEST_LINKS
+    is_large = is_linked or Route.PRICES.is_taken(terms * is_enough)
     return is_large and rows <= _MOST_ROWS and has_one_curve_each(form)
 
 
