@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plmodel._arrays import Array, as_floats, is_first, items_of
+from plmodel._arrays import Array, as_floats, is_first, is_last, items_of
 from plmodel._errors import InputError, refuse, renumbered, suggestion
 from plmodel._stopping import stopped_by
 from plmodel.curves.cells import Cells
@@ -21,6 +21,7 @@ from plmodel.knots.sharing import shared_counts
 from plmodel.problem import Problem
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.form import Form
+from plmodel.solving.standard.tolerances import INDISTINCT, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,12 @@ def _with_places(parts: Cells, term: Array, x: Array) -> Polylines:
     pieces, wide = numbered.split(parts.find(term[given], x[given]), x[given]), parts.lo < parts.hi
     owner, at = np.append(pieces.term, numbered.term[wide]), np.append(pieces.lo, parts.hi[wide])
     order = np.argsort(owner, kind="stable")
-    return Polylines(owner[order], at[order], at[order], np.zeros(len(at), dtype=bool))
+    owner, at = owner[order], at[order]
+    # The slope between knots that are all but one is rounding, and would hide the line's shape.
+    near = INDISTINCT * (parts.hi - parts.lo)[owner] + ROUNDING * np.abs(at)
+    is_apart = (np.diff(at, prepend=-np.inf) > near) & (parts.hi[owner] - at > near)
+    kept = is_apart | is_first(owner) | is_last(owner)
+    return Polylines(owner[kept], at[kept], at[kept], np.zeros(kept.sum(), dtype=bool))
 
 
 def _places(problem: Problem, names: list[Any]) -> Array:
