@@ -1,5 +1,6 @@
 """What tailored knots lose beside least-area knots, on scenarios that they were not given."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.routes import Route, forcing
 
 COUNTS, SEEDS, GIVEN, JUDGED = (2, 4, 8), (0, 1, 2), 12, 6
-FAR = (0.25, 2.5)
+FAR, LARGE = (0.25, 2.5), (20_000, 100_000)
 
 
 def scaled(problem, factors):
@@ -43,6 +44,13 @@ def losses(placer, table, counts):
     return np.transpose(found).reshape(2, len(counts), -1)
 
 
+def seconds_to_place(problem, method):
+    placer = Placer(Scenarios.read(problem, drawn(problem, GIVEN, 0)))
+    start = time.process_time()
+    placer.read(4, method, "area").placed(Clock(np.inf))
+    return time.process_time() - start
+
+
 def cells(plain, ours):
     return [f"{a:.3%} / {b:.4%} = {a / b:.1f}" for a, b in zip(plain, ours, strict=True)]
 
@@ -63,6 +71,11 @@ def main():
     for name in list(problems)[len(SEEDS) - 1 :: len(SEEDS)]:
         far = scaled(problems[name], np.array(FAR)[:, None])
         print_row(name, *cells(*losses(placers[name], far, [4])[:, 0]))
+
+    print_header("Hill curves", "Least area, CPU s", "Tailored, CPU s", "Ratio")
+    for size in LARGE:
+        plain, ours = (seconds_to_place(budget(size), way) for way in ("optimized", "tailored"))
+        print_row(f"{size:,}", f"{plain:.1f}", f"{ours:.1f}", f"{ours / plain:.1f}")
 
 
 if __name__ == "__main__":

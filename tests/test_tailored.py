@@ -1,6 +1,8 @@
 """Knots that are tailored to scenarios, and knots that are placed once for many."""
 
 import pickle
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from plmodel.solving.build_model import knots_table
 from plmodel.solving.driver import outlook, placing
 from plmodel.solving.driver.draws import draws
 from plmodel.solving.driver.scenarios import Scenarios
+from plmodel.solving.solvers.clock import Clock
 
 
 @pytest.fixture(autouse=True)
@@ -79,7 +82,7 @@ def test_clusters_are_the_best_quantizer_of_even_prices():
         np.full(1, 10.0),
         np.zeros(1, bool),
         4,
-        Supply(price, 0 * price, price),
+        Supply(price, 0 * price, price, np.full(2000, 1 / 2000)),
     )
     assert x[:, 0] == pytest.approx([0, 4.25, 4.75, 5.25, 5.75, 10], abs=0.06)
 
@@ -88,9 +91,18 @@ def test_clusters_are_the_best_quantizer_of_even_prices():
 def test_only_a_term_that_can_be_left_on_its_toe_spends_a_knot_there(stiffness, on_toe):
     price = -np.linspace(0.05, 0.2, 200)[:, None]  # the chord's slope is about -0.14
     function = plm.Problem(["-1/(1 + exp(2*(5 - x)))"], 0, 10, sense="minimize")._function
-    supply = Supply(price, np.full(price.shape, stiffness), 0 * price)
+    supply = Supply(price, np.full(price.shape, stiffness), 0 * price, np.full(200, 1 / 200))
     x = tailored._clustered(function, np.zeros(1), np.full(1, 10.0), np.zeros(1, bool), 4, supply)
     assert ((x > 0) & (x < 5)).sum() == on_toe
+
+
+@pytest.mark.parametrize(("stiffness", "place"), [(1e-3, 1), (1, np.pi / 2 - np.arccos(2 / np.pi))])
+def test_a_large_term_has_its_toe_knot_where_the_chord_flatters_most(stiffness, place):
+    # The cost cos(x) is furthest above its chord from 0 to pi where sin(x) = 2/pi.
+    function, one = plm.Problem(["cos(x)"], 0, 4, sense="minimize")._function, np.ones((1, 1))
+    x, supply = np.array([[0, 1, np.pi, 4]]).T, Supply(-one, stiffness * one, one, one[0])
+    moved = tailored._on_deepest(function, x, np.zeros(1, bool), supply)
+    assert moved[:, 0] == pytest.approx([0, place, np.pi, 4], abs=0.04)
 
 
 def test_every_kind_of_curve():
@@ -115,6 +127,92 @@ def test_every_kind_of_curve():
     assert result.objective > 0.995 * plm.solve(problem).objective
 
 
+def test_terms_that_face_the_same_prices_get_staggered_knots():
+    # With the same knots, all would be at two neighbours, and lose as one term on a long piece.
+    rows = {"A": np.ones((1, 400)), "b": [4000], "row_names": ["cap"]}
+    problem = plm.Problem("sqrt(x)", 0, 100, sense="maximize", **rows)
+    table = knots_table(problem, 4, "tailored", "area", {"cap": 400 * np.arange(8, 13)})
+    x = table["x"].to_numpy().reshape(400, 6)
+    aligned = table.assign(x=np.tile(np.median(x, axis=0), 400))
+    unseen = 400 * np.linspace(8.3, 11.7, 5)
+    ours, other = (
+        mean_loss(problem, lambda b: (400 * b) ** 0.5, unseen, k) for k in (table, aligned)
+    )
+    assert ours < 0.8 * other
+
+
+def test_the_prices_are_those_of_a_point_where_a_term_is_too_large_to_fit():
+    # The step needs 5 and cannot have it, so the price is the root's slope, not the chord's.
+    curves = ["10/(1 + exp(8*(5 - x)))", "sqrt(x)"]
+    problem = plm.Problem(curves, 0, 10, A=[[1, 1]], b=[3], sense="maximize", row_names=["cap"])
+    placer = placing.Placer(Scenarios.read(problem, {"cap": [2.5, 3, 3.5]}))
+    placer.read(2, "tailored", "area").placed(Clock(np.inf))
+    found = placer._outlook
+    assert found.x[:, 0] == pytest.approx(0, abs=1e-6)
+    assert -found.prices[:, 0] == pytest.approx(0.5 / np.sqrt(found.x[:, 1]), rel=1e-3)
+
+
+def test_knots_that_are_all_but_one_become_one():
+    table = pd.DataFrame({"variable": "x0", "x": [1e-17, 3, 3 + 1e-15, 3.001, 100 - 1e-13]})
+    assert plm.solve(roots(1)[0], knots=table).knots["x"].tolist() == [0, 3, 3.001, 100]
+
+
+def test_targets_with_one_that_needs_no_spend():
+    weight = np.linspace(1, 2, 4)
+    problem = plm.Problem(plm.Curve("w*x/(1 + x)", w=weight), 0, 100, sense="maximize")
+    problem, given = plm.with_budget(problem, target=4), {"target": [-1, 3, 3.5, 4, 4.5]}
+    prepared = plm.Prepared(problem, knots=4, method="tailored", scenarios=given)
+    plain = plm.Prepared(problem, knots=4, scenarios=given)
+    losses = []
+    for target in (3.2, 3.7, 4.3):
+        least = np.sqrt(weight).sum() ** 2 / (weight.sum() - target) - 4
+        results = [own.solve({"target": target}) for own in (prepared, plain)]
+        assert results[0].bound <= least * (1 + 1e-9)
+        losses.append([result.objective / least - 1 for result in results])
+    ours, other = np.mean(losses, axis=0)
+    assert 0 <= 3 * ours < other
+
+
+def test_ranges_that_the_objective_closes_cover_every_scenario():
+    problem = plm.with_budget(plm.Problem(["x/(1 + x)"] * 2, 0, None, sense="maximize"), target=1)
+    prepared = plm.Prepared(problem, knots=3, method="equal", scenarios={"target": [1, 1.8]})
+    assert prepared._stages.keywords["knots"].places[1].max() >= 9  # x/(1 + x) = 0.9
+
+
+def test_a_target_on_many_s_curves_goes_by_prices():
+    random = np.random.default_rng(0)
+    top, half, slope = random.uniform([50, 10, 1.5], [150, 50, 3], (40, 3)).T
+    problem = plm.Problem(
+        plm.families.hill(top=top, half=half, slope=slope), 0, 1000, sense="maximize"
+    )
+    problem = plm.with_budget(problem, target=2000)
+    table = plm.compare(problem, knots=3, scenarios={"target": [1800, 1900, 2000, 2100]})
+    loss = table.set_index("method")["mean_loss"]
+    assert table.attrs["gap"] <= 1e-4 and not table["hit_limit"].any()
+    assert 4 * loss["tailored"] < loss["optimized"]
+
+
+@pytest.mark.parametrize("rule", [{"min_return": 0.6}, {"target": 9}])
+def test_rules_on_integers_tables_and_callables(rule):
+    table = plm.Curve.from_points([0, 2, 5, 10], [0, 0.5, 4, 5])
+    curves = ["2*sqrt(x)", table, lambda x: 2 * np.log1p(x), "4*x**2/(9 + x**2)"]
+    kinds = {"integer": [1, 0, 0, 0], "can_be_off": [0, 0, 0, 1]}
+    problem = plm.with_budget(
+        plm.Problem(curves, [0, 0, 0, 2], 10, sense="maximize", **kinds), **rule
+    )
+    result, best = plm.solve(problem, knots=3, method="tailored"), plm.solve(problem).objective
+    low, high = sorted([result.objective, result.bound])
+    assert low - 1e-3 <= best <= high + 1e-3 and result.objective == pytest.approx(best, rel=0.02)
+
+
+def test_worker_processes_get_the_same_knots():
+    problem, options = roots()[0], {"knots": 2, "method": "tailored"}
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        there = plm.sweep(problem, {"cap": [30, 40, 50]}, executor=pool, **options)
+    here = plm.sweep(problem, {"cap": [30, 40, 50]}, **options)
+    assert there["objective"].tolist() == pytest.approx(here["objective"].tolist())
+
+
 def test_draws_keep_equalities_and_leave_logic_alone():
     A, names = [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 0, 0]], ["sum", "one", "cap"]
     limits = {"row_lower": [5, 1, -np.inf], "row_upper": [5, 1, 4], "row_names": names}
@@ -132,7 +230,7 @@ def test_the_work_can_be_stopped():
     price, ends = np.ones((2, 4)), (np.zeros(4), np.ones(4))
     task = problem._function, ends, np.full(4, 2), np.zeros(4, bool)
     with stopped_by(lambda: 1 / 0), pytest.raises(ZeroDivisionError):
-        tailored.tailored_knots(*task, lambda _: Supply(price, price, price))
+        tailored.tailored_knots(*task, lambda _: Supply(price, price, price, np.full(2, 0.5)))
 
 
 def test_problems_with_nothing_to_tailor():

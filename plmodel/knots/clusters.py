@@ -16,18 +16,29 @@ _EVERY = 4  # the first knots need the response to only one price in so many
 
 
 class Responses:
-    """Where each curve less a price times x is least. `prices` has a column for each curve."""
+    """Where each curve less a price times x is least.
+
+    `prices` has a column for each curve, and `weight` says how likely each of its rows is.
+    """
 
     def __init__(
-        self, function: Function, lower: Array, upper: Array, whole: Array, prices: Array
+        self,
+        function: Function,
+        lower: Array,
+        upper: Array,
+        whole: Array,
+        prices: Array,
+        weight: Array,
     ) -> None:
         self.function, self.lower, self.upper, self.whole = function, lower, upper, whole
         self.runs = function.cells(lower, upper, _SHAPE_TOLERANCE)
         term, corner = function.corners()
         self.is_table = np.bincount(term, minlength=function.size) > 0
         self.pieces = self.runs.split_terms(term, corner)
-        self.prices = prices
-        self.ladder = np.sort(prices, axis=0)[_EVERY // 2 :: _EVERY]
+        self.prices, self.weight = prices, weight
+        order, rungs = np.argsort(prices, axis=0), slice(_EVERY // 2, None, _EVERY)
+        self.ladder = np.take_along_axis(prices, order[rungs], axis=0)
+        self.chance = np.diff(np.cumsum(weight[order], axis=0)[rungs], axis=0)  # between rungs
         self.best = self.to(self.ladder)
 
     def to(self, prices: Array) -> Array:
@@ -59,23 +70,24 @@ class Responses:
         if not count:
             return np.array([self.lower, self.upper])
         x, size = np.vstack([self.lower, self._first(count), self.upper]), self.function.size
+        weight = np.repeat(self.weight, size)
         for _ in range(_LLOYD_STEPS):
             cluster = (self._cheapest(x)[0] * size + np.arange(size)).ravel()
-            total = np.bincount(cluster, self.prices.ravel(), x.size)
-            mean = (total / np.bincount(cluster, minlength=x.size)).reshape(x.shape)[1:-1]
+            total = np.bincount(cluster, weight * self.prices.ravel(), x.size)
+            mean = (total / np.bincount(cluster, weight, x.size)).reshape(x.shape)[1:-1]
             moved = np.where(np.isnan(mean), x[1:-1], self.to(np.nan_to_num(mean)))
             x[1:-1] = np.sort(moved, axis=0)
         return x
 
     def regret(self, x: Array) -> Array:
         """Return the mean loss from having to choose among knots, but for a constant."""
-        return self._cheapest(x)[1].mean(axis=0)
+        return self.weight @ self._cheapest(x)[1]
 
     def _first(self, count: int) -> Array:
         """Share out the cube root of the regret between neighbouring prices, as best knots do."""
         best = self.best
         is_inner = (best > self.lower) & (best < self.upper)
-        share = np.cbrt(np.diff(self.ladder, axis=0) * np.abs(np.diff(best, axis=0)))
+        share = np.cbrt(self.chance * np.diff(self.ladder, axis=0) * np.abs(np.diff(best, axis=0)))
         share = np.cumsum(share * (is_inner[1:] & is_inner[:-1]), axis=0)
         wanted = (np.arange(count)[:, None] + 0.75) / (count + 0.5) * share[-1]
         rank = 1 + (share[:, None] < wanted).sum(axis=0)

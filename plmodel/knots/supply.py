@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import expit, stdtrit
 
 from plmodel._arrays import Array, quiet
 
-_BLUR = 0.4  # of the scenarios' own deviation
-_TAILS = 3  # Student's degrees of freedom: the rare prices are the costly ones
+_BLUR = 0.25  # of the scenarios' own deviation
+_TAILS = 2  # Student's degrees of freedom: the rare prices are the costly ones
+_RAREST = 7  # the log of the odds against the furthest noise
 _LEAST_SPREAD = 0.02  # of a price; no scenarios are taken to tell it more exactly
+_STAGGER = 4  # deviations that the knots span; the outer two are needed where they are
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples fall evenly between whole numbers
 
 
 @dataclass(frozen=True)
@@ -22,29 +25,42 @@ class Supply:
     price: Array
     stiffness: Array
     x: Array
+    weight: Array  # by scenario; they sum to one
 
     def __getitem__(self, curves: Array) -> "Supply":
-        return Supply(self.price[:, curves], self.stiffness[:, curves], self.x[:, curves])
+        price, stiffness, x = (own[:, curves] for own in (self.price, self.stiffness, self.x))
+        return Supply(price, stiffness, x, self.weight)
 
     def cost(self, at: Array) -> Array:
         """Return what the others lose if the term goes to `at`."""
         step = at - self.x
         return step * (self.stiffness / 2 * step - self.price)
 
-    def blurred(self, count: int) -> "Supply":
-        """Repeat the scenarios until there are so many, and move each a little."""
-        price, x, row = self.price, self.x, np.arange(count) % len(self.price)
-        noise = stdtrit(_TAILS, (np.arange(count) + 0.5) / count)
-        noise = _BLUR * np.random.default_rng(0).permutation(noise)[:, None]
+    def blurred(self, count: int, knots: int) -> "Supply":
+        """Repeat the scenarios until there are so many, and move each by some noise.
+
+        Far noise is drawn often and weighs little, or a few rare prices would each attract a knot.
+        Each curve's are also shifted by a part of the space between its knots. Were the knots of
+        a row's terms at the same prices, all would round the same way, and lose twice as much.
+        """
+        price, x = self.price, self.x
+        rounds = np.tile(np.arange(len(price)), (-(-count // len(price)), 1))
+        row = np.random.default_rng(0).permuted(rounds, axis=1).ravel()[:count]
+        place = (np.arange(price.shape[1]) * _GOLDEN + 0.5) % 1 - 0.5
+        shift = place * _STAGGER * max(knots - 2, 0) / max(knots, 1) ** 2
+        share = expit(np.linspace(-_RAREST, _RAREST, count))
+        weight = share * (1 - share) * self.weight[row]
+        noise = _BLUR * stdtrit(_TAILS, share)[:, None] + shift
         spread = np.maximum(price.std(axis=0), _LEAST_SPREAD * np.abs(price).mean(axis=0))
         # A term that is sometimes dropped does not vary the more when it is served.
         inner = np.ma.masked_where((x == x.min(axis=0)) | (x == x.max(axis=0)), x)
         moved = x[row] + noise * inner.std(axis=0).filled(0.0)
-        return Supply(price[row] + noise * spread, self.stiffness[row], moved)
+        paid = price[row] + noise * spread
+        return Supply(paid, self.stiffness[row], moved, weight / weight.sum())
 
     @quiet
     def density(self, at: Array) -> Array:
         """Estimate the density of the prices at each row of `at`."""
-        width = self.price.std(axis=0) / 2
+        width = np.sqrt(self.weight @ (self.price - self.weight @ self.price) ** 2) / 2
         distance = (at[:, None] - self.price) / width
-        return 2 / (np.pi * width) * (1 / (1 + distance**2) ** 2).mean(axis=1)
+        return 2 / (np.pi * width) * (self.weight @ (1 / (1 + distance**2) ** 2))

@@ -14,7 +14,7 @@ _AT_ONCE = 4  # curves, so that work arrays stay in the cache
 _SHARES = (np.arange(10) + 0.5) / 10  # of the range, and of the places where the term has been
 _NUDGES = np.array([0.1, 0.3, 0.6])[:, None]  # of the way to each neighbour
 _NOTABLE = 1e-9  # of a curve's span; a move that gains less may be rounding
-_STIFFER = 3  # the others are polylines too, and have other rows, so they give way less readily
+_STIFFER = 4  # the others are polylines too, and have other rows, so they give way less readily
 
 
 def swapped(function: Function, x: Array, whole: Array, supply: Supply) -> Array:
@@ -63,7 +63,7 @@ def _costs_with(function: Function, x: Array, tried: Array, whole: Array, supply
     for half in np.array([[ends[0], tried], [tried, ends[1]]]):
         promised, true = _on_pieces(function, half, whole, supply)
         least, cost = np.minimum(least, promised), np.where(promised < least, true, cost)
-    return cost.mean(axis=1)
+    return supply.weight @ cost
 
 
 def _on_pieces(

@@ -8,6 +8,8 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel.knots.supply import Supply
+from plmodel.solving.driver.coarse import by_coarse_model, coarse_knots
+from plmodel.solving.fixed_knots.given_knots import Knots
 from plmodel.solving.pricing.core import sample_of
 from plmodel.solving.pricing.stage import Estimate, Pricing, pays
 from plmodel.solving.pricing.terms import Weighting, has_one_curve_each, one_curve_each
@@ -41,26 +43,40 @@ class Outlook:
     @quiet
     def supply(self, terms: Array) -> Supply:
         """Return what the rest of the problem offers to some terms."""
-        columns = self.form.rows.transposed[terms]
-        squares = columns.power(2)
+        price = (self.form.rows.transposed[terms] @ self.prices.T).T
+        x = np.zeros(price.shape) if self.x is None else self.x[:, terms]
+        stiffness, chance = self._stiffness(terms), np.full(len(price), 1 / len(price))
+        if self.weighting is None:
+            return Supply(price, stiffness, x, chance)
+        worth, tracks = self.prices @ self.form.rows.matrix, self.form.links.tracks
+        weight = np.array([self.weighting.at(own)[terms] for own in worth])
+        price = (price - self.weighting.slope[terms]) / weight
+        link = np.full(len(self.give), -1)
+        link[tracks.source] = tracks.column
+        # A link moves with its term by the curve's slope, which is the price.
+        stiffness += np.where(link[terms] < 0, 0.0, self._stiffness(link[terms]) * price**2)
+        stiffness /= weight
+        # Where a curve counts for nothing its knots do not matter, and other scenarios stand in.
+        matters = weight > CANCELLED * weight.max(axis=0)
+        turn = np.arange(len(price))[:, None] % np.maximum(matters.sum(axis=0), 1)
+        row = np.take_along_axis(np.argsort(~matters, axis=0, kind="stable"), turn, axis=0)
+        price, stiffness, x = np.take_along_axis(np.array([price, stiffness, x]), row[None], axis=1)
+        return Supply(price, stiffness, x, chance)
+
+    def _stiffness(self, terms: Array) -> Array:
+        """Return how far each term's price falls if it takes a unit more, by scenario."""
+        squares = self.form.rows.transposed[terms].power(2)
         whole = self.row_give[squares.indices]
         own = squares.data * np.repeat(self.give[terms], np.diff(squares.indptr))
         others = np.maximum(whole - own, _LEAST_GIVE * whole)
         squares.data = np.where(others > 0, squares.data / others, 0.0)
-        stiffness = (squares @ (self.prices != 0).T).T
-        x = np.zeros(stiffness.shape) if self.x is None else self.x[:, terms]
-        price = (columns @ self.prices.T).T
-        if self.weighting is None:
-            return Supply(price, stiffness, x)
-        worth = self.prices @ self.form.rows.matrix
-        weight = np.array([self.weighting.at(own)[terms] for own in worth])
-        return Supply((price - self.weighting.slope[terms]) / weight, stiffness / weight, x)
+        return (squares @ (self.prices != 0).T).T
 
-    @property
-    def is_priced(self) -> Array:
-        """Mark the terms whose response is that of one curve to one price."""
-        has_several = np.isin(np.arange(len(self.form.lower)), self.form.links.source)
-        return self.form.curved & ~(has_several & (self.weighting is None))
+
+def is_priced(form: Form) -> Array:
+    """Mark the terms whose response is that of one curve to one price."""
+    is_linked = np.isin(np.arange(len(form.lower)), form.links.source)
+    return form.curved if has_one_curve_each(form) else form.curved & ~is_linked
 
 
 @quiet
@@ -69,6 +85,7 @@ def outlook(region: Region, draws: Iterable[tuple[Array, Array]], clock: Clock) 
     form, size = region.form, len(region.form.lower) - len(region.form.links)
     kept = min(size, max(_SAMPLE, _SAMPLE_PER_ROW * form.rows.count))
     found, estimate, rows = [], None, form.rows
+    coarse = coarse_knots(region, clock) if kept == size else None
     for bounds, limits in draws:
         clock.check()
         own = replace(region, form=replace(form, row_lower=limits[0], row_upper=limits[1]))
@@ -79,7 +96,7 @@ def outlook(region: Region, draws: Iterable[tuple[Array, Array]], clock: Clock) 
             continue
         own = own if kept == size else sample_of(own, kept)
         with suppress(Infeasible):
-            prices, x, estimate = _solved_roughly(own, clock, estimate)
+            prices, x, estimate = _solved_roughly(own, clock, estimate, coarse)
             if x is not None and np.isfinite(prices).all():
                 found.append((prices, x))
                 rows = own.form.rows
@@ -98,9 +115,11 @@ def outlook(region: Region, draws: Iterable[tuple[Array, Array]], clock: Clock) 
 
 
 def _solved_roughly(
-    region: Region, clock: Clock, start: Estimate | None
+    region: Region, clock: Clock, start: Estimate | None, coarse: Knots | None
 ) -> tuple[Array, Array | None, Estimate | None]:
     """Return prices, a good point, and where the next solve should start."""
+    if coarse is not None and (found := by_coarse_model(region, coarse, clock)) is not None:
+        return *found, start
     form, record = region.form, Record(region.form, clock, _ROUGH_GAP)
     record.width = region.width
     if not has_one_curve_each(form) or (form.rows.count > _FEW_ROWS and not pays(form)):

@@ -17,8 +17,8 @@ from plmodel.knots.sharing import shared_counts
 from plmodel.knots.tailored import tailored_knots
 from plmodel.problem import Problem
 from plmodel.solving.driver.draws import draws
-from plmodel.solving.driver.outlook import Outlook, outlook
-from plmodel.solving.driver.ranges import analysed, find_ranges, is_open
+from plmodel.solving.driver.outlook import Outlook, is_priced, outlook
+from plmodel.solving.driver.ranges import analysed, find_ranges, implied_by_rows, is_open
 from plmodel.solving.driver.scenarios import Scenarios
 from plmodel.solving.fixed_knots.given_knots import Knots
 from plmodel.solving.proof.feasibility import Infeasible, Unbounded
@@ -27,7 +27,8 @@ from plmodel.solving.standard.conversion import standard_form
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.gaps import with_jumps
 
-_DRAWS = 40  # each takes a rough solve; the prices are blurred to fill in between them
+_DRAWS = 32  # each takes a rough solve; the prices are blurred to fill in between them
+_RANGED = 5  # scenarios, from the least to the greatest, whose own ranges are sought
 
 
 class Placer:
@@ -56,20 +57,20 @@ class Placer:
         return self._placed[key]
 
     def _on(self, problem: Problem, knots: Knots, clock: Clock) -> Knots:
-        form = _with_ranges(standard_form(problem), clock)
+        form = _with_ranges(standard_form(problem), self.scenarios, clock)
         method = "optimized" if knots.method == TAILORED else knots.method
         plain = replace(knots, method=method, placer=None)
         if form is None:
             return plain  # each solve will say what is wrong
         is_curved = form.curved[: len(knots.counts)]
         refuse(is_curved & (knots.counts < 0), "no knots are given for this nonlinear term")
-        if knots.method == TAILORED and is_curved.any() and self._outlook is None:
+        if knots.method == TAILORED and is_priced(form).any() and self._outlook is None:
             region = analysed(form, (form.lower, form.upper), clock)
             self._outlook = outlook(region, _in_form(problem, form, self.fitted_to), clock)
         found = [(np.zeros(0, dtype=int), np.zeros(0))]
         if knots.method == TAILORED and self._outlook is not None:
             found.append(_tailored(form, knots.counts, self._outlook))
-            form = replace(form, curved=form.curved & ~self._outlook.is_priced)
+            form = replace(form, curved=form.curved & ~is_priced(form))
         if form.curved.any():
             lines = plain.on(form, (form.lower, form.upper), clock)
             found.append((lines.term, lines.x))
@@ -77,14 +78,30 @@ class Placer:
         return Knots(np.minimum(knots.counts, 0), "equal", "area", (term, x))
 
 
-def _with_ranges(form: Form, clock: Clock) -> Form | None:
+def _with_ranges(form: Form, scenarios: Scenarios, clock: Clock) -> Form | None:
     """Give the curved terms the bounds that they lack. Return None if there are none to give."""
     bounds = np.array([form.lower, form.upper])
     if is_open(form, *bounds).any():
         with suppress(Infeasible, Unbounded):
-            bounds = np.where(is_open(form, *bounds), find_ranges(form, clock), bounds)
+            bounds = np.where(is_open(form, *bounds), _reach(form, scenarios, clock), bounds)
     is_hopeless = is_open(form, *bounds).any() or (bounds[0] > bounds[1]).any()
     return None if is_hopeless else with_jumps(form, *bounds).with_bounds(*bounds)
+
+
+def _reach(form: Form, scenarios: Scenarios, clock: Clock) -> Array:
+    """Return ranges for all the scenarios, given the form with the loosest limits.
+
+    A range that only the objective closes is about one optimum, and the others lie elsewhere.
+    """
+    found = [find_ranges(form, clock)]
+    if len(scenarios.changes) > 1 and is_open(form, *implied_by_rows(form, clock)).any():
+        ranked = sorted(scenarios.changes, key=lambda changes: sum(changes.values()))
+        for place in np.unique(np.linspace(0, len(ranked) - 1, _RANGED).astype(int)):
+            with suppress(Infeasible, Unbounded, InputError):
+                own = scenarios.problem._changed(**scenarios.sides(ranked[place]))
+                found.append(find_ranges(standard_form(own), clock))
+    lower, upper = zip(*(own for own in found if len(own[0]) == len(form.lower)), strict=True)
+    return np.array([np.min(lower, axis=0), np.max(upper, axis=0)])
 
 
 def _in_form(problem: Problem, form: Form, scenarios: Scenarios) -> Iterator[tuple[Array, Array]]:
@@ -101,7 +118,7 @@ def _in_form(problem: Problem, form: Form, scenarios: Scenarios) -> Iterator[tup
 def _tailored(form: Form, counts: Array, prices: Outlook) -> tuple[Array, Array]:
     """Tailor each stretch between jumps as a curve of its own."""
     parts = stretches(form.gaps, form.lower, form.upper)
-    parts = parts[prices.is_priced[parts.term] & (parts.lo < parts.hi)]
+    parts = parts[is_priced(form)[parts.term] & (parts.lo < parts.hi)]
     term, function = parts.term, prices.form.function.take(parts.term)
     with renumbered(term):
         curve, x = tailored_knots(
