@@ -4,7 +4,6 @@ import json
 import math
 import os
 import sys
-import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -46,10 +45,7 @@ def show_json(value: Any) -> None:
 
 def tell_written(paths: Iterable[Path]) -> None:
     """Say where the output went."""
-    text = f"Wrote {', '.join(map(str, paths))}"
-    width = Console(stderr=True).width if sys.stderr.isatty() else len(text)
-    for line in textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False):
-        tell(line)
+    tell(f"Wrote {', '.join(map(str, paths))}")
 
 
 @contextmanager

@@ -26,9 +26,9 @@ def knots(
         typer.Argument(metavar="CURVE", help="A formula in x, or a table with columns x and y."),
     ],
     lower: Annotated[
-        float | None, typer.Option(metavar="A", help="Where the range starts. A formula needs it.")
+        str | None, typer.Option(metavar="A", help="Where the range starts. A formula needs it.")
     ] = None,
-    upper: Annotated[float | None, typer.Option(metavar="B", help="Where it ends.")] = None,
+    upper: Annotated[str | None, typer.Option(metavar="B", help="Where it ends.")] = None,
     knots: Annotated[int | None, typer.Option(metavar="N", help="Interior knots.")] = None,
     tolerance: Annotated[
         float | None, typer.Option(metavar="D", help="The fewest pieces that keep this close.")
@@ -49,11 +49,14 @@ def knots(
     )
     if not files and (lower is None or upper is None):
         raise InputError("a formula needs its range: give --lower and --upper")
+    ends = [
+        None if text is None else options.amount(flag, text)
+        for flag, text in (("--lower", lower), ("--upper", upper))
+    ]
     extras = Extras(["knots"], out, plot, files)
     line = approximate(
         curve,
-        lower,
-        upper,
+        *ends,
         knots=knots,
         tolerance=tolerance,
         method=method,
@@ -62,7 +65,8 @@ def knots(
         max_pieces=max_pieces,
     )
     table = pd.DataFrame({"x": line.x, "y": line.y})
-    equal = approximate(curve, lower, upper, knots=len(line.x) - 2, method="equal")
+    jumps = len(line.x) - 1 - line.pieces  # their ends come on top of the knots
+    equal = approximate(curve, *ends, knots=max(line.pieces - jumps - 1, 0), method="equal")
     errors = {"area_error": line.area_error, "max_error": line.max_error}
     if as_json:
         show_json(table.to_dict("list") | errors)

@@ -2,7 +2,9 @@
 
 import logging
 import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, TextIO
@@ -12,7 +14,11 @@ from plmodel.reporting.controls import printable
 
 def tell(message: str) -> None:
     """Print a message."""
-    print(printable(message), file=sys.stderr)
+    text = printable(message)
+    if sys.stderr and sys.stderr.isatty():  # which would otherwise break it inside a word
+        width = shutil.get_terminal_size().columns
+        text = textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+    print(text, file=sys.stderr)
 
 
 class Guarded:

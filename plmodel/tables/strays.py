@@ -23,6 +23,7 @@ _PROSE = {"note", "notes", "readme", "read", "about", "cover", "changelog", "ins
 _NOT_RULES = (
     *({"scenario"}, {"variable", "x"}, {"name", "x"}),
     *({"binding"}, {"spend_after"}, {"status", "objective"}, {"knots", "method"}),
+    *({"class", "served"}, {"capacity", "full", "price"}, {"column", "group", "terms"}),
 )
 _NOT_RULE_FILES = {"knots", "plans", "scenario", "scenarios"}
 
