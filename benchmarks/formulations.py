@@ -12,26 +12,28 @@ from common import print_header, print_row
 
 import plmodel as plm
 
-FORMULATIONS = ("auto", "convex-runs", "incremental", "multiple-choice", "logarithmic", "sos2")
-KNOTS, LIMIT = 8, 20
+FORMULATIONS = (
+    *("auto", "convex-runs", "incremental", "multiple-choice", "logarithmic", "zig-zag", "sos2"),
+)
+LIMIT = 3
 
 
 def main(folder=None):
-    groups = {"Generated networks": [generated.network(9, seed) for seed in range(5)]}
+    groups = [("Generated networks", 8, [generated.network(8, seed) for seed in range(4)])]
     if folder:
-        paths = sorted(Path(folder).glob("*/terms.csv"))
-        groups[Path(folder).name] = [plm.read_problem(path.parent) for path in paths]
-    print_header("Shifted geometric mean time, over auto's", *FORMULATIONS)
-    for name, problems in groups.items():
+        problems = [plm.read_problem(p.parent) for p in sorted(Path(folder).glob("*/terms.csv"))]
+        groups += [(Path(folder).name, knots, problems) for knots in (8, 32)]
+    print_header("Problems", "Knots", *FORMULATIONS)
+    for name, knots, problems in groups:
         seconds = [
             [
-                plm.solve(p, knots=KNOTS, formulation=f, time_limit=LIMIT).seconds
+                plm.solve(p, knots=knots, formulation=f, time_limit=LIMIT).seconds
                 for f in FORMULATIONS
             ]
             for p in problems
         ]
         means = np.expm1(np.log1p(seconds).mean(axis=0))
-        print_row(f"{name} ({len(problems)})", *(f"{mean / means[0]:.2f}" for mean in means))
+        print_row(f"{name} ({len(problems)})", knots, *(f"{m / means[0]:.2f}" for m in means))
 
 
 if __name__ == "__main__":

@@ -154,7 +154,11 @@ def plain_milp(problem, seconds, gap=1e-4):
     fills = sparse.coo_array((-np.ones(len(piece)), (owner, np.arange(len(piece)))))
     A = sparse.bmat([[problem.A, None], [sparse.eye(size).tocsr()[curved], fills]], "csc")
     highs = highspy.Highs()
-    for name, setting in {"output_flag": False, "mip_rel_gap": gap, "time_limit": seconds}.items():
+    for name, setting in {
+        "output_flag": False,
+        "mip_rel_gap": gap,
+        "time_limit": float(seconds),
+    }.items():
         highs.setOptionValue(name, setting)
     highs.passModel(
         *(A.shape[1], A.shape[0], A.nnz, 1, -problem._better, (value - slope * first).sum()),

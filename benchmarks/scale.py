@@ -1,7 +1,7 @@
 """Large problems, beside Pyomo's Piecewise, SCIP and SLSQP with 60 seconds each.
 
 python benchmarks/scale.py networks [FOLDER]    generated graphs, and the problems in FOLDER
-python benchmarks/scale.py budgets | million | sweep | rows
+python benchmarks/scale.py budgets | million | knots | rules | sweep | rows
 """
 
 import sys
@@ -62,7 +62,7 @@ def race(problems):
 
 def networks(folder=None):
     paths = sorted(entry.parent for entry in Path(folder).glob("*/terms.csv")) if folder else []
-    graphs = ((46, 1), (60, 2), (100, 3))
+    graphs = ((46, 1),)
     race(
         [(path.name, plm.read_problem(path)) for path in paths]
         + [
@@ -103,6 +103,39 @@ def million():
     print(f"\nTen times the curves take {totals[1] / totals[0]:.1f} times as long.")
 
 
+def _timed(size, rule):
+    random = np.random.default_rng(0)
+    curves, upper = generated.hill_curves(size, random)
+    least = random.uniform(0.1, 0.4, size) * upper * (rule == "minimum spends")
+    problem = plm.Problem(curves, least, upper, sense="maximize", can_be_off=least > 0)
+    problem = plm.with_budget(problem, budget=0.2 * upper.sum())
+    options = {
+        "4 knots": {"knots": 4},
+        "a target": {"target": 0.3 * problem.objective(upper)},
+        "a floor on return": {"min_return": 2.7},
+    }
+    result = plm.solve(problem, time_limit=600, **options.get(rule, {}))
+    return result.seconds, result.gap, peak_gib()
+
+
+def _beside_plain(cases):
+    print_header("Hill curves", "With", "Seconds", "Over a plain solve", "Gap", "Peak GiB")
+    for size, rule in cases:
+        plain, (seconds, gap, memory) = (in_child(_timed, size, own) for own in (None, rule))
+        ratio = seconds / plain[0]
+        print_row(
+            f"{size:,}", rule, f"{seconds:.1f}", f"{ratio:.1f}", f"{gap:.0e}", f"{memory:.2f}"
+        )
+
+
+def knots():
+    _beside_plain((size, "4 knots") for size in (20_000, 10**5, 10**6))
+
+
+def rules():
+    _beside_plain([(10**5, "minimum spends"), (10**4, "a target"), (10**4, "a floor on return")])
+
+
 def sweep():
     problem = generated.budget(10_000)
     limits = problem.row_upper[0] * np.linspace(0.5, 1.1, 20)
@@ -118,14 +151,16 @@ def sweep():
 
 
 def rows():
-    print_header("Rows for 2,000 curves", "Terms per row", "plmodel, 20 s")
-    for count in (10, 50, 200, 600, 2000):
+    print_header("Rows for 2,000 curves", "Terms per row", "plmodel, 60 s")
+    for count in (50, 200, 2000):
         problem = generated.crowded(2000, count)
-        print_row(count, f"{2000 / count:.3g}", describe(problem, peers.plmodel(problem, 20)))
+        print_row(count, f"{2000 / count:.3g}", describe(problem, peers.plmodel(problem, LIMIT)))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (networks, budgets, million, sweep, rows)}
+    parts = {
+        part.__name__: part for part in (networks, budgets, million, knots, rules, sweep, rows)
+    }
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     parts[sys.argv[1]](*sys.argv[2:])

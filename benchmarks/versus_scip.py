@@ -1,6 +1,6 @@
-"""Solve every problem in a folder to a gap of 1e-4, beside SCIP on the nonlinear model.
+"""Solve every problem in some folders to a gap of 1e-4, beside SCIP on the nonlinear model.
 
-python benchmarks/versus_scip.py FOLDER [SECONDS]
+python benchmarks/versus_scip.py FOLDER...
 
 A reference.json with an "objective" in a problem's folder is checked against.
 """
@@ -14,6 +14,8 @@ import peers
 from common import in_child, print_header, print_row
 
 import plmodel as plm
+
+LIMIT = 60
 
 
 def outcome(problem, run, reference, limit):
@@ -29,26 +31,35 @@ def outcome(problem, run, reference, limit):
     return (seconds, f"{seconds:.2f}") if seconds < limit else (limit, f"gap {gap:.1g}")
 
 
-def main(folder, limit=60):
-    limit, times = float(limit), []
+def mean(seconds):
+    """Return the geometric mean with a shift of 1 s."""
+    return np.expm1(np.log1p(seconds).mean(axis=0))
+
+
+def main(*folders):
+    times = []
     print_header("Problem", "Terms", "plmodel, s", "SCIP, s", "Faster")
-    for path in sorted(entry.parent for entry in Path(folder).glob("*/terms.csv")):
+    for path in sorted(e.parent for folder in folders for e in Path(folder).glob("*/terms.csv")):
         problem, known = plm.read_problem(path), path / "reference.json"
         reference = json.loads(known.read_text()).get("objective") if known.exists() else None
-        runs = (
-            in_child(peer, problem, limit, seconds=3 * limit)
+        runs = [
+            in_child(peer, problem, LIMIT, seconds=3 * LIMIT)
             for peer in (peers.plmodel, peers.scip)
-        )
+        ]
         seconds, shown = zip(
-            *(outcome(problem, run, reference, limit) for run in runs), strict=True
+            *(outcome(problem, run, reference, LIMIT) for run in runs), strict=True
         )
         times.append(seconds)
         print_row(path.name, len(problem.names), *shown, ("plmodel", "SCIP")[np.argmin(seconds)])
-    ours, theirs = np.expm1(np.log1p(times).mean(axis=0))
-    print(
-        f"\nShifted geometric mean (1 s): plmodel {ours:.3f} s, SCIP {theirs:.3f} s, "
-        f"ratio {ours / theirs:.2f}"
-    )
+    times = np.array(times)
+    is_closed = times < LIMIT
+    print(f"\nOf {len(times)}, plmodel and SCIP close {is_closed.sum(axis=0).tolist()}.")
+    for name, own in (("All", times), ("Both close", times[is_closed.all(axis=1)])):
+        ours, theirs = mean(own)
+        print(
+            f"{name} ({len(own)}): shifted geometric mean {ours:.3f} s against {theirs:.3f} s, "
+            f"ratio {ours / theirs:.2f}; SCIP is faster on {(own[:, 1] < own[:, 0]).sum()}"
+        )
 
 
 if __name__ == "__main__":

@@ -11,7 +11,15 @@ import plmodel as plm
 from plmodel.solving.solvers import pyomo_route
 from plmodel.solving.standard.routes import Route, forcing
 
-FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
+FORMULATIONS = [
+    "auto",
+    "sos2",
+    "incremental",
+    "multiple-choice",
+    "convex-runs",
+    "logarithmic",
+    "zig-zag",
+]
 
 
 def zigzags(seed):

@@ -96,6 +96,8 @@ def options_of(seed, case):
     random, options = Random(f"options {seed}"), {"time_limit": _TIME_LIMIT}
     if random.random() < 0.5 or case.crowd:
         options["formulation"] = random.choice(_FORMULATIONS + ["lp"] * case.is_convex)
+        if Random(f"zig-zag {seed}").random() < 1 / len(_FORMULATIONS):
+            options["formulation"] = "zig-zag"  # drawn apart, so other seeds keep their options
     if random.random() < 0.25 and _takes_knots(case):
         options["knots"] = random.choice([1, 2, 4, 6, 6, 10])
         options["method"] = random.choice(["optimized", "optimized", "equal"])

@@ -13,6 +13,7 @@ from plmodel.formulations.logarithmic import logarithmic
 from plmodel.formulations.multiple_choice import multiple_choice
 from plmodel.formulations.polylines import Polylines
 from plmodel.formulations.sos2 import sos2, sos2_with_binaries, weights
+from plmodel.formulations.zig_zag import zig_zag
 
 SOS2_WITH_BINARIES = "sos2 (encoded with binaries)"
 HULL = "hull"  # any mix of the vertices, which is a relaxation
@@ -25,22 +26,34 @@ FORMULATIONS: dict[str, Callable[[Blocks, Polylines], Graph]] = {
     "multiple-choice": multiple_choice,
     "convex-runs": convex_runs,
     "logarithmic": logarithmic,
+    "zig-zag": zig_zag,
     HULL: weights,
 }
 CHOICES = ("auto", *(name for name in FORMULATIONS if name not in (SOS2_WITH_BINARIES, HULL)))
+_MOST_PEAKS = 15  # on one term; with more, a binary for each is slower than a code
 ONE_SIDED = ("lp", "convex-runs")  # they rely on the value being pushed down
 
 
 def choose(
-    lines: Polylines, formulation: str, size: int, needs_weights: Array | bool = False
+    lines: Polylines, formulation: str, size: int, needs_weights: Array | None = None
 ) -> dict[str, Array]:
-    """Mark the terms that get each formulation, when their values are minimized."""
+    """Mark the terms that get each formulation, when their values are minimized.
+
+    Only a round of refinement says which terms need weights. It also gives the solver a point to
+    start from, and so keeps to binaries whose values a point tells.
+    """
     curved = np.bincount(lines.term, minlength=size) > 0
     not_convex = np.bincount(lines.term, lines.peaks() | lines.after_hole, size) > 0
     if formulation == "auto":
-        # Overall the fastest pair on HiGHS in benchmarks/formulations.py.
-        has_weights = curved & (not_convex | needs_weights)
-        return {"lp": curved & ~has_weights, "convex-runs": has_weights}
+        # Overall the fastest on HiGHS in benchmarks/formulations.py.
+        peaks = np.bincount(lines.term, lines.peaks() & ~lines.after_hole, size)
+        has_bits = (peaks > _MOST_PEAKS) & (needs_weights is None)
+        has_runs = not_convex if needs_weights is None else not_convex | (curved & needs_weights)
+        return {
+            "lp": curved & ~has_runs,
+            "convex-runs": has_runs & ~has_bits,
+            "logarithmic": has_bits,
+        }
     if formulation == "lp":
         refuse(
             not_convex,

@@ -58,7 +58,7 @@ def solve(
         What ``tailored`` knots are for, as a table that `sweep` takes. By default, a spread of
         the rows' limits.
     formulation : {'auto', 'lp', 'sos2', 'incremental', 'multiple-choice', 'convex-runs', \
-'logarithmic'}
+'logarithmic', 'zig-zag'}
     solver : str
         ``highs``, ``scip``, ``cbc``, ``glpk``, ``gurobi``, ``cplex`` or ``xpress``. Other Pyomo
         solvers of mixed-integer linear models are accepted, but untested.

@@ -160,7 +160,7 @@ def assemble(
         tracks.with_peaks(lines), x=(lines.x - origin[lines.term]) / unit_width[lines.term]
     )
     is_switched = np.isin(np.arange(size), switches.term if switches else ())
-    chosen = choose(scaled, formulation, size, is_switched)
+    chosen = choose(scaled, formulation, size, None if switches is None else is_switched)
     chosen = {name: own & (width > 0) for name, own in chosen.items()}
     # Floors have many vertices that are no corners, and convex ones need share none of them.
     is_apart = np.zeros(size, dtype=bool)
@@ -227,7 +227,9 @@ def _put_switches(
     """Let the weight on the vertices away from a term's rest be no more than its switch is on."""
     term, binary, size = switches.term, switches.binary, len(scale.width)
     rests_last = np.zeros(size, dtype=bool)
-    rests_last[term] = switches.rest > lines.x[np.searchsorted(lines.term, term)]
+    first, last = np.searchsorted(lines.term, term), np.searchsorted(lines.term, term, "right") - 1
+    # A range that is only rounding has one vertex, which is its rest.
+    rests_last[term] = (first < last) & (2 * switches.rest > lines.x[first] + lines.x[last])
     # Weights are counted from the first vertex, which is away if the term rests at its last.
     away = np.where(rests_last[lines.term], -1.0 * is_last(lines.term), ~is_first(lines.term))
     towards_on = 1 - 2 * switches.off

@@ -1,0 +1,75 @@
+"""Curves that the user's own binaries switch off, and presolve, against enumeration."""
+
+import itertools
+
+import numpy as np
+import pytest
+from support import assert_proves
+
+import plmodel as plm
+from plmodel.formulations.polylines import Polylines
+from plmodel.solving.proof.claims import bears_presolve
+from plmodel.solving.solvers.model import assemble
+from plmodel.solving.standard.conversion import standard_form
+from plmodel.solving.standard.routes import Route, forcing
+from plmodel.solving.standard.switches import off_switches
+
+
+def facilities(size, seed, off=0, mirror=1, rest=0.0):
+    """Share one unit of demand at a cost of q*x**2, where each open site costs a fee.
+
+    The x of a site is `rest + mirror * share`, and its binary is `off` when it is closed.
+    """
+    random = np.random.default_rng(seed)
+    q, fee = random.uniform(5, 50, size), random.uniform(0.5, 3, size)
+    towards_on, eye = 1 - 2 * off, np.eye(size)
+    problem = plm.Problem(
+        [plm.Curve("q*(x - r)**2", q=q, r=rest), plm.Curve(f"f*({off} + {towards_on}*x)", f=fee)],
+        [min(rest, rest + mirror)] * size + [0] * size,
+        [max(rest, rest + mirror)] * size + [1] * size,
+        A=np.block([[mirror * eye, -towards_on * eye], [mirror * np.ones(size), np.zeros(size)]]),
+        row_lower=[-np.inf] * size + [1 + mirror * rest * size],
+        row_upper=[off + mirror * rest] * size + [1 + mirror * rest * size],
+        integer=[False] * size + [True] * size,
+        sense="minimize",
+    )
+    choices = np.array(list(itertools.product([0, 1], repeat=size))[1:])
+    return problem, (choices @ fee + 1 / (choices @ (1 / q))).min()
+
+
+@pytest.mark.parametrize("formulation", ["auto", "lp", "incremental", "zig-zag"])
+@pytest.mark.parametrize(("off", "mirror", "rest"), [(0, 1, 0), (1, 1, 2), (0, -1, 0), (1, -1, -3)])
+def test_a_switch_of_any_hand_gives_the_optimum(off, mirror, rest, formulation):
+    problem, truth = facilities(8, off + 2 * abs(rest), off, mirror, rest)
+    switches = off_switches(standard_form(problem))
+    assert (switches.off.tolist(), switches.rest.tolist()) == ([off] * 8, [rest] * 8)
+    assert_proves(plm.solve(problem, formulation=formulation), truth)
+
+
+def test_prices_alone_prove_nearly_all_of_a_switched_optimum():
+    problem, truth = facilities(12, 0)
+    result = plm.solve(problem, knots=3, method="equal", formulation="lp")
+    # Without the perspective, the fees are paid in proportion and the bound is under half.
+    assert 0.9 * truth < result.bound <= truth
+
+
+def test_a_term_that_is_pinned_at_its_rest_leaves_its_binary_free():
+    rows = {"A": [[1, 0], [1, 1]], "row_lower": [1, 1], "integer": [False, True]}
+    assert_proves(plm.solve(plm.Problem(["x^2", "3*x"], 0, 1, sense="minimize", **rows)), 1)
+
+
+def test_a_row_that_leaves_room_is_no_switch():
+    rows = {"A": [[1, -10]], "b": [1e-7], "integer": [False, True]}
+    problem = plm.Problem(["-sqrt(x)", "5*x"], 0, [10, 1], sense="minimize", **rows)
+    assert not off_switches(standard_form(problem))
+    assert_proves(plm.solve(problem), -(1e-7**0.5))
+
+
+@pytest.mark.parametrize(("limit", "is_safe"), [(6, True), (5 - 1e-7, False), (5 + 1e-7, False)])
+def test_presolve_is_kept_from_near_ties(limit, is_safe):
+    rows = {"A": [[3, 5]], "b": [limit], "integer": True}
+    form = standard_form(problem := plm.Problem(["2*x", "3*x"], 0, 1, sense="maximize", **rows))
+    model = assemble(form, Polylines.none(), "auto", (form.lower, form.upper))
+    assert bears_presolve(model) == is_safe
+    with forcing(Route.PRESOLVE):
+        assert_proves(plm.solve(problem), 3 if limit >= 5 else 2)
