@@ -58,6 +58,14 @@ def test_a_term_that_is_pinned_at_its_rest_leaves_its_binary_free():
     assert_proves(plm.solve(plm.Problem(["x^2", "3*x"], 0, 1, sense="minimize", **rows)), 1)
 
 
+@pytest.mark.parametrize(("big", "room"), [(1e17, 1), (1e12, 5e-5), (1e9, 5e-8)])
+def test_room_is_not_lost_beside_a_big_m(big, room):
+    rows = {"A": [[1, -big, 0], [1, 0, 10]], "b": [room, 20], "integer": [0, 1, 1]}
+    curves = [f"(x/{room})^2", "-1e30*x", "0.3*x"]
+    problem = plm.Problem(curves, 0, [10 * room, 1, 1], sense="maximize", **rows)
+    assert not off_switches(standard_form(problem))
+
+
 def test_a_row_that_leaves_room_is_no_switch():
     rows = {"A": [[1, -10]], "b": [1e-7], "integer": [False, True]}
     problem = plm.Problem(["-sqrt(x)", "5*x"], 0, [10, 1], sense="minimize", **rows)

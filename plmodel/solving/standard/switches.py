@@ -8,7 +8,7 @@ from plmodel._arrays import Array, quiet
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.rows import Rows
-from plmodel.solving.standard.tolerances import RESIDUE
+from plmodel.solving.standard.tolerances import RESIDUE, ROUNDING
 
 
 @quiet
@@ -80,13 +80,9 @@ def off_switches(form: Form) -> OffSwitches:
     for sign, limit in ((1.0, form.row_upper), (-1.0, -form.row_lower)):
         if not (is_binary.any() and is_curve.any() and np.isfinite(limit).any()):
             continue
-        value, is_whole = sign * rows.value, form.integer[rows.term]
+        value = sign * rows.value
         end = np.where(value > 0, form.lower[rows.term], form.upper[rows.term])
-        whole, other = (
-            rows.total(np.where(own, value * end, 0.0)) for own in (is_whole, ~is_whole)
-        )
-        # The integers go first: a big-M part cancels exactly, and would hide the rest.
-        room = (limit - whole)[rows.row] - np.abs(value) - other[rows.row]
+        room = _room_after_a_step(form, value * end, limit)
         fills = np.flatnonzero(is_binary[rows.term] & (room <= 0))
         filler = np.full(rows.count, -1)
         filler[rows.row[fills]] = fills
@@ -96,6 +92,19 @@ def off_switches(form: Form) -> OffSwitches:
     columns = list(map(np.concatenate, zip(*found, strict=True)))
     first = np.unique(columns[0], return_index=True)[1]
     return OffSwitches(*(column[first] for column in columns))
+
+
+def _room_after_a_step(form: Form, lowest: Array, limit: Array) -> Array:
+    """Return for each entry the most room that its row has once its term has taken one step."""
+    rows = form.rows
+    parts = np.where(form.integer[rows.term], lowest, 0.0)
+    step, size = np.abs(rows.value), rows.total(np.abs(parts))[rows.row]
+    # The integers go first: a big-M part cancels exactly, and would hide the rest.
+    room = limit[rows.row] - (rows.total(parts)[rows.row] + step)
+    room -= rows.total(np.where(form.integer[rows.term], 0.0, lowest))[rows.row]
+    is_alone = rows.total(parts != 0)[rows.row] == (parts != 0)
+    is_exact = is_alone | (rows.is_whole[rows.row] & (ROUNDING * (size + step) < 1))
+    return room + np.where(is_exact, 0.0, ROUNDING * (size + step))
 
 
 def exact_when_off(form: Form, lines: Polylines, switches: OffSwitches) -> Form:
