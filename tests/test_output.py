@@ -78,6 +78,31 @@ def test_a_problem_is_read_back_unchanged(make, name, tmp_path):
     assert again.objective(0.77) == problem.objective(0.77)
 
 
+@pytest.mark.parametrize("saved", ["folder", "book.xlsx"])
+@pytest.mark.parametrize("name", ["Total", "@sum", "Budget", "Note: new", "the last one here"])
+def test_what_was_written_is_never_a_total_or_a_note(name, saved, tmp_path):
+    names = ("a", "b", name)
+    for curve, upper, A, b in [
+        ("x", 3, [[1, 1, 1], [1, 0, 1], [2, 1, 2]], [1, 2, 3]),
+        ("x", 3, [[1, 1, 0], [1, 0, 0], [0, 0, 0]], [1, 2, 3]),
+        ("5", None, np.zeros((3, 3)), [1, 2, None]),
+    ]:
+        labels = {"names": names, "row_names": names, "sense": "maximize"}
+        problem = plm.Problem(["x", "x", curve], None, [1, 2, upper], A=A, b=b, **labels)
+        plm.write_problem(problem, tmp_path / saved)
+        again = plm.read_problem(tmp_path / saved)
+        assert again.names == again.row_names == names and (again.A != problem.A).nnz == 0
+
+
+def test_a_total_or_a_note_that_is_added_to_a_written_problem_is_left_out(tmp_path):
+    plm.write_problem(plm.Problem("x", 0, [1, 2], A=[[1, 1]], b=2, sense="maximize"), tmp_path)
+    for table, added in (("terms", "Total,,0,3"), ("constraints", "\nNote: as agreed")):
+        with open(tmp_path / f"{table}.csv", "a") as file:
+            file.write(added)
+    again = plm.read_problem(tmp_path)
+    assert (again.names, again.row_names) == (("x0", "x1"), ("row0",))
+
+
 def test_what_a_table_cannot_hold_is_refused(tmp_path):
     for options, words in (
         ({"curves": np.exp}, "callable"),

@@ -23,6 +23,7 @@ from plmodel.tables.source import open_sheets
 from plmodel.tables.table import Table
 from plmodel.tables.terms import BOUNDS_ONLY, read_current, tidy_terms
 from plmodel.tables.unused import warn_of_unused
+from plmodel.tables.written import is_as_written, written_names
 
 logger = logging.getLogger(__name__)
 
@@ -66,13 +67,14 @@ def read_problem(
         Naming the file, the row and the column.
     """
     sheets, files = open_sheets(path, _SHAPES, encoding, stand_in="points")
-    terms, point_table, limits, entries = _tables(sheets)
+    is_written = is_as_written(sheets)
+    terms, point_table, limits, entries = _tables(sheets, is_written)
     if not len(terms):
         raise InputError(f"{terms.place} has no terms")
     names = terms.unique("name")
     stated = _settings(sheets["settings"].table(_SETTINGS) if "settings" in sheets else None)
     sheets.clear()  # they hold the files' whole text
-    rows = Rows.of(limits, entries, names)
+    rows = Rows.of(limits, entries, names, written_names(limits, "name") if is_written else set())
     points = PointsTable(point_table, names, rows.names)
     definitions = read_definitions(terms, partial(points.of, np.arange(len(names)), None))
     # As in format 1, a column that a formula uses is a parameter, whatever its name.
@@ -102,7 +104,9 @@ def read_problem(
     return problem
 
 
-def _tables(sheets: dict[str, Sheet]) -> tuple[Table, Table | None, Table | None, Table | None]:
+def _tables(
+    sheets: dict[str, Sheet], is_written: bool
+) -> tuple[Table, Table | None, Table | None, Table | None]:
     """Return the terms, the points, the constraints and the coefficients."""
     points = sheets["points"].table(*CURVES) if "points" in sheets else None
     if "terms" not in sheets:
@@ -118,7 +122,8 @@ def _tables(sheets: dict[str, Sheet]) -> tuple[Table, Table | None, Table | None
     limits, entries = row_tables(sheets, labels)
     if points:
         points = read_points(points, _with_curves(terms, labels))
-    terms = tidy_terms(terms, _referred_to(points, entries))
+    written = written_names(terms, "expression") if is_written else set()
+    terms = tidy_terms(terms, _referred_to(points, entries) | written)
     return terms, points, limits, entries
 
 

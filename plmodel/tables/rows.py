@@ -46,22 +46,25 @@ class Rows:
     limits: Table | None
     entries: Table | None
     names: list[str]
+    is_written: bool
 
     @classmethod
-    def of(cls, limits: Table | None, entries: Table | None, names: list[str]) -> "Rows":
-        """Tidy the tables, given the terms' names."""
+    def of(
+        cls, limits: Table | None, entries: Table | None, names: list[str], written: set[str]
+    ) -> "Rows":
+        """Tidy the tables, given the terms' names and the rows that `write_problem` wrote."""
         is_matrix = entries is not None and entries.shape is not COEFFICIENTS
         if entries is not None and is_matrix:
             known = [] if limits is None else limits.text("name", required=False)
             entries = from_matrix(entries, names, known)
         if limits is not None and entries:
-            limits = _without_asides(limits, _referred_to(entries), is_matrix)
+            limits = _without_asides(limits, _referred_to(entries) | written, is_matrix)
         elif limits is not None:
-            limits, entries = _with_own_matrix(limits, entries, names)
+            limits, entries = _with_own_matrix(limits, entries, names, written)
         row_names = [] if limits is None else limits.unique("name")
         if entries is not None:
             entries = _entries_without_asides(entries, set(names), set(row_names))
-        return cls(limits, entries, row_names)
+        return cls(limits, entries, row_names, bool(written))
 
     def read(self, terms: Table, names: list[str], points: PointsTable) -> dict[str, Any]:
         """Return the arguments of `Problem` that make its rows."""
@@ -74,7 +77,7 @@ class Rows:
         if limits is None or not self.names:
             return {}
         A, curves = _by_where(limits, terms, row), None
-        if not len(row) and not A.nnz:
+        if not len(row) and not A.nnz and not self.is_written:
             raise InputError(
                 f"{limits.place} has constraints, but there are no coefficients for them; "
                 "give a coefficients table, or a column 'where' such as region=North"
@@ -145,13 +148,13 @@ def _referred_to(entries: Table) -> set[str]:
 
 
 def _with_own_matrix(
-    limits: Table, entries: Table | None, names: list[str]
+    limits: Table, entries: Table | None, names: list[str], written: set[str]
 ) -> tuple[Table, Table | None]:
     """Take the coefficients from the constraints' columns that are named after terms, if any."""
     own = {limits.column(name) for name in (*CONSTRAINTS.required, "where")}
     spare = [header for k, header in enumerate(limits.headers) if k not in own]
     if not (columns := _among(spare, names)):
-        return _without_asides(limits, set(), False), entries
+        return _without_asides(limits, written, False), entries
     labels = enumerate(limits.text("name", required=False))
     filled = {name for k, name in labels if any(is_figure(limits.cell(k, c)) for c in columns)}
     limits = _without_asides(limits, filled, True)
