@@ -113,7 +113,7 @@ def test_sweep_with_a_table_of_scenarios(write, run):
         folder / "s.png",
     )
     assert done.code == 0 and "Scenario lean" in done.out
-    sheets = pd.read_excel(folder / "s.xlsx", sheet_name=None)
+    sheets = pd.read_excel(folder / "s.xlsx", sheet_name=None, engine="openpyxl")
     assert sheets["sweep"]["status"].tolist() == ["infeasible", "optimal", "optimal"]
     assert sheets["plans"].set_index("name").loc["tv"].tolist() == pytest.approx(
         [0, 288.03], abs=0.01

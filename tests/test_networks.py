@@ -192,6 +192,17 @@ def test_the_command(write, run):
     assert "not from this run" in done.err and "rates.csv" in done.err.splitlines()[-1]
 
 
+def test_files_beside_a_networks_workbook_are_not_its_business(write, caplog):
+    folder = write(caps="name,lower,upper\ncap,,100", users="name,max_rate\nold,5")
+    with pd.ExcelWriter(folder / "net.xlsx", engine="openpyxl") as book:
+        pd.DataFrame({"name": ["ab"], "capacity": 5}).to_excel(
+            book, sheet_name="links", index=False
+        )
+        own = pd.DataFrame({"name": ["u"], "max_rate": 9, "class": "elastic", "route": "ab"})
+        own.to_excel(book, sheet_name="users", index=False)
+    assert plm.Network.read(folder / "net.xlsx").problem.names == ("u",) and not caplog.text
+
+
 def test_the_example_saves_a_template_but_not_over_an_edited_one(write, run, monkeypatch):
     small = write(links=LINKS, users=FAIR.replace("p,", "mail,"))
     out = small / "out"

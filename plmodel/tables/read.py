@@ -66,7 +66,7 @@ def read_problem(
     InputError
         Naming the file, the row and the column.
     """
-    sheets, files = open_sheets(path, _SHAPES, encoding, stand_in="points")
+    sheets, files = open_sheets(path, _SHAPES, encoding, stand_in="points", may_lack_rules=True)
     is_written = is_as_written(sheets)
     terms, point_table, limits, entries = _tables(sheets, is_written)
     if not len(terms):

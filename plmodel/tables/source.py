@@ -38,8 +38,12 @@ def open_sheets(
     shapes: Mapping[str, Sequence[Shape]],
     encoding: str | None = None,
     stand_in: str | None = None,
+    may_lack_rules: bool = False,
 ) -> tuple[dict[str, Sheet], Files]:
-    """Return each table's cells. The first must be there, or else the `stand_in` for it."""
+    """Return each table's cells. The first must be there, or else the `stand_in` for it.
+
+    If a lone file `may_lack_rules`, the tables beside it that look like them are pointed out.
+    """
     if not isinstance(location, str | PathLike):
         raise InputError(f"expected the path of a file or folder, not {type(location).__name__}")
     path, names = Path(location), list(shapes)
@@ -51,6 +55,7 @@ def open_sheets(
     sheets, rest = _open_file(path, shapes, encoding, stand_in)
     if len(names) > 1:
         strays.warn_of_strays(path, "sheet", rest, names)
+    if may_lack_rules:
         strays.warn_of_neighbours(path, _files_in(path.parent), names, shapes[names[0]][0])
     return sheets, (path,)
 
