@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # the command needs InputError before it loads NumPy
     import numpy as np
 
+_LONGEST_QUOTED = 80
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the file, row or term, and the cause."""
@@ -77,6 +79,13 @@ def suggestion(word: str, known: Iterable[str], question: str = "did you mean") 
     by_lower_case = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
     return f"; {question} '{by_lower_case[nearest[0]]}'?" if nearest else ""
+
+
+def listed(texts: Sequence[str], most: int = 6, quote: str = "'") -> str:
+    """Return the first few texts, for a message."""
+    short = (t if len(t) <= _LONGEST_QUOTED else f"{t[:_LONGEST_QUOTED]}..." for t in texts[:most])
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(f"{quote}{text}{quote}" for text in short) + more
 
 
 def check_choice(option: str, value: object, choices: Iterable[str]) -> None:

@@ -1,7 +1,6 @@
 """The separable problem and its validation."""
 
 import copy
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from plmodel._arrays import Array, as_floats, as_vector, greatest, least
+from plmodel._arguments import (
+    Names,
+    as_definitions,
+    as_flags,
+    as_limits,
+    as_matrix,
+    as_names,
+    checked_names,
+)
+from plmodel._arrays import Array, as_vector, greatest, least
 from plmodel._errors import InputError, check_choice, named, refuse, renumbered
-from plmodel._labels import aligned, check_order, order_of
-from plmodel.curves.curve import Curve, as_curve, check_ranges
-from plmodel.curves.definitions import Definitions, Expression
+from plmodel._labels import aligned, check_order
+from plmodel.curves.curve import Curve, check_ranges
+from plmodel.curves.definitions import Expression
 from plmodel.curves.function import Function
 from plmodel.row_curves import Entries, RowCurves
 
@@ -25,8 +33,6 @@ _ON_AT_ZERO = (
     "it can be off, and being on at x = 0 is better in one place and worse in another, so x alone "
     "cannot tell which it is; keep 0 out of its bounds, or switch it with a 0/1 term"
 )
-
-Names = Sequence[str] | None
 
 
 class Problem:
@@ -107,8 +113,8 @@ class Problem:
             names, curves = list(curves), list(curves.values())
         if b is not None and row_upper is not None:
             raise InputError("give b or row_upper, not both: they are the same thing")
-        names, row_names = (None if own is None else _as_names(own) for own in (names, row_names))
-        matrix = None if A is None else _matrix(A, names, row_names)
+        names, row_names = (None if own is None else as_names(own) for own in (names, row_names))
+        matrix = None if A is None else as_matrix(A, names, row_names)
         columns = {"lower": lower, "upper": upper, "integer": integer, "current": current}
         self._set_terms(curves, columns | {"can_be_off": can_be_off}, names, matrix)
         limits = {"row_lower": row_lower, **({"row_upper": row_upper} if b is None else {"b": b})}
@@ -122,21 +128,21 @@ class Problem:
             check_order(getattr(curves, "_labels", None), names)
             given = {label: aligned(label, values, names) for label, values in given.items()}
         lower, upper = (
-            _open(given["lower"], "lower", -np.inf),
-            _open(given["upper"], "upper", np.inf),
+            as_limits(given["lower"], "lower", -np.inf),
+            as_limits(given["upper"], "upper", np.inf),
         )
         implied = lower.size, upper.size, 1 if matrix is None else matrix.shape[1], len(names or ())
-        self._definitions = _definitions(curves, max(implied), names)
+        self._definitions = as_definitions(curves, max(implied), names)
         size = len(self._definitions)
-        self.names = _names("names", names, size, "term", "x")
+        self.names = checked_names("names", names, size, "term", "x")
         self.lower = as_vector("lower", lower, size, "term")
         self.upper = as_vector("upper", upper, size, "term")
         current = given["current"]
         self.current = None if current is None else as_vector("current", current, size, "term")
         with named(self.names):
             self._function = self._definitions.compile(self._better)
-            self.integer = _flags("integer", given["integer"], size)
-            self.can_be_off = _flags("can_be_off", given["can_be_off"], size)
+            self.integer = as_flags("integer", given["integer"], size)
+            self.can_be_off = as_flags("can_be_off", given["can_be_off"], size)
             if self.current is not None:
                 refuse(~np.isfinite(self.current), "its current value is missing or not finite")
 
@@ -146,14 +152,14 @@ class Problem:
         if names is not None:
             limits = {label: aligned("a row limit", own, names) for label, own in limits.items()}
         (_, lower), (label, upper) = limits.items()
-        lower, upper = _open(lower, "row_lower", -np.inf), _open(upper, label, np.inf)
+        lower, upper = as_limits(lower, "row_lower", -np.inf), as_limits(upper, label, np.inf)
         size = len(self.names)
         rows = 0 if curves is None else max(lower.size, upper.size, len(names or ()))
         self.A = sparse.csr_array((rows, size)) if matrix is None else matrix
         rows = self.A.shape[0]
         if self.A.shape[1] != size:
             raise InputError(f"A has {self.A.shape[1]} columns, but there are {size} terms")
-        self.row_names = _names("row_names", names, rows, "row", "row")
+        self.row_names = checked_names("row_names", names, rows, "row", "row")
         self.row_lower = as_vector("row_lower", lower, rows, "row")
         self.row_upper = as_vector(label, upper, rows, "row")
         if curves is not None:
@@ -263,67 +269,3 @@ class Problem:
         other._check_bounds()
         other._check_rows()
         return other
-
-
-def _open(values: ArrayLike | None, label: str, infinity: float) -> Array:
-    if isinstance(values, list | tuple):
-        values = [infinity if value is None else value for value in values]
-    return as_floats(label, infinity if values is None else values)
-
-
-def _flags(label: str, values: ArrayLike, size: int) -> Array:
-    flags = as_vector(label, values, size, "term")
-    refuse((flags != 0) & (flags != 1), f"{label} must be true or false, not {{:g}}", flags)
-    return flags == 1
-
-
-def _matrix(A: Any, names: Names, row_names: Names) -> Any:
-    if isinstance(A, pd.DataFrame) and names is not None:
-        A = A.iloc[:, order_of("A", A.columns, names)]
-    if isinstance(A, pd.DataFrame) and row_names is not None:
-        A = A.iloc[order_of("A", A.index, row_names)]
-    values = A if sparse.issparse(A) else np.atleast_2d(as_floats("A", A))
-    if values.ndim != 2:
-        raise InputError(f"A must have two dimensions, not {values.ndim}")
-    matrix = sparse.csr_array(values, dtype=float, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def _definitions(curves: Any, implied_size: int, names: Sequence[str] | None) -> Definitions:
-    if isinstance(curves, Definitions):
-        return curves
-    if isinstance(curves, str) or not isinstance(curves, Iterable):
-        curve = as_curve(curves)
-        return curve._definitions if curve._is_batch else curve._definitions.repeated(implied_size)
-    parts: list[Definitions] = []
-    for item in curves:
-        if isinstance(item, Curve):
-            parts.append(item._definitions)
-        elif isinstance(item, str) or callable(item):
-            parts.append(Definitions([item], np.zeros(1, dtype=int)))
-        else:
-            place = sum(map(len, parts))
-            name = list(names)[place] if names is not None and place < len(names) else f"x{place}"
-            raise InputError(f"term '{name}': a curve is a formula or a callable, not {item!r}")
-    if not parts:
-        raise InputError("a problem needs at least one term")
-    return Definitions.join(parts)
-
-
-def _as_names(names: Iterable[Any]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(map(str, names))
-
-
-def _names(
-    label: str, names: Sequence[str] | None, size: int, unit: str, prefix: str
-) -> tuple[str, ...]:
-    if names is None:
-        return tuple(f"{prefix}{place}" for place in range(size))
-    result = tuple(names)
-    if len(result) != size:
-        raise InputError(f"{label} has {len(result)} entries, but there are {size} {unit}s")
-    if len(set(result)) < size:
-        raise InputError(f"two {unit}s are named '{Counter(result).most_common(1)[0][0]}'")
-    return result

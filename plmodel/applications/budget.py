@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from plmodel._arrays import Array, quiet
-from plmodel._errors import InputError, named, refuse
+from plmodel._errors import InputError, listed, named, refuse
 from plmodel.goals import finite_number, with_goals, with_row, without_row
 from plmodel.problem import Problem
 from plmodel.solving.driver.result import Result
 from plmodel.tables.bounds import LARGEST_SHARE, switches
 from plmodel.tables.numbers import without_noise
-from plmodel.tables.table import listed
 
 logger = logging.getLogger(__name__)
 

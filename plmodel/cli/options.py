@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import typer
 
-from plmodel._errors import InputError
+from plmodel._errors import InputError, listed
 from plmodel.applications.budget import sum_rows, with_budget
 from plmodel.cli.streams import tell
 from plmodel.formulations import CHOICES
@@ -19,7 +19,6 @@ from plmodel.solving.driver import scenarios
 from plmodel.tables.numbers import to_number
 from plmodel.tables.others import is_amount, read_knots, read_scenarios
 from plmodel.tables.read import read_problem
-from plmodel.tables.table import listed
 
 
 def _option(flag: str, metavar: str, text: str) -> object:

@@ -6,9 +6,11 @@ from collections.abc import Callable, Collection, Container, Sequence
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel._errors import listed
+from plmodel.tables.cells import Exact, Uncomputed, is_figure
 from plmodel.tables.headers import Row, filled
 from plmodel.tables.numbers import readings
-from plmodel.tables.table import Exact, Table, Uncomputed, is_figure, listed
+from plmodel.tables.table import Table
 
 _SUM_TOLERANCE = 0.005  # a total may be that of the figures before they were rounded
 _MOST_TOTALS = 200  # more rows with such names are data

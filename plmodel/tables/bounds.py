@@ -11,9 +11,10 @@ from plmodel._errors import InputError, refuse, renumbered, suggestion
 from plmodel.curves.definitions import Definitions
 from plmodel.curves.syntax import lift_numbers, parse
 from plmodel.tables.asides import HAS_X
+from plmodel.tables.cells import NO_VALUE, Uncomputed
 from plmodel.tables.formulas import formulas_mark, plain_formula, with_amounts
 from plmodel.tables.numbers import readings, without_noise
-from plmodel.tables.table import NO_VALUE, Table, Uncomputed
+from plmodel.tables.table import Table
 
 logger = logging.getLogger(__name__)
 

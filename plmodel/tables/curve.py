@@ -6,11 +6,11 @@ from plmodel._errors import InputError
 from plmodel.curves.curve import Curve
 from plmodel.tables import delimited, workbook
 from plmodel.tables.asides import without_asides, without_totals_in
+from plmodel.tables.cells import is_figure
 from plmodel.tables.headers import Shape
 from plmodel.tables.layout import POINTS
 from plmodel.tables.responses import check_one_curve_each, one_estimate
 from plmodel.tables.source import UNREADABLE, open_sheets
-from plmodel.tables.table import is_figure
 from plmodel.tables.unused import warn_of_unused
 
 # Those that cannot be read are here too, so that the answer is about the file and not a formula.

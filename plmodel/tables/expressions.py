@@ -12,10 +12,11 @@ from plmodel.curves.catalog import FAMILIES
 from plmodel.curves.definitions import POINTS, Definitions
 from plmodel.curves.formula import check_names
 from plmodel.curves.syntax import lift_numbers, parse
+from plmodel.tables.cells import NO_VALUE, Uncomputed
 from plmodel.tables.formulas import formulas_mark, plain_formula, with_amounts
 from plmodel.tables.layout import LAYOUT, OPTIONAL_COLUMNS, TERMS
 from plmodel.tables.numbers import readings
-from plmodel.tables.table import NO_VALUE, Table, Uncomputed
+from plmodel.tables.table import Table
 
 logger = logging.getLogger(__name__)
 

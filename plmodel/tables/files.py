@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from plmodel._errors import InputError
-from plmodel.tables.table import NEEDS_ESCAPE
+from plmodel.tables.cells import NEEDS_ESCAPE
 from plmodel.tables.workbook_writer import Formats, write_workbook
 
 # Names that a user cannot have meant for a folder.

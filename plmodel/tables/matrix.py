@@ -6,11 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from plmodel._errors import InputError, suggestion
+from plmodel._errors import InputError, listed, suggestion
 from plmodel.tables.asides import is_total, without_asides
+from plmodel.tables.cells import is_figure
 from plmodel.tables.headers import Row, Shape, filled, folded
 from plmodel.tables.numbers import readings
-from plmodel.tables.table import Table, is_figure, listed
+from plmodel.tables.table import Table
 from plmodel.tables.unused import warn_of_unused
 
 logger = logging.getLogger(__name__)

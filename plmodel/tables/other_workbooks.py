@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import IO, Any
 from xml.etree import ElementTree
 
+from plmodel.tables.cells import Percent, Uncomputed, number_cell
 from plmodel.tables.sheet import Merge
-from plmodel.tables.table import Percent, Uncomputed, number_cell
 
 Cells = tuple[list[list[str]], list[Merge]]
 

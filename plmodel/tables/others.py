@@ -18,10 +18,11 @@ from plmodel.tables.asides import (
     without_totals_in,
 )
 from plmodel.tables.bounds import LARGEST_SHARE, holds_amounts
+from plmodel.tables.cells import is_figure
 from plmodel.tables.headers import Shape, header_key
 from plmodel.tables.layout import POINTS
 from plmodel.tables.source import Files, open_sheets
-from plmodel.tables.table import Table, is_figure
+from plmodel.tables.table import Table
 from plmodel.tables.unused import warn_of_unused
 
 _KNOTS = Shape(("variable", "x"), POINTS.synonyms)

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from plmodel._arrays import Array
-from plmodel._errors import InputError
+from plmodel._errors import InputError, listed
 from plmodel.tables.asides import HAS_X, is_total, without_asides, without_notes, without_totals_in
+from plmodel.tables.cells import is_figure
 from plmodel.tables.headers import Row, Shape, filled, words
 from plmodel.tables.layout import AMOUNT, POINTS, TERM
 from plmodel.tables.numbers import readings, to_number
-from plmodel.tables.table import Table, is_figure, listed
+from plmodel.tables.table import Table
 from plmodel.tables.unused import names_a_rule, warn_of_unused
 
 logger = logging.getLogger(__name__)

@@ -11,17 +11,18 @@ import pandas as pd
 from scipy import sparse
 
 from plmodel._arrays import Array
-from plmodel._errors import InputError
+from plmodel._errors import InputError, listed
 from plmodel.problem import Problem
 from plmodel.row_curves import Entries
 from plmodel.tables.asides import is_total, without_asides, without_notes, without_totals_in
 from plmodel.tables.bounds import holds_amounts, read_limits, switches
+from plmodel.tables.cells import is_figure
 from plmodel.tables.expressions import read_definitions
 from plmodel.tables.layout import COEFFICIENTS, CONSTRAINTS, ONE_SIDED
 from plmodel.tables.matrix import entries_in, from_matrix, matrix_shape
 from plmodel.tables.points import PointsTable
 from plmodel.tables.sheet import Sheet
-from plmodel.tables.table import Table, is_figure, listed
+from plmodel.tables.table import Table
 from plmodel.tables.unused import warn_of_unused
 from plmodel.tables.where import Groups
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel._errors import InputError, suggestion
+from plmodel._errors import InputError, listed, suggestion
 from plmodel.tables.asides import is_split_note
 from plmodel.tables.headers import (
     HEADER_SEARCH,
@@ -21,7 +21,7 @@ from plmodel.tables.headers import (
     find_header,
     header_key,
 )
-from plmodel.tables.table import Table, listed
+from plmodel.tables.table import Table
 
 logger = logging.getLogger(__name__)
 

@@ -7,30 +7,14 @@ from pathlib import Path
 
 from plmodel._errors import InputError, suggestion
 from plmodel.tables import delimited, strays, workbook
-from plmodel.tables.asides import without_asides
 from plmodel.tables.headers import Shape, header_key
 from plmodel.tables.sheet import Sheet
-from plmodel.tables.table import Table
 
-Layout = Mapping[str, Sequence[str]]  # each table's required columns; the first table must exist
 Files = tuple[Path, ...]
 
 UNREADABLE = (".xlsb", ".numbers")
 _READABLE = (*delimited.SUFFIXES, *workbook.SUFFIXES)
 _NEAR = 0.85  # a letter or so away
-
-
-def read_tables(
-    location: str | PathLike[str], layout: Layout, encoding: str | None = None
-) -> tuple[dict[str, Table], Files]:
-    """Return the tables that are there, less totals and notes, and the files that held them.
-
-    A table's first column holds its rows' labels.
-    """
-    shapes = {name: [Shape(required)] for name, required in layout.items()}
-    sheets, files = open_sheets(location, shapes, encoding)
-    tables = {name: sheet.table(*shapes[name]) for name, sheet in sheets.items()}
-    return {k: without_asides(t, layout[k][0], layout[k][1:]) for k, t in tables.items()}, files
 
 
 def open_sheets(

@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from plmodel._errors import InputError
+from plmodel._errors import InputError, listed
 from plmodel.tables import delimited, workbook
 from plmodel.tables.headers import Row, Shape, filled, header_key, words
 from plmodel.tables.numbers import readings
 from plmodel.tables.sheet import Sheet
-from plmodel.tables.table import listed
 from plmodel.tables.unused import names_a_rule, stated_rule
 
 logger = logging.getLogger(__name__)

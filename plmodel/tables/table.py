@@ -12,53 +12,14 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError, TermError, refuse, suggestion
+from plmodel.tables.cells import FLAGS, NEEDS_ESCAPE, NO_VALUE, Exact, Percent, Uncomputed
 from plmodel.tables.headers import INVISIBLE, Shape, header_key, words
 from plmodel.tables.numbers import decimal_marks, readings, to_number
 
 logger = logging.getLogger(__name__)
 
-NO_VALUE = "its formula has no stored value; open the workbook, recalculate it and save it again"
-_LONGEST_QUOTED = 80
-FLAGS = {
-    **dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "wahr", "vrai", "ja"), True),
-    **dict.fromkeys(("false", "no", "n", "0", "0.0", "", "falsch", "faux", "nein"), False),
-}
-# A leading apostrophe keeps a spreadsheet from running the text as a formula.
-NEEDS_ESCAPE = re.compile(r"'*[-=+@\s]")
 _LABELS = ("name", "variable", "constraint", "scenario")
 _LOWER_CASE_M = re.compile(r"[0-9] ?m\b")
-
-
-class Exact(str):
-    """The text of a cell that a workbook holds as a number: it has one reading."""
-
-
-class Percent(Exact):
-    """Such a number that is shown with a per cent sign."""
-
-
-class Uncomputed(str):
-    """A workbook formula whose value was never stored."""
-
-
-def is_figure(cell: str) -> bool:
-    """Say whether a cell holds a number, or a formula for one."""
-    return isinstance(cell, Uncomputed) or bool(readings(cell))
-
-
-def number_cell(value: float, shown: str | None) -> Exact:
-    """Return a workbook's number, given its number format."""
-    if shown and "%" in shown and "%" in re.sub(r'"[^"]*"|[\\_].', "", shown):
-        return Percent(value)
-    zeros = len(shown) if shown and set(shown) == {"0"} else 0
-    return Exact(str(value).zfill(zeros))  # 007 is shown, and 7 is stored
-
-
-def listed(texts: Sequence[str], most: int = 6, quote: str = "'") -> str:
-    """Return the first few texts, for a message."""
-    short = (t if len(t) <= _LONGEST_QUOTED else f"{t[:_LONGEST_QUOTED]}..." for t in texts[:most])
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(f"{quote}{text}{quote}" for text in short) + more
 
 
 @dataclass

@@ -9,10 +9,11 @@ from plmodel._errors import InputError
 from plmodel.curves.catalog import FAMILIES
 from plmodel.curves.definitions import POINTS
 from plmodel.tables.asides import HAS_X, is_marked_note, is_total, without_asides
+from plmodel.tables.cells import is_figure
 from plmodel.tables.headers import Row, Shape, filled, header_key
 from plmodel.tables.layout import TERMS
 from plmodel.tables.numbers import readings
-from plmodel.tables.table import Table, is_figure
+from plmodel.tables.table import Table
 
 logger = logging.getLogger(__name__)
 

@@ -5,8 +5,10 @@ import logging
 import re
 from collections.abc import Iterable
 
+from plmodel._errors import listed
+from plmodel.tables.cells import FLAGS, is_figure
 from plmodel.tables.headers import filled, header_key, words
-from plmodel.tables.table import FLAGS, Table, is_figure, listed
+from plmodel.tables.table import Table
 
 logger = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from plmodel._arrays import Array
-from plmodel._errors import InputError, suggestion
+from plmodel._errors import InputError, listed, suggestion
 from plmodel.tables.headers import folded
-from plmodel.tables.table import Table, listed
+from plmodel.tables.table import Table
 
 _CONDITION = re.compile(r"([^=<>!]+?)\s*==?\s*([^=]+)")
 _NEAR, _SHORTEST_WORD = 0.8, 4  # a slip of one letter; shorter words differ so on purpose

@@ -9,10 +9,10 @@ from typing import Any
 
 from plmodel._errors import InputError
 from plmodel.tables.asides import HAS_X
+from plmodel.tables.cells import Uncomputed, number_cell
 from plmodel.tables.delimited import check_size
 from plmodel.tables.other_workbooks import Cells, read_ods, read_xls
 from plmodel.tables.sheet import Grid, Merge, Sheet
-from plmodel.tables.table import Uncomputed, number_cell
 
 OTHER_SUFFIXES = (".xls", ".ods")
 SUFFIXES = (".xlsx", ".xlsm", *OTHER_SUFFIXES)
