@@ -3,6 +3,7 @@ import json
 import pytest
 from hypothesis import HealthCheck, settings
 
+import plmodel as plm
 from plmodel.cli import main
 
 settings.register_profile(
@@ -25,6 +26,17 @@ def write(tmp_path):
         return tmp_path
 
     return write_tables
+
+
+@pytest.fixture
+def read(write):
+    """Read tables whose lines are parted by |."""
+
+    def read_tables(**tables):
+        folder = write(**{name: text.replace("|", "\n") for name, text in tables.items()})
+        return plm.read_problem(folder, sense="maximize")
+
+    return read_tables
 
 
 class Run:

@@ -10,6 +10,13 @@ import plmodel as plm
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
 CHANNELS = ROOT / "data" / "channels.csv"
+FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
+
+# Tables for the `read` fixture.
+HEAD = "name,expression,lower,upper"
+ROOTS = f"{HEAD}|tv,4*sqrt(x),0,400|radio,3*sqrt(x),0,400"  # a budget b buys 5*sqrt(b)
+CAP = "name,lower,upper|cap,,100"
+MEMBERS = "constraint,variable,coefficient|cap,tv,1|cap,radio,1"
 
 
 def sampled_gaps(curve, line, samples=200_001):

@@ -195,9 +195,8 @@ def test_the_command(write, run):
 def test_files_beside_a_networks_workbook_are_not_its_business(write, caplog):
     folder = write(caps="name,lower,upper\ncap,,100", users="name,max_rate\nold,5")
     with pd.ExcelWriter(folder / "net.xlsx", engine="openpyxl") as book:
-        pd.DataFrame({"name": ["ab"], "capacity": 5}).to_excel(
-            book, sheet_name="links", index=False
-        )
+        links = pd.DataFrame({"name": ["ab"], "capacity": 5})
+        links.to_excel(book, sheet_name="links", index=False)
         own = pd.DataFrame({"name": ["u"], "max_rate": 9, "class": "elastic", "route": "ab"})
         own.to_excel(book, sheet_name="users", index=False)
     assert plm.Network.read(folder / "net.xlsx").problem.names == ("u",) and not caplog.text

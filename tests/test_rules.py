@@ -1,17 +1,14 @@
-"""On or off, jumps, curves in rows and targets, against closed forms and enumeration."""
+"""On or off and jumps, against closed forms and enumeration, and the format that holds them."""
 
 import itertools
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import DATA, assert_proves, regional
+from support import DATA, FORMULATIONS, assert_proves, regional
 
 import plmodel as plm
-from plmodel.solving.standard.routes import Route, forcing
 
-FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
-CHANNELS = ["900*x^3/(200^3 + x^3)", "420*x/(60 + x)", "12*sqrt(x)"]
 UNIT = plm.Curve.from_points([40, 100], [800, 1850])
 TARIFF = plm.Curve.from_points([0, 0, 10, 10, 20, 20, 30], [0, 20, 20, 35, 35, 70, 70])
 
@@ -19,10 +16,6 @@ TARIFF = plm.Curve.from_points([0, 0, 10, 10, 20, 20, 30], [0, 20, 20, 35, 35, 7
 def least(curves, lower, upper, total, **options):
     problem = plm.Problem(curves, lower, upper, sense="minimize", **options)
     return plm.with_budget(problem, total=total)
-
-
-def channels(upper=(400, 250, 300)):
-    return plm.Problem(CHANNELS, 0, upper, sense="maximize")
 
 
 # These are exact with any number of knots.
@@ -145,121 +138,9 @@ def test_the_new_functions_names_are_still_parameters():
     assert plm.Curve("floor*x + ceil(x)", floor=3)(1.5) == 6.5
 
 
-def disc(lower, upper, row_lower=None, row_upper=None, curves=("x", "2*x")):
-    rows = {"row_curves": {0: "x**2"}, "row_lower": row_lower, "row_upper": row_upper}
-    return plm.Problem(list(curves), lower, upper, **rows, sense="maximize")
-
-
-@pytest.mark.parametrize("bound", [3, 1e6, None])
-@pytest.mark.parametrize("row_lower", [None, 1, 5])
-def test_a_line_on_a_disc_a_ring_and_a_circle(bound, row_lower):
-    result = plm.solve(disc(None if bound is None else -bound, bound, row_lower, 5))
-    assert_proves(result, 5)
-    assert result.rows.loc["row0", ["activity", "price"]].tolist() == pytest.approx(
-        [5, 0.5], rel=1e-4
-    )
-
-
-def test_outside_a_disc():
-    assert_proves(plm.solve(disc(0, 3, 4, None, ["-x", "-2*x"])), -2)
-
-
-def test_several_curves_of_one_term_against_enumeration():
-    rows = {"a": ["sin(x)", "sqrt(x)", None], "b": ["x**2", "abs(x - 3)", "log(1 + x)"]}
-    limits = {"row_lower": [1.5, None], "row_upper": [2.2, 19], "row_names": ["a", "b"]}
-    problem = plm.Problem(
-        ["x", "cos(x)", "x/2"], 0, 6, integer=True, row_curves=rows, **limits, sense="maximize"
-    )
-    x, y, z = np.array(list(itertools.product(range(7), repeat=3))).T
-    first, second = np.sin(x) + np.sqrt(y), x**2 + abs(y - 3) + np.log1p(z)
-    best = (x + np.cos(y) + z / 2)[(first >= 1.5) & (first <= 2.2) & (second <= 19)].max()
-    assert_proves(plm.solve(problem), best)
-    assert plm.solve(problem, knots=5, method="equal").objective == pytest.approx(best)
-
-
-@pytest.mark.parametrize("formulation", FORMULATIONS)
-def test_with_fixed_knots_a_point_meets_the_true_rows(formulation):
-    result = plm.solve(disc(0, 3, 5, 5), knots=1, formulation=formulation)
-    assert result.x @ result.x == pytest.approx(5, rel=1e-8)
-    assert "broke the true row 'row0'" in result.message and "was repaired" in result.message
-    assert result.objective <= 5 + 1e-8 <= result.bound + 2e-8
-
-
-def test_a_model_with_no_point_does_not_make_the_problem_infeasible():
-    result = plm.solve(disc(-3, 3, None, 1), knots=0)
-    assert result.status == "feasible" and result.x @ result.x <= 1 + 1e-8
-    assert "piecewise model has no point" in result.message
-
-
-def test_conflicts_name_curved_rows_and_gaps():
-    rows = {
-        "row_lower": [None, 3, 0],
-        "row_upper": [4, None, 9],
-        "row_names": ["disc", "sum", "spare"],
-    }
-    problem = plm.Problem(
-        "x",
-        -5,
-        5,
-        A=[[0, 0], [1, 1], [1, 0]],
-        row_curves={"disc": "x**2"},
-        **rows,
-        sense="minimize",
-    )
-    assert plm.solve(problem).conflict[:2] == ("row 'disc' <= 4", "row 'sum' >= 3")
-    assert "spare" not in plm.solve(problem).message
+def test_a_conflict_names_a_gap():
     result = plm.solve(least("x", [40, 50], [100, 60], 30, can_be_off=True))
     assert result.status == "infeasible" and "'x0' off or from 40 to 100" in result.conflict
-
-
-def on_a_grid():
-    x = np.array(
-        np.meshgrid(np.arange(0, 401.0, 4), np.arange(0, 251.0, 2), np.arange(0, 41.0))
-    ).reshape(3, -1)
-    return x.sum(axis=0), sum(plm.Curve(f)(own) for f, own in zip(CHANNELS, x, strict=True))
-
-
-@pytest.mark.parametrize("routes", [[], [Route.PRICES]])
-def test_a_target_and_a_floor_on_return_against_a_grid(routes):
-    spend, value = on_a_grid()
-    with forcing(*routes):
-        cheapest, richest = (
-            plm.solve(channels(), target=800),
-            plm.solve(channels(), min_return=2.45),
-        )
-    assert cheapest.status == richest.status == "optimal"
-    assert cheapest.objective == pytest.approx(cheapest.x.sum())
-    assert cheapest.terms["value"].sum() == pytest.approx(800)
-    assert cheapest.objective <= spend[value >= 800].min() <= cheapest.objective + 1.5
-    # The best return is not monotone in the budget: a bisection would stop at 335.
-    assert richest.objective - 1 <= value[value >= 2.45 * spend].max() <= richest.objective
-    assert richest.objective >= 2.45 * richest.x.sum() * (1 - 1e-8)
-
-
-def test_the_spend_closes_the_ranges_of_a_target():
-    assert_proves(
-        plm.solve(channels(None), target=800), plm.solve(channels(), target=800).objective
-    )
-
-
-def test_a_target_out_of_reach_says_the_most_that_is_not():
-    problem = plm.with_budget(
-        plm.Problem(["2*sqrt(x)", "sqrt(x)"], 0, 9, sense="maximize"), budget=5
-    )
-    for options in ({}, {"knots": 3}):
-        result = plm.solve(problem, target=5.01, **options)
-        assert result.status == "infeasible" and result.message.endswith("the most that can is 5.")
-    with pytest.raises(plm.InputError, match="maximizes"):
-        plm.solve(plm.Problem("x", 0, 1, sense="minimize"), target=1)
-
-
-def test_a_target_on_many_curves_undoes_a_budget():
-    curves, upper, _ = regional(3000)
-    problem = plm.Problem(curves, 0, upper, sense="maximize")
-    plain = plm.solve(plm.with_budget(problem, budget=upper.sum() / 5))
-    result = plm.solve(problem, target=plain.objective)
-    assert (result.status, result.formulation) == ("optimal", "prices")
-    assert result.objective == pytest.approx(upper.sum() / 5, rel=2e-4)
 
 
 def stored_optimum():
@@ -286,28 +167,16 @@ def test_the_format_is_marked_only_when_needed_and_a_later_one_is_refused(tmp_pa
     for problem, _ in STRAIGHT.values():
         plm.write_problem(problem, tmp_path)
         assert "format,2" in (tmp_path / "settings.csv").read_text()
-    plm.write_problem(channels(), tmp_path)
+    plm.write_problem(plm.Problem("sqrt(x)", 0, 9, sense="maximize"), tmp_path)
     assert "format" not in (tmp_path / "settings.csv").read_text()
     (tmp_path / "settings.csv").write_text("setting,value\nsense,maximize\nformat,3\n")
     with pytest.raises(plm.InputError, match="format 3"):
         plm.read_problem(tmp_path)
 
 
-def test_a_target_is_written_as_the_problem_that_it_makes(tmp_path):
-    plm.write_problem(plm.with_budget(channels(), target=800), tmp_path)
-    assert_proves(
-        plm.solve(plm.read_problem(tmp_path)), plm.solve(channels(), target=800).objective
-    )
-
-
 def test_a_column_that_a_formula_uses_stays_a_parameter(write):
     folder = write(terms="name,expression,lower,upper,can_be_off\na,can_be_off*x,2,3,1")
     assert plm.solve(plm.read_problem(folder, sense="minimize")).objective == 2
-
-
-def test_a_term_may_be_on_at_zero_for_what_it_gives_a_target():
-    problem = plm.Problem(["5 + x", "2*x"], 0, 9, sense="maximize", can_be_off=True, integer=True)
-    assert_proves(plm.solve(problem, target=7), 1)
 
 
 def test_a_whole_term_that_may_be_better_on_at_zero_or_off_is_refused():
@@ -328,11 +197,6 @@ def test_a_whole_term_that_may_be_better_on_at_zero_or_off_is_refused():
 def test_a_curve_whose_best_values_lie_against_an_open_jump_is_refused(curve, rules):
     with pytest.raises(plm.InputError, match="x0.*no best value"):
         plm.solve(plm.Problem([curve], 0, 5, sense="minimize", **rules))
-
-
-def test_a_row_may_keep_a_curve_where_it_is_defined():
-    problem = plm.Problem(["sqrt(x) + x"], -5, 4, A=[[3]], row_lower=0, sense="minimize")
-    assert_proves(plm.solve(problem), 0)
 
 
 @pytest.mark.parametrize(
