@@ -7,6 +7,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pyomo.dae import ContinuousSet
+from support import FORMULATIONS
 from test_add_piecewise import solved
 
 import plmodel as plm
@@ -16,7 +17,6 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 COST = plm.Curve.from_points([20, 50, 100], [300, 500, 1200])
 STEPS = plm.Curve.from_points([2, 4, 4, 6, 8, 8, 9], [5, 6, 9, 7, 10, 3, 4])
-FORMULATIONS = ["auto", "incremental", "multiple-choice", "logarithmic", "sos2", "convex-runs"]
 
 
 def on(*sets, bounds=(0, 1)):

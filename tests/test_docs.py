@@ -83,6 +83,15 @@ def test_a_public_name_is_documented_and_its_examples_run(name):
     )
 
 
+@pytest.mark.parametrize(
+    "command", ["solve", "compare", "sweep", "export", "knots", "rate-control"]
+)
+def test_a_commands_options_are_documented(command, run):
+    options = set(re.findall(r"^  (--[\w-]+)", run(command, "--help").out, re.M)) - {"--help"}
+    page = (ROOT / "docs" / "commands.md").read_text()
+    assert options and not [option for option in options if f"`{option}`" not in page]
+
+
 def test_the_manuals_family_formulas_are_the_families():
     table = (ROOT / "docs" / "problem-format.md").read_text()
     for name in plm.families.__all__:

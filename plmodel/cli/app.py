@@ -65,4 +65,4 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Minimize or maximize a sum of one-variable curves under linear constraints."""
+    """Minimize or maximize a sum of one-variable curves under constraints."""

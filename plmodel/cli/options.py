@@ -53,7 +53,10 @@ def _share(flag: str, text: str) -> float:
 
 
 ProblemPath = Annotated[
-    Path, typer.Argument(metavar="PROBLEM", help="A folder of tables, a workbook or a terms table.")
+    Path,
+    typer.Argument(
+        metavar="PROBLEM", help="A folder of tables, a workbook, or a table of terms or curves."
+    ),
 ]
 Minimize = Annotated[bool, typer.Option("--minimize", help="Minimize, whatever the settings say.")]
 Maximize = Annotated[bool, typer.Option("--maximize", help="Maximize, whatever the settings say.")]
@@ -90,6 +93,12 @@ Solver = Annotated[
     str, _option("--solver", "S", "highs, scip, cbc, glpk, gurobi, cplex or xpress.")
 ]
 TimeLimit = Annotated[float, _option("--time-limit", "SECONDS", "For each solve.")]
+OutWithReport = Annotated[
+    Path | None,
+    _option(
+        "--out", "PATH", "Save to a folder, NAME.xlsx or NAME.csv, with a report; or NAME.html."
+    ),
+]
 Out = Annotated[Path | None, _option("--out", "PATH", "Save to a folder, NAME.xlsx or NAME.csv.")]
 Plot = Annotated[Path | None, _option("--plot", "FILE", "Save a plot as PNG, SVG or PDF.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]

@@ -35,7 +35,7 @@ def solve(
     min_return: options.MinReturn = None,
     within: options.Within = None,
     encoding: options.Encoding = None,
-    out: options.Out = None,
+    out: options.OutWithReport = None,
     as_json: options.Json = False,
 ) -> None:
     amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}

@@ -59,7 +59,7 @@ def sweep(
     min_return: options.MinReturn = None,
     within: options.Within = None,
     encoding: options.Encoding = None,
-    out: options.Out = None,
+    out: options.OutWithReport = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
