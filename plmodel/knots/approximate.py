@@ -97,7 +97,9 @@ def approximate(
         smooth = function if len(parts) == function.size else function.take(parts.term)
         reports: Reports = []
         if knots is not None:
-            counts = shared_counts(smooth, parts, knot_counts(knots, function.size))
+            counts = knot_counts(knots, function.size)
+            if len(parts) > function.size:
+                counts = shared_counts(smooth, parts, counts)
             with renumbered(parts.term):
                 choices = method, measure, side
                 x, y, reports = by_count(smooth, parts.lo, parts.hi, counts, choices, executor)
