@@ -39,6 +39,12 @@ def read(write):
     return read_tables
 
 
+@pytest.fixture
+def few_draws(monkeypatch):
+    """Tailor knots to fewer draws, which take most of its time."""
+    monkeypatch.setattr("plmodel.solving.driver.placing._DRAWS", 10)
+
+
 class Run:
     def __init__(self, code, captured):
         self.code, self.out, self.err = code, captured.out, captured.err

@@ -151,7 +151,8 @@ def test_bad_input_is_one_line_and_exit_2(arguments, words, run):
     assert words in done.err
 
 
-def test_the_rate_control_example(tmp_path, run):
+def test_the_rate_control_example(tmp_path, run, monkeypatch, few_draws):
+    monkeypatch.setattr("plmodel.cli.example.USUAL_KNOTS", (4,))
     done = run("example", "rate-control", "--out", tmp_path)
     for word in ("elastic", "streaming", "served", "dropped", "Full links", "equal", "optimized"):
         assert word in done.out

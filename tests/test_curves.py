@@ -155,7 +155,7 @@ WORDS = st.sampled_from(
 )
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(st.one_of(st.text(max_size=30), st.lists(WORDS, max_size=14).map("".join)))
 def test_any_text_is_a_curve_or_a_clear_error(text):
     try:

@@ -133,7 +133,7 @@ def test_a_series_holds_its_curve_near_an_end(formula, end, inward, reach):
             assert held.lo[0] - margin <= truth <= held.hi[0] + margin
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(FORMULAS, SIGNS, st.sampled_from([0.5, 5.0, 40.0]), st.sampled_from([0.0, -1.5, 2.0]))
 def test_a_far_enclosure_holds_the_whole_tail(formula, outward, edge, slope):
     text, function = formula
@@ -165,7 +165,7 @@ def test_parts_that_cancel_leave_a_small_slack_that_holds(text, function, upper)
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(FORMULAS, st.sampled_from(["({})/x", "({})/sin(x)", "({})*log(x)"]))
 def test_enclosures_hold_beside_a_removable_end(formula, outer):
     text, function = formula

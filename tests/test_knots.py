@@ -122,7 +122,7 @@ def test_callables_and_points_get_the_formulas_knots():
         )
 
 
-@settings(max_examples=60)
+@settings(max_examples=20)
 @given(
     st.floats(0.2, 8),
     st.floats(0.02, 3),

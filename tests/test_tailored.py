@@ -19,10 +19,7 @@ from plmodel.solving.driver import outlook, placing
 from plmodel.solving.driver.scenarios import Scenarios
 from plmodel.solving.solvers.clock import Clock
 
-
-@pytest.fixture(autouse=True)
-def few_draws(monkeypatch):
-    monkeypatch.setattr(placing, "_DRAWS", 10)
+pytestmark = pytest.mark.usefixtures("few_draws")
 
 
 def roots(size=4):
