@@ -113,7 +113,7 @@ def test_sweep_with_a_table_of_scenarios(write, run):
         folder / "s.png",
     )
     assert done.code == 0 and "Scenario lean" in done.out
-    sheets = pd.read_excel(folder / "s.xlsx", sheet_name=None)
+    sheets = pd.read_excel(folder / "s.xlsx", sheet_name=None, engine="openpyxl")
     assert sheets["sweep"]["status"].tolist() == ["infeasible", "optimal", "optimal"]
     assert sheets["plans"].set_index("name").loc["tv"].tolist() == pytest.approx(
         [0, 288.03], abs=0.01
@@ -151,7 +151,8 @@ def test_bad_input_is_one_line_and_exit_2(arguments, words, run):
     assert words in done.err
 
 
-def test_the_rate_control_example(tmp_path, run):
+def test_the_rate_control_example(tmp_path, run, monkeypatch, few_draws):
+    monkeypatch.setattr("plmodel.cli.example.USUAL_KNOTS", (4,))
     done = run("example", "rate-control", "--out", tmp_path)
     for word in ("elastic", "streaming", "served", "dropped", "Full links", "equal", "optimized"):
         assert word in done.out

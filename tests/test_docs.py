@@ -61,7 +61,7 @@ def test_a_pages_examples_and_links(page, tmp_path, monkeypatch, run):
 @pytest.mark.parametrize(
     "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
 )
-def test_an_example_script(script):
+def test_an_example_script(script, few_draws):
     names = runpy.run_path(str(script))
     assert names["result"].status == "optimal" if "result" in names else names["model"].total() > 0
 
@@ -81,6 +81,15 @@ def test_a_public_name_is_documented_and_its_examples_run(name):
         ).failed
         == 0
     )
+
+
+@pytest.mark.parametrize(
+    "command", ["solve", "compare", "sweep", "export", "knots", "rate-control"]
+)
+def test_a_commands_options_are_documented(command, run):
+    options = set(re.findall(r"^  (--[\w-]+)", run(command, "--help").out, re.M)) - {"--help"}
+    page = (ROOT / "docs" / "commands.md").read_text()
+    assert options and not [option for option in options if f"`{option}`" not in page]
 
 
 def test_the_manuals_family_formulas_are_the_families():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import typer
 
-from plmodel._errors import InputError
+from plmodel._errors import InputError, listed
 from plmodel.applications.budget import sum_rows, with_budget
 from plmodel.cli.streams import tell
 from plmodel.formulations import CHOICES
@@ -19,7 +19,6 @@ from plmodel.solving.driver import scenarios
 from plmodel.tables.numbers import to_number
 from plmodel.tables.others import is_amount, read_knots, read_scenarios
 from plmodel.tables.read import read_problem
-from plmodel.tables.table import listed
 
 
 def _option(flag: str, metavar: str, text: str) -> object:
@@ -54,7 +53,10 @@ def _share(flag: str, text: str) -> float:
 
 
 ProblemPath = Annotated[
-    Path, typer.Argument(metavar="PROBLEM", help="A folder of tables, a workbook or a terms table.")
+    Path,
+    typer.Argument(
+        metavar="PROBLEM", help="A folder of tables, a workbook, or a table of terms or curves."
+    ),
 ]
 Minimize = Annotated[bool, typer.Option("--minimize", help="Minimize, whatever the settings say.")]
 Maximize = Annotated[bool, typer.Option("--maximize", help="Maximize, whatever the settings say.")]
@@ -91,6 +93,12 @@ Solver = Annotated[
     str, _option("--solver", "S", "highs, scip, cbc, glpk, gurobi, cplex or xpress.")
 ]
 TimeLimit = Annotated[float, _option("--time-limit", "SECONDS", "For each solve.")]
+OutWithReport = Annotated[
+    Path | None,
+    _option(
+        "--out", "PATH", "Save to a folder, NAME.xlsx or NAME.csv, with a report; or NAME.html."
+    ),
+]
 Out = Annotated[Path | None, _option("--out", "PATH", "Save to a folder, NAME.xlsx or NAME.csv.")]
 Plot = Annotated[Path | None, _option("--plot", "FILE", "Save a plot as PNG, SVG or PDF.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]

@@ -7,12 +7,9 @@ from pathlib import Path
 
 from plmodel._errors import InputError, suggestion
 from plmodel.tables import delimited, strays, workbook
-from plmodel.tables.asides import without_asides
 from plmodel.tables.headers import Shape, header_key
 from plmodel.tables.sheet import Sheet
-from plmodel.tables.table import Table
 
-Layout = Mapping[str, Sequence[str]]  # each table's required columns; the first table must exist
 Files = tuple[Path, ...]
 
 UNREADABLE = (".xlsb", ".numbers")
@@ -20,26 +17,17 @@ _READABLE = (*delimited.SUFFIXES, *workbook.SUFFIXES)
 _NEAR = 0.85  # a letter or so away
 
 
-def read_tables(
-    location: str | PathLike[str], layout: Layout, encoding: str | None = None
-) -> tuple[dict[str, Table], Files]:
-    """Return the tables that are there, less totals and notes, and the files that held them.
-
-    A table's first column holds its rows' labels.
-    """
-    shapes = {name: [Shape(required)] for name, required in layout.items()}
-    sheets, files = open_sheets(location, shapes, encoding)
-    tables = {name: sheet.table(*shapes[name]) for name, sheet in sheets.items()}
-    return {k: without_asides(t, layout[k][0], layout[k][1:]) for k, t in tables.items()}, files
-
-
 def open_sheets(
     location: str | PathLike[str],
     shapes: Mapping[str, Sequence[Shape]],
     encoding: str | None = None,
     stand_in: str | None = None,
+    may_lack_rules: bool = False,
 ) -> tuple[dict[str, Sheet], Files]:
-    """Return each table's cells. The first must be there, or else the `stand_in` for it."""
+    """Return each table's cells. The first must be there, or else the `stand_in` for it.
+
+    If a lone file `may_lack_rules`, the tables beside it that look like them are pointed out.
+    """
     if not isinstance(location, str | PathLike):
         raise InputError(f"expected the path of a file or folder, not {type(location).__name__}")
     path, names = Path(location), list(shapes)
@@ -51,6 +39,7 @@ def open_sheets(
     sheets, rest = _open_file(path, shapes, encoding, stand_in)
     if len(names) > 1:
         strays.warn_of_strays(path, "sheet", rest, names)
+    if may_lack_rules:
         strays.warn_of_neighbours(path, _files_in(path.parent), names, shapes[names[0]][0])
     return sheets, (path,)
 
