@@ -29,6 +29,8 @@ def test_no_answer_is_false(family):
     ("family", "seed"),
     [
         ("wide_integers", 120),
+        ("wide_linear", 6301),  # knots over 1e9, of which a row leaves 3
+        ("convex_rows", 1005224),
         ("steep_ends", 202),
         ("residue_limits", 226),
         ("s_curves_and_items", 7072),  # among a crowd of idle terms

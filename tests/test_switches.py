@@ -8,7 +8,7 @@ from support import assert_proves
 
 import plmodel as plm
 from plmodel.formulations.polylines import Polylines
-from plmodel.solving.proof.claims import bears_presolve
+from plmodel.solving.proof.presolve import bears_presolve
 from plmodel.solving.solvers.model import assemble
 from plmodel.solving.standard.conversion import standard_form
 from plmodel.solving.standard.routes import Route, forcing
@@ -81,3 +81,12 @@ def test_presolve_is_kept_from_near_ties(limit, is_safe):
     assert bears_presolve(model) == is_safe
     with forcing(Route.PRESOLVE):
         assert_proves(plm.solve(problem), 3 if limit >= 5 else 2)
+
+
+@pytest.mark.parametrize("unit", [1, 0.37, 1e6])
+def test_presolve_is_kept_from_a_limit_that_a_sum_of_weights_just_misses(unit):
+    curves = ["9.1*x", "2*x", "5.4*x", "11.5*x", "2.4*x", "6*x", "-10*x"]
+    rows = {"A": unit * np.array([[4, 6, 4, 5, 4, 1, 1]]), "b": [unit * 13.99999998]}
+    problem = plm.Problem(curves, 0, [1] * 6 + [3], integer=[1] * 6 + [0], sense="maximize", **rows)
+    with forcing(Route.PRESOLVE):
+        assert_proves(plm.solve(problem), 26.6)

@@ -87,6 +87,8 @@ def _takes_knots(case):
         is_long = _LONG * term.unit < term.upper - term.lower < inf
         if is_long and re.search("floor|ceil", str(curves)):
             return False
+        if len(ends) < 2 and "exp" in str(curves):  # it may overflow where the rows end its range
+            return False
         if not all(np.isfinite(evaluated(curve, ends)).all() for curve in curves):
             return False
     return True

@@ -9,10 +9,9 @@ from plmodel._arrays import quiet
 from plmodel.solving.solvers.highs import Outcome
 from plmodel.solving.solvers.model import Model
 from plmodel.solving.standard.tolerances import (
-    DROPPED_ENTRY,
     FARTHEST_VALUE,
     LEAST_ENTRY,
-    LEAST_PRESOLVED_ENTRY,
+    LEAST_REACH,
     LP_TOLERANCE,
     MIP_TOLERANCE,
 )
@@ -27,24 +26,11 @@ def doubt_about(model: Model, outcome: Outcome) -> str | None:
     size, reach = np.abs(matrix.data), np.repeat(extent, np.diff(matrix.indptr))
     if ((size < LEAST_ENTRY) & (size * reach > model.tolerance)).any():
         return "the coefficients of a row differ too much in size for the solver"
+    if model.least_reach < LEAST_REACH:
+        return "a term's bounds are far wider than its rows allow"
     if outcome.values is not None and np.abs(outcome.values).max() > FARTHEST_VALUE:
         return "the terms differ too much in size for the solver"
     return None
-
-
-@quiet
-def bears_presolve(model: Model) -> bool:
-    """Say whether no number in the model is near the tolerance, where HiGHS's presolve errs."""
-    matrix, (lower, upper) = model.matrix.tocoo(), model.bounds
-    row, value, span = matrix.row, matrix.data, (upper - lower)[matrix.col]
-    ends = np.sort(value * [lower[matrix.col], upper[matrix.col]], axis=0)
-    least, most = (np.bincount(row, own, matrix.shape[0]) for own in ends)
-    # A row's room, and what is left of it once one column has gone from end to end.
-    rooms = np.array([model.limits[1] - least, most - model.limits[0]])[:, row]
-    rooms = np.append(rooms, rooms - np.abs(value) * span)
-    sizes = np.abs(np.concatenate([value, span, rooms[np.abs(rooms) > DROPPED_ENTRY]]))
-    is_small = (sizes > 0) & (sizes < LEAST_PRESOLVED_ENTRY)
-    return not is_small.any() and bool((np.abs(value) < 1 / LEAST_PRESOLVED_ENTRY).all())
 
 
 @quiet

@@ -8,8 +8,9 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest
 from plmodel.curves.cells import CONVEX
-from plmodel.solving.proof.claims import bears_presolve, needed_for
+from plmodel.solving.proof.claims import needed_for
 from plmodel.solving.proof.lagrangian import price
+from plmodel.solving.proof.presolve import bears_presolve
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
 from plmodel.solving.refinement.fine_floors import finely

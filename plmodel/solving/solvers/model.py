@@ -18,6 +18,7 @@ from plmodel.solving.standard.switches import OffSwitches, without_big_m
 from plmodel.solving.standard.tolerances import (
     LP_TOLERANCE,
     MIP_TOLERANCE,
+    RESIDUE,
     TIGHT_TOLERANCE,
     WIDEST_INTEGER,
 )
@@ -42,6 +43,7 @@ class Model:
     form: Form
     lines: Polylines
     graph: Graph
+    least_reach: float  # the least share of its unit that the rows leave to a term that can move
 
     @cached_property
     def matrix(self) -> Any:
@@ -198,7 +200,14 @@ def assemble(
         given,
         lines,
         graph,
+        _least_reach(reach, width * ~integer),
     )
+
+
+def _least_reach(reach: tuple[Array, Array], width: Array) -> float:
+    span = reach[1] - reach[0]
+    moves = (span > RESIDUE * np.abs(reach).max(axis=0)) & (width > 0)
+    return float((span[moves] / width[moves]).min(initial=1.0))
 
 
 def _put_curves(

@@ -46,5 +46,7 @@ INFINITE_COST = 1e19  # HiGHS takes a cost that is much greater for infinity
 WIDEST_INTEGER = 1e5  # with more steps than this, an integer is relaxed: at 1e9 optima are wrong
 FARTHEST_VALUE = 1e6  # a column beyond this has rounding as large as the tolerances
 LEAST_ENTRY = 1e-9  # a smaller coefficient may be taken for zero
+LEAST_REACH = 1e-4  # a column that its rows hold within a hundred tolerances may be taken for fixed
 LEAST_PRESOLVED_ENTRY = 1e-5  # presolve errs with coefficients near its tolerance
+NEAR_TIE = 2e-6  # of a row's coefficients: and where integers miss a limit by less than this
 COST_RANGE = 1e7  # no cost is more than this many units of the objective
