@@ -139,20 +139,25 @@ def _highest(rows: Rows, lower: Array, upper: Array, lowest: Array, highest: Arr
     highest = np.minimum(highest, least(ends[1, alone], rows.row[alone], rows.count))
     result = np.where(np.isfinite(highest), highest, np.where(np.isfinite(lowest), lowest, 0.0))
     if shared.any():
-        sizes = np.abs(ends).ravel()
-        usable = (sizes > 0) & (sizes < np.inf)
-        owner = np.tile(rows.row, 2)[usable]
-        unit = np.exp(
-            np.bincount(owner, np.log(sizes[usable]), rows.count)
-            / np.bincount(owner, minlength=rows.count)
-        )
         matrix = rows.matrix[:, shared].tocsr()
         tied = np.diff(matrix.indptr) > 0
-        unit = np.where(np.isfinite(unit), unit, 1.0)[tied]
+        unit = _price_units(rows, ends, np.array([lowest, highest]))[tied]
         scaled = sparse.diags_array(unit) @ matrix[tied]
         bounds = lowest[tied] / unit, highest[tied] / unit
         result[tied] = unit * _by_programmes(scaled, (lower[shared], upper[shared]), bounds)
     return result
+
+
+def _price_units(rows: Rows, ends: Array, bounds: Array) -> Array:
+    """Return a size for each row's price: the mean of its limits, or else like the others'."""
+    sizes = np.abs(np.append(ends, bounds))
+    usable = (sizes > 0) & (sizes < np.inf)
+    owner = np.append(np.tile(rows.row, 2), np.tile(np.arange(rows.count), 2))[usable]
+    logs = np.bincount(owner, np.log(sizes[usable]), rows.count)
+    unit = np.exp(logs / np.bincount(owner, minlength=rows.count))
+    largest = greatest(np.abs(rows.value), rows.row, rows.count)
+    worth = (unit * largest)[np.isfinite(unit * largest)]
+    return np.where(np.isfinite(unit), unit, (np.median(worth) if len(worth) else 1.0) / largest)
 
 
 def _by_programmes(matrix: Any, limits: tuple[Array, Array], bounds: tuple[Array, Array]) -> Array:
