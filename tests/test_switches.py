@@ -8,7 +8,7 @@ from support import assert_proves
 
 import plmodel as plm
 from plmodel.formulations.polylines import Polylines
-from plmodel.solving.proof.presolve import bears_presolve
+from plmodel.solving.proof.ties import bears_presolve
 from plmodel.solving.solvers.model import assemble
 from plmodel.solving.standard.conversion import standard_form
 from plmodel.solving.standard.routes import Route, forcing
@@ -90,3 +90,26 @@ def test_presolve_is_kept_from_a_limit_that_a_sum_of_weights_just_misses(unit):
     problem = plm.Problem(curves, 0, [1] * 6 + [3], integer=[1] * 6 + [0], sense="maximize", **rows)
     with forcing(Route.PRESOLVE):
         assert_proves(plm.solve(problem), 26.6)
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-8])
+def test_a_tight_tolerance_does_not_cut_off_a_point_between_nearly_whole_rows(gap):
+    hair = 3.33797e-7
+    A = [
+        [2, 2, 9, 9, 7, 7, -1],
+        [2 + hair, 2, 22, 22, 23, 23, 0],
+        [19, 19, 23, 23, 22, 22 - hair, 0],
+    ]
+    problem = plm.Problem(
+        plm.Curve("c*x", c=[-2, -5, 21, 17, 27, 16, -10]),
+        0,
+        [1, 6, 1, 1, 4, 3, 0.01],
+        A=A,
+        row_lower=[37 - hair, 117 + hair, 129 - 4 * hair],
+        row_upper=[None, 117 + hair, None],
+        integer=[1] * 6 + [0],
+        sense="minimize",
+    )
+    assert plm.solve(problem, gap=gap, time_limit=5).bound <= problem.objective(
+        [1, 1, 1, 1, 0, 3, 0.01]
+    )

@@ -6,6 +6,7 @@ It cannot be checked, so the model's numbers are measured instead.
 import numpy as np
 
 from plmodel._arrays import quiet
+from plmodel.solving.proof.ties import has_near_tie
 from plmodel.solving.solvers.highs import Outcome
 from plmodel.solving.solvers.model import Model
 from plmodel.solving.standard.tolerances import (
@@ -26,6 +27,8 @@ def doubt_about(model: Model, outcome: Outcome) -> str | None:
     size, reach = np.abs(matrix.data), np.repeat(extent, np.diff(matrix.indptr))
     if ((size < LEAST_ENTRY) & (size * reach > model.tolerance)).any():
         return "the coefficients of a row differ too much in size for the solver"
+    if model.tolerance < LP_TOLERANCE and has_near_tie(model):
+        return "some whole numbers miss a row's limit by less than the solver can tell"
     if model.least_reach < LEAST_REACH:
         return "a term's bounds are far wider than its rows allow"
     if outcome.values is not None and np.abs(outcome.values).max() > FARTHEST_VALUE:

@@ -1,7 +1,7 @@
 """Close the gap: solve over floors under the curves, and raise them where the solution lies."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,9 @@ from plmodel._arrays import Array, greatest
 from plmodel.curves.cells import CONVEX
 from plmodel.solving.proof.claims import needed_for
 from plmodel.solving.proof.lagrangian import price
-from plmodel.solving.proof.presolve import bears_presolve
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region
+from plmodel.solving.proof.ties import bears_presolve
 from plmodel.solving.refinement.fine_floors import finely
 from plmodel.solving.refinement.relaxation import Relaxation
 from plmodel.solving.refinement.search import Search
@@ -20,6 +20,7 @@ from plmodel.solving.solvers.backends import Goal, solve_round
 from plmodel.solving.solvers.model import Model, assemble
 from plmodel.solving.standard.routes import Route
 from plmodel.solving.standard.switches import exact_when_off
+from plmodel.solving.standard.tolerances import TIGHT_TOLERANCE
 from plmodel.solving.standard.twins import in_falling_order, twins_of
 
 logger = logging.getLogger(__name__)
@@ -145,6 +146,8 @@ class Refinement(Relaxation):
         self.x = model.point(outcome.values)
         x = form.snapped(self.x)
         better = self.improve(x)
+        if self.models == 1 and form.is_plain and not form.is_feasible(x):
+            self._look_more_closely(model, goal, form.values(x).sum())
 
         def with_knots(current: Region, at: Array) -> Region:
             allowed = np.full(len(at), least_error)
@@ -158,6 +161,15 @@ class Refinement(Relaxation):
         if record.x is not None:
             self.region = with_knots(self.region, in_falling_order(twins, record.x))
         return moved
+
+    def _look_more_closely(self, model: Model, goal: Goal, value: float) -> None:
+        """If a point owed its value to the solver's tolerance, ask for one that does not."""
+        record = self.record
+        if model.integer.any() and value < record.value - record.allowance:
+            exact = replace(model, tolerance=TIGHT_TOLERANCE)
+            outcome = solve_round(exact, self.method.solver, record.clock, goal)
+            if outcome.values is not None:
+                self.improve(exact.point(outcome.values))
 
     def _goal(self, model: Model) -> Goal:
         record, nodes = self.record, self.method.nodes
@@ -174,14 +186,14 @@ class Refinement(Relaxation):
         enough = np.inf
         if record.x is not None:
             enough = needed_for(model, record.value - _ENOUGH_IN_ALLOWANCE * record.allowance)
-        is_large = Route.PRESOLVE.is_taken(model.integer.sum())
+        presolves = Route.PRESOLVE.is_taken(model.integer.sum()) and bears_presolve(model)
         return Goal(
             gap / model.unit if gap < np.inf else 0.0,
             record.x,
             enough,
             nodes,
-            presolves=is_large and bears_presolve(model),
-            is_thorough=is_large and (is_exact or self.models > _EASY_MODELS),
+            presolves=presolves,
+            is_thorough=presolves and (is_exact or self.models > _EASY_MODELS),
         )
 
 
