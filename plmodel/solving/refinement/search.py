@@ -101,11 +101,11 @@ class Search:
             return
         bound, part = self.judge.bound_and_trim(part, step.prices, self._ceiling)
         bound = max(bound, waiting.bound)
-        if waiting.split is not None and waiting.bound > -np.inf:
+        if waiting.split is not None:
             side, line, error = waiting.split
             self.gains[side, line] += max(min(bound, self._ceiling) - waiting.bound, 0.0) / error
             self.splits[side, line] += 1
-        if bound >= self._ceiling or not self._split(part, bound, corners, step.x):
+        if not -np.inf < bound < self._ceiling or not self._split(part, bound, corners, step.x):
             self.closed = min(self.closed, bound)
 
     def _split(self, part: Part, bound: Proven, corners: Array, x: Array) -> bool:
