@@ -10,7 +10,15 @@ import plmodel as plm
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
 CHANNELS = ROOT / "data" / "channels.csv"
-FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
+FORMULATIONS = [
+    "auto",
+    "sos2",
+    "incremental",
+    "multiple-choice",
+    "convex-runs",
+    "logarithmic",
+    "zig-zag",
+]
 
 # Tables for the `read` fixture.
 HEAD = "name,expression,lower,upper"

@@ -5,21 +5,11 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
-from support import assert_feasible
+from support import FORMULATIONS, assert_feasible
 
 import plmodel as plm
 from plmodel.solving.solvers import pyomo_route
 from plmodel.solving.standard.routes import Route, forcing
-
-FORMULATIONS = [
-    "auto",
-    "sos2",
-    "incremental",
-    "multiple-choice",
-    "convex-runs",
-    "logarithmic",
-    "zig-zag",
-]
 
 
 def zigzags(seed):

@@ -31,6 +31,8 @@ def test_no_answer_is_false(family):
         ("wide_integers", 120),
         ("wide_linear", 6301),  # knots over 1e9, of which a row leaves 3
         ("convex_rows", 1005224),
+        ("convex_rows", 1000243),
+        ("steep_ends", 442),  # an enclosure that is wide for steepness
         ("steep_ends", 202),
         ("residue_limits", 226),
         ("s_curves_and_items", 7072),  # among a crowd of idle terms

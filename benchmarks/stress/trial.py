@@ -43,6 +43,7 @@ _SERIES = (
 )
 FAMILIES = {family.__name__: family for series in _SERIES for family in series}
 _FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
+_NO_ANSWER = "x alone cannot tell|has no best value"  # what docs/rules.md says is refused
 _TIME_LIMIT = 5
 _LONG = 100  # ordinary steps in x
 _ROUTE_CHANCES = {"OWN_PROCESS": 0.03, "LINEAR_IN_OWN_PROCESS": 0.004}  # each model starts Python
@@ -98,8 +99,10 @@ def options_of(seed, case):
     random, options = Random(f"options {seed}"), {"time_limit": _TIME_LIMIT}
     if random.random() < 0.5 or case.crowd:
         options["formulation"] = random.choice(_FORMULATIONS + ["lp"] * case.is_convex)
-        if Random(f"zig-zag {seed}").random() < 1 / len(_FORMULATIONS):
-            options["formulation"] = "zig-zag"  # drawn apart, so other seeds keep their options
+        # Drawn apart, so that other seeds keep their options. An older plmodel lacks it.
+        is_drawn = Random(f"zig-zag {seed}").random() < 1 / len(_FORMULATIONS)
+        if is_drawn and Route and not case.crowd:
+            options["formulation"] = "zig-zag"
     if random.random() < 0.25 and _takes_knots(case):
         options["knots"] = random.choice([1, 2, 4, 6, 6, 10])
         options["method"] = random.choice(["optimized", "optimized", "equal"])
@@ -168,6 +171,8 @@ def run(seed, show=lambda text: None):
         prices = result.rows["price"].tolist()
     except Exception as error:
         show(traceback.format_exc())
+        if isinstance(error, plm.InputError) and re.search(_NO_ANSWER, str(error)):
+            return Outcome(seed, {}, is_open=True)
         fault = Fault.REFUSED if isinstance(error, plm.InputError) else Fault.CRASH
         return Outcome(seed, {fault: repr(error)})
     x = None if result.x is None else result.x[: len(case.terms)].tolist()

@@ -34,13 +34,16 @@ def resolution(form: Form, x: Array, values: Array) -> tuple[float, float]:
     change, swing = _changes(form, x, values, step) if not _is_plain(values) else np.zeros((2, 1))
     least, middle = _least_and_middle(swing)
     negligible = max(min(NEGLIGIBLE * parts, NEGLIGIBLE_SWING * least), VANISHING_SWING * middle)
-    rounding = ROUNDING * parts
+    rounding, steepness = ROUNDING * parts, 0.0
     if change.any():
         value = form.function.enclose(x, x, 0)[0]
         spread = np.nan_to_num((value.hi - value.lo) * form.curved, posinf=0.0)
-        rounding += np.minimum(spread, MOST_ROUNDING * change).sum()
+        # An enclosure that is wide for steepness may put a point too low, but closes no gap.
+        is_steep = spread > MOST_ROUNDING * change
+        rounding += spread[~is_steep].sum()
+        steepness = MOST_ROUNDING * change[is_steep].sum()
     absolute = float(_ROUNDINGS * rounding + negligible)
-    return absolute, float(noise + absolute + FEASIBILITY * middle)
+    return absolute, float(noise + absolute + _ROUNDINGS * steepness + FEASIBILITY * middle)
 
 
 @quiet

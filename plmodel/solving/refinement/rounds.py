@@ -126,7 +126,8 @@ class Refinement(Relaxation):
         self.model = model = assemble(
             exact_when_off(form, self.lines, switches),
             self.lines,
-            self.method.formulation,
+            # The curves were checked for `lp`; their floors may still bend by their slack.
+            "auto" if self.method.formulation == "lp" else self.method.formulation,
             (form.lower, form.upper),
             record.allowance,
             track_y=track_y,
