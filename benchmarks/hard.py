@@ -21,7 +21,7 @@ import plmodel as plm
 
 def is_one_milp(problem):
     function = problem._function
-    is_table = np.isin(np.arange(function.size), function.corners()[0])
+    is_table = np.isfinite(function.domain()[0])
     bend = function.enclose(problem.lower, problem.upper)[2]
     if not (is_table | ((bend.lo == 0) & (bend.hi == 0))).all() or problem._row_curves:
         return False

@@ -1,6 +1,6 @@
 """Large problems, beside Pyomo's Piecewise, SCIP and SLSQP with 60 seconds each.
 
-python benchmarks/scale.py networks [FOLDER]    generated graphs, and the problems in FOLDER
+python benchmarks/scale.py networks [FOLDER]    the problems in FOLDER, or generated graphs
 python benchmarks/scale.py budgets | million | knots | rules | sweep | rows
 """
 
@@ -61,15 +61,11 @@ def race(problems):
 
 
 def networks(folder=None):
-    paths = sorted(entry.parent for entry in Path(folder).glob("*/terms.csv")) if folder else []
-    graphs = ((46, 1),)
-    race(
-        [(path.name, plm.read_problem(path)) for path in paths]
-        + [
-            (f"{nodes} nodes, seed {seed}", generated.network(nodes, seed))
-            for nodes, seed in graphs
-        ]
-    )
+    if folder:
+        paths = sorted(entry.parent for entry in Path(folder).glob("*/terms.csv"))
+        race((path.name, plm.read_problem(path)) for path in paths)
+    else:
+        race((f"{nodes} nodes", generated.network(nodes, 1)) for nodes in (46, 60, 100))
 
 
 def budgets():
