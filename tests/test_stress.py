@@ -33,6 +33,7 @@ def test_no_answer_is_false(family):
         ("convex_rows", 1005224),
         ("convex_rows", 1000243),
         ("steep_ends", 442),  # an enclosure that is wide for steepness
+        ("cancelling", 2515),  # a coefficient of 1e-12 in a mixed-integer model
         ("steep_ends", 202),
         ("residue_limits", 226),
         ("s_curves_and_items", 7072),  # among a crowd of idle terms

@@ -25,7 +25,7 @@ def doubt_about(model: Model, outcome: Outcome) -> str | None:
         return "the solver failed on a model"
     matrix, extent = model.matrix, np.abs(model.bounds).max(axis=0)
     size, reach = np.abs(matrix.data), np.repeat(extent, np.diff(matrix.indptr))
-    if ((size < LEAST_ENTRY) & (size * reach > model.tolerance)).any():
+    if ((size <= LEAST_ENTRY) & (size * reach > model.tolerance)).any():
         return "the coefficients of a row differ too much in size for the solver"
     if model.tolerance < LP_TOLERANCE and has_near_tie(model):
         return "some whole numbers miss a row's limit by less than the solver can tell"

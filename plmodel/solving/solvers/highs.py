@@ -13,7 +13,7 @@ from plmodel._arrays import Array
 from plmodel.solving.solvers import own_process
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.routes import Route
-from plmodel.solving.standard.tolerances import DROPPED_ENTRY, INFINITE_COST
+from plmodel.solving.standard.tolerances import DROPPED_ENTRY, INFINITE_COST, LEAST_ENTRY
 
 Ending = Literal["optimal", "infeasible", "unbounded", "limit", "failed"]
 
@@ -48,8 +48,9 @@ def safe_options(is_mixed: bool) -> dict[str, Any]:
     """Return the options under which HiGHS's bounds can be believed."""
     # Its presolve proves false bounds where a coefficient or a row's slack is near its tolerance.
     # Its simplex method uses one thread, so a linear programme need start no others.
-    own: dict[str, Any] = {"presolve": "off"} if is_mixed else {"threads": 1}
-    return {"small_matrix_value": DROPPED_ENTRY} | own
+    if is_mixed:  # a smaller coefficient can crash its search, or make it report no point
+        return {"presolve": "off", "small_matrix_value": LEAST_ENTRY}
+    return {"threads": 1, "small_matrix_value": DROPPED_ENTRY}
 
 
 @dataclass(frozen=True)
