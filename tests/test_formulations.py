@@ -123,3 +123,18 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch):
         plm.solve(MIXED, solver="xpress")
     with pytest.raises(plm.InputError, match="did you mean 'highs'"):
         plm.solve(MIXED, solver="higs")
+
+
+def test_auto_mixes_a_code_for_many_concave_knots_with_binaries_for_few():
+    curves = ["sqrt(x)", plm.Curve.from_points([0, 4, 9], [0, 3, 4])]
+    problem = plm.with_budget(plm.Problem(curves, 0, 9, sense="minimize"), total=13)
+    result = plm.solve(problem, knots=20)
+    assert result.formulation == "convex-runs (1 term), logarithmic (1 term)"
+    assert result.objective == pytest.approx(6)
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], bounds=(0, 9))
+    cost = plm.add_piecewise(model, model.x, curves, knots=20, relation=">=")
+    model.need = pyo.Constraint(expr=model.x[0] + model.x[1] == 13)
+    model.total = pyo.Objective(expr=cost[0] + cost[1])
+    pyo.SolverFactory("highs").solve(model)
+    assert model.total() == pytest.approx(6, abs=0.01)

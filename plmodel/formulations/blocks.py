@@ -96,6 +96,8 @@ def joined(blocks: list[Block], attribute: str) -> Array:
 
 def _append(blocks: list[Block], name: str, owner: Array, data: tuple, single: bool) -> Array:
     start = count(blocks)
+    if any(block.name == name for block in blocks):  # two formulations in one model may share one
+        name = f"{name}_{len(blocks)}"
     lower, upper, integer = (np.full(len(owner), value) for value in data)
     blocks.append(Block(name, owner, lower, upper, integer, single))
     return np.arange(start, start + len(owner))
