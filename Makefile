@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/plmodel example rate-control
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -16,6 +16,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_screen_width(monkeypatch):
+    """Where the command's lines wrap must not depend on who runs the tests."""
+    monkeypatch.delenv("COLUMNS", raising=False)
+
+
 @pytest.fixture
 def write(tmp_path):
     """Write tables, given as text, into a folder; return the folder."""

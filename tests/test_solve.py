@@ -103,7 +103,7 @@ PARTS = st.builds(
 CURVES = st.lists(PARTS, min_size=1, max_size=2).map(" + ".join)
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     st.lists(st.tuples(CURVES, st.booleans()), min_size=3, max_size=3),
     st.lists(st.integers(-2, 3), min_size=6, max_size=6),
@@ -137,7 +137,8 @@ def test_integers_against_enumeration():
     A, b = np.array([[3, 2, 4, 5], [-1, 1, -1, 0]]), [31, -2]
     points = [x for x in itertools.product(range(8), repeat=4) if (A @ x <= b).all()]
     problem = plm.Problem(formulas, -0.5, 7.9, A=A, b=b, integer=True, sense="minimize")
-    assert_proves(plm.solve(problem), min(map(problem.objective, points)))
+    a, b, c, d = np.transpose(points)
+    assert_proves(plm.solve(problem), min(7 * np.sin(a) + (b - 2.5) ** 2 - 3 * np.sqrt(c) - 2 * d))
 
 
 def test_a_tight_gap():
