@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 import plmodel as plm
 from plmodel.cli import main
+from plmodel.solving.driver import placing
 
 settings.register_profile(
     "seeded",
@@ -46,9 +47,33 @@ def read(write):
 
 
 @pytest.fixture
-def few_draws(monkeypatch):
+def patch(monkeypatch):
+    """Replace a function, and fail the test if the replacement never runs.
+
+    It returns the list of the calls' arguments.
+    """
+    calls_by_name = {}
+
+    def replace(owner, name, replacement):
+        calls = calls_by_name[name] = []
+
+        def counted(*arguments, **keywords):
+            calls.append(arguments)
+            return replacement(*arguments, **keywords)
+
+        monkeypatch.setattr(owner, name, counted)
+        return calls
+
+    yield replace
+    idle = [name for name, calls in calls_by_name.items() if not calls]
+    assert not idle, "the test no longer reaches what it patches"
+
+
+@pytest.fixture
+def few_draws(patch):
     """Tailor knots to fewer draws, which take most of its time."""
-    monkeypatch.setattr("plmodel.solving.driver.placing._DRAWS", 10)
+    draws = placing.draws
+    patch(placing, "draws", lambda scenarios, count: draws(scenarios, 10))
 
 
 class Run:

@@ -192,14 +192,14 @@ def test_a_table_is_used_as_it_is_within_the_bounds():
     assert solved(model, values[1] - 10 * model.x[1]) == pytest.approx(0)
 
 
-def test_equal_curves_are_placed_once(monkeypatch):
+def test_equal_curves_are_placed_once(patch):
     sizes = []
 
     def counting(curve, *bounds, **options):
         sizes.append(len(curve))
         return plm.approximate(curve, *bounds, **options)
 
-    monkeypatch.setattr(curve_lines, "approximate", counting)
+    patch(curve_lines, "approximate", counting)
     model = on(range(3), range(240), bounds=(20, 100))
     plm.add_piecewise(model, model.x, COST, knots=1)
     plm.add_piecewise(model, model.x, plm.Curve("k*x**2", k=[1, 2] * 360), tolerance=500)

@@ -161,6 +161,7 @@ def test_the_rate_control_example(tmp_path, run, monkeypatch, few_draws):
     loss = pd.read_csv(tmp_path / "comparison.csv").pivot(
         index="knots", columns="method", values="loss"
     )
+    assert loss.index.tolist() == [4]
     assert (loss["optimized"] < loss["equal"]).all()
     assert (loss["tailored"] < loss["optimized"]).all()
 
@@ -170,9 +171,9 @@ def test_the_budget_example(run):
     assert done.code == 0 and "SLSQP" in done.out
 
 
-def test_the_paper_example(tmp_path, run, monkeypatch):
+def test_the_paper_example(tmp_path, run, patch):
     one_curve = {"logistic1a": paper.paper_curves()["logistic1a"]}
-    monkeypatch.setattr(paper, "paper_curves", lambda: one_curve)
+    patch(paper, "paper_curves", lambda: one_curve)
     done = run("example", "paper", "--out", tmp_path)
     assert "Table 2" in done.out and "4 of 4 printed" in done.out
     assert pd.read_csv(tmp_path / "true_errors.csv")["optimized_area"][0] == pytest.approx(

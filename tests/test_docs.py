@@ -61,7 +61,9 @@ def test_a_pages_examples_and_links(page, tmp_path, monkeypatch, run):
 @pytest.mark.parametrize(
     "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
 )
-def test_an_example_script(script, few_draws):
+def test_an_example_script(script, request):
+    if "tailored" in script.read_text():
+        request.getfixturevalue("few_draws")
     names = runpy.run_path(str(script))
     assert names["result"].status == "optimal" if "result" in names else names["model"].total() > 0
 

@@ -20,6 +20,8 @@ from support import CHANNELS, ROOT
 import plmodel as plm
 from plmodel.cli import options, sweep
 from plmodel.cli.workers import executor_for
+from plmodel.reporting import output
+from plmodel.tables import files
 
 resource = pytest.importorskip("resource", reason="needs POSIX")
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
@@ -126,37 +128,35 @@ def test_ctrl_c_at_start_up(entry, setup, shell):
 
 
 @pytest.mark.parametrize(
-    "place",
-    ["plmodel.cli.options.read_problem", "plmodel.reporting.output.report"],
-    ids=["reading", "writing"],
+    "place", [(options, "read_problem"), (output, "report")], ids=["reading", "writing"]
 )
-def test_ctrl_c_outside_the_solve(place, tmp_path, run, monkeypatch):
+def test_ctrl_c_outside_the_solve(place, tmp_path, run, patch):
     handler = signal.getsignal(signal.SIGINT)
-    monkeypatch.setattr(place, raising(KeyboardInterrupt()))
+    patch(*place, raising(KeyboardInterrupt()))
     done = run("solve", *BUDGET, "--out", tmp_path)
     assert (done.code, done.err, list(tmp_path.iterdir())) == (130, "Interrupted.\n", [])
     assert signal.getsignal(signal.SIGINT) is handler
 
 
-def test_ctrl_c_among_the_renames_leaves_a_whole_set(tmp_path, run, monkeypatch):
+def test_ctrl_c_among_the_renames_leaves_a_whole_set(tmp_path, run, monkeypatch, patch):
     def replace(*paths):
         monkeypatch.undo()
         os.replace(*paths)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(os, "replace", replace)
+    patch(os, "replace", replace)
     assert run("solve", *BUDGET, "--out", tmp_path).code == 130
     assert len(list(tmp_path.iterdir())) == 5
 
 
 @pytest.mark.parametrize(("presses", "code"), [(1, 0), (2, 130)])
-def test_only_a_second_ctrl_c_loses_the_sweep(presses, code, run, monkeypatch):
+def test_only_a_second_ctrl_c_loses_the_sweep(presses, code, run, patch):
     @contextmanager
     def working(text, real=sweep.working):
         with real(text):
             yield lambda line: [signal.raise_signal(signal.SIGINT) for _ in range(presses)]
 
-    monkeypatch.setattr(sweep, "working", working)
+    patch(sweep, "working", working)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         done = run(*SWEEP)
@@ -203,11 +203,13 @@ def test_a_full_disk_keeps_the_old_file(arguments, name, tmp_path, run):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "old"}
 
 
-def test_a_sweep_that_cannot_save_is_still_printed_and_plotted(tmp_path, run, monkeypatch):
+def test_a_sweep_that_cannot_save_is_still_printed_and_plotted(tmp_path, run, monkeypatch, patch):
     full = OSError(errno.ENOSPC, "No space left on device")
-    monkeypatch.setattr("plmodel.tables.files.write_csv", raising(full))
-    monkeypatch.setattr(sweep, "time", SimpleNamespace(monotonic=itertools.count(0, 60).__next__))
+    patch(files, "write_csv", raising(full))
+    ticks = itertools.count(0, 60)
+    monkeypatch.setattr(sweep, "time", SimpleNamespace(monotonic=ticks.__next__))
     done = run(*SWEEP, "--json", "--out", tmp_path, "--plot", tmp_path / "a.svg")
+    assert next(ticks) > 0
     assert done.code == 2 and done.err.count("No space left") == 1
     assert [row["status"] for row in done.json] == ["optimal"] * 2
     assert [path.name for path in tmp_path.iterdir()] == ["a.svg"]
@@ -240,9 +242,9 @@ def test_a_lost_message_keeps_its_exit_code(redirect, shell):
 
 
 @pytest.mark.parametrize("kind", [KeyError, MemoryError, EOFError, BrokenPipeError, ImportError])
-def test_an_internal_failure(kind, run, monkeypatch):
+def test_an_internal_failure(kind, run, monkeypatch, patch):
     error = kind(errno.EPIPE, "broken") if kind is BrokenPipeError else kind("two\nlines")
-    monkeypatch.setattr(options, "read_problem", raising(error))
+    patch(options, "read_problem", raising(error))
     monkeypatch.delenv("PLMODEL_TRACEBACK", raising=False)
     done = run("solve", *BUDGET)
     assert (done.code, done.out, done.err.count("\n")) == (3, "", 1)

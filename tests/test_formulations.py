@@ -116,8 +116,8 @@ def test_a_built_model_can_be_extended_and_solved(unit):
     assert [model.x[name].value for name in ("radio", "tv")] == pytest.approx(expected.x)
 
 
-def test_a_missing_solver_says_how_to_get_it(monkeypatch):
-    monkeypatch.setattr(pyomo_route, "_is_available", lambda _: False)
+def test_a_missing_solver_says_how_to_get_it(patch):
+    patch(pyomo_route, "_is_available", lambda _: False)
     pyomo_route.find_interface.cache_clear()
     with pytest.raises(plm.InputError, match="pip install xpress"):
         plm.solve(MIXED, solver="xpress")

@@ -12,7 +12,7 @@ from support import ROOT, assert_proves
 
 import plmodel as plm
 from plmodel.applications.routing import route_text
-from plmodel.cli import rate_control
+from plmodel.cli import example, rate_control
 
 ONE_LINK = pd.DataFrame({"name": ["l"], "source": "a", "target": "b", "capacity": 12})
 DEFAULTS = {"weight": 1, "steepness": 12 / 20, "threshold": 20 / 2}
@@ -202,13 +202,13 @@ def test_files_beside_a_networks_workbook_are_not_its_business(write, caplog):
     assert plm.Network.read(folder / "net.xlsx").problem.names == ("u",) and not caplog.text
 
 
-def test_the_example_saves_a_template_but_not_over_an_edited_one(write, run, monkeypatch):
+def test_the_example_saves_a_template_but_not_over_an_edited_one(write, run, monkeypatch, patch):
     small = write(links=LINKS, users=FAIR.replace("p,", "mail,"))
     out = small / "out"
-    monkeypatch.setattr("plmodel.cli.example.data_path", lambda _: small)
+    patch(example, "data_path", lambda _: small)
     monkeypatch.setattr("plmodel.cli.example.USUAL_KNOTS", ())
-    monkeypatch.setattr(rate_control, "save", lambda _, path: path.touch())
-    run("example", "rate-control", "--out", out)
+    patch(rate_control, "save", lambda _, path: path.touch())
+    assert "Solving with" not in run("example", "rate-control", "--out", out).err  # no knots
     again = run("rate-control", out, "--knots", "none", "--json").json["objective"]
     assert again == pytest.approx(pd.read_csv(out / "summary.csv")["objective"][0])
     (out / "users.csv").write_text(FAIR)

@@ -80,9 +80,9 @@ def test_a_solver_gives_what_highs_does(solver):
 
 
 @pytest.mark.parametrize("solver", OTHERS)
-def test_a_loose_gap_leaves_the_bound_true(solver, monkeypatch):
+def test_a_loose_gap_leaves_the_bound_true(solver, patch):
     models, run = [], pyomo_route.run
-    monkeypatch.setattr(pyomo_route, "run", lambda *task: models.append(task[0]) or run(*task))
+    patch(pyomo_route, "run", lambda *task: models.append(task[0]) or run(*task))
     plm.solve(WAVES, knots=8, formulation="logarithmic")
     best = models[0].cost @ run(models[0], "highs", Clock(60), 0.0).values
     for gap in (0.0, abs(best)):
@@ -100,14 +100,14 @@ def test_the_time_limit_reaches_a_solver(solver, caplog):
 
 @POSIX
 @pytest.mark.parametrize("solver", OTHERS)
-def test_ctrl_c_ends_the_solve_with_a_point(solver, monkeypatch):
+def test_ctrl_c_ends_the_solve_with_a_point(solver, patch):
     senders, of = [], Limits.of
 
     def armed(*arguments):  # from another process, since SCIP lets no thread run
         senders.append(subprocess.Popen(["sh", "-c", f"sleep 0.4; kill -INT {os.getpid()}"]))
         return of(*arguments)
 
-    monkeypatch.setattr(Limits, "of", armed)
+    patch(Limits, "of", armed)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         result = plm.solve(market_split(), knots=1, solver=solver, time_limit=30)
@@ -120,20 +120,22 @@ def test_ctrl_c_ends_the_solve_with_a_point(solver, monkeypatch):
 
 
 @POSIX
-def test_a_program_that_overruns_is_ended(monkeypatch):
+def test_a_program_that_overruns_is_ended(monkeypatch, patch):
     class Deaf:
         cmd, env = ["sh", "-c", "trap '' INT; exec sleep 600"], None
 
-    monkeypatch.setattr(executables, "_OVERRUN", 0.05)
-    monkeypatch.setattr(executables, "_LAST_WORDS", 0.05)
+    monkeypatch.setattr(executables, "_OVERRUN", 0.06)
+    monkeypatch.setattr(executables, "_LAST_WORDS", 0.07)
+    waits = patch(executables, "_wait", executables._wait)
     assert executables.Watch(Clock(0.05))(Deaf)[0] < 0
+    assert [clock.limit for _, clock, _ in waits] == [0.05, 0.06, 0.07]
 
 
-def test_a_solver_that_raises_leaves_the_best_point(monkeypatch, caplog):
+def test_a_solver_that_raises_leaves_the_best_point(patch, caplog):
     def refuse(*_):
         raise RuntimeError("too large for this licence")
 
-    monkeypatch.setattr(pyomo_route, "_current", refuse)
+    patch(pyomo_route, "_current", refuse)
     assert plm.solve(WAVES, knots=8, solver="scip").x is not None
     assert "'scip' failed: too large for this licence" in caplog.text
 

@@ -160,14 +160,14 @@ def test_an_input_is_never_replaced(tmp_path, run):
     assert source.read_bytes() == CHANNELS.read_bytes()
 
 
-def test_a_failed_write_leaves_the_old_files_whole(tmp_path, monkeypatch):
+def test_a_failed_write_leaves_the_old_files_whole(tmp_path, patch):
     plm.write_result(plm.solve(plm.Problem("x", 0, 1, sense="maximize")), tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
 
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(output, "report", full_disk)
+    patch(output, "report", full_disk)
     with pytest.raises(plm.InputError, match="No space left"):
         plm.write_result(plm.solve(plm.Problem("x", 0, 2, sense="maximize")), tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

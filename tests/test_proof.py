@@ -104,18 +104,18 @@ def test_a_row_of_whole_numbers_holds_exactly(base):
     assert plm.solve(problem, knots=2).objective == 7
 
 
-def lying(monkeypatch, lie):
+def lying(patch, lie):
     """Pass whatever HiGHS says through `lie(outcome, is_mixed)`."""
     honest = highs.Highs.run_here
-    monkeypatch.setattr(
+    return patch(
         highs.Highs, "run_here", lambda self, clock: lie(honest(self, clock), self.is_mixed)
     )
 
 
 @pytest.mark.parametrize("knots", [None, 3])
-def test_a_false_ray_does_not_make_a_problem_infeasible(knots, monkeypatch):
+def test_a_false_ray_does_not_make_a_problem_infeasible(knots, patch):
     lying(
-        monkeypatch,
+        patch,
         lambda said, _: Outcome(
             "infeasible", duals=None if said.duals is None else 1 + 0 * said.duals
         ),
@@ -125,23 +125,27 @@ def test_a_false_ray_does_not_make_a_problem_infeasible(knots, monkeypatch):
     assert result.bound is None or result.bound >= 8 + 4 / 126
 
 
-def test_wrong_duals_only_weaken_the_bound(monkeypatch):
-    random = np.random.default_rng(0)
+def test_wrong_duals_only_weaken_the_bound(patch):
+    random, changed = np.random.default_rng(0), []
 
     def blurred(said, is_mixed):
         if said.duals is None:
             return said
+        changed.append(said.duals.any())
         return Outcome(
             said.ending, said.values, duals=said.duals * random.uniform(0, 3, len(said.duals))
         )
 
-    lying(monkeypatch, blurred)
+    lying(patch, blurred)
     assert_proves(plm.solve(s_curves()), 8 + 4 / 126)
+    assert any(changed)
 
 
-def test_without_a_mixed_integer_solver_the_bound_is_still_true(monkeypatch):
-    lying(monkeypatch, lambda said, is_mixed: Outcome("failed") if is_mixed else said)
-    result = plm.solve(s_curves(), time_limit=10)
+def test_without_a_mixed_integer_solver_the_bound_is_still_true(patch):
+    calls = lying(patch, lambda said, is_mixed: Outcome("failed") if is_mixed else said)
+    # A named formulation keeps spatial branching from closing the gap before any MILP is solved.
+    result = plm.solve(s_curves(), formulation="incremental", time_limit=10)
+    assert any(solver.is_mixed for solver, _ in calls)
     assert result.bound >= 8 + 4 / 126 - 1e-12
     assert result.status == "optimal" or "the solver failed" in result.message
 
@@ -164,10 +168,10 @@ def test_an_absolute_gap_is_tiny_and_is_named():
 
 
 @pytest.mark.parametrize("problem", [s_curves(), regional_budget(400)], ids=["rounds", "prices"])
-def test_a_slow_machine_takes_the_same_steps(problem, monkeypatch):
+def test_a_slow_machine_takes_the_same_steps(problem, patch):
     quick = plm.solve(problem, gap=2e-5, time_limit=None)
     ticks = itertools.count()
-    monkeypatch.setattr(time, "perf_counter", lambda: 100.0 * next(ticks))
+    patch(time, "perf_counter", lambda: 100.0 * next(ticks))
     slow = plm.solve(problem, gap=2e-5, time_limit=None)
     assert slow.history.drop(columns="seconds").equals(quick.history.drop(columns="seconds"))
 

@@ -89,10 +89,10 @@ def variant(kind, size):
         "tiny budget",
     ],
 )
-def test_prices_agree_with_refinement_alone(kind, monkeypatch):
+def test_prices_agree_with_refinement_alone(kind, patch):
     problem = variant(kind, 600)
     priced = plm.solve(problem, gap=5e-4)
-    monkeypatch.setattr(closing, "pays", lambda form: False)
+    patch(closing, "pays", lambda form: False)
     refined = plm.solve(problem, gap=5e-4)
     for one, other in ((priced, refined), (refined, priced)):
         assert one.status == "optimal" and one.certified

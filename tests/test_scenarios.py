@@ -76,11 +76,9 @@ def test_a_row_and_a_term_of_one_name():
         prepared.solve({"a.upper": 2})
 
 
-def test_a_prepared_problem_analyses_only_what_has_widened(monkeypatch):
+def test_a_prepared_problem_analyses_only_what_has_widened(patch):
     problem, analysed, cells = regional_budget(1000), [], Formula.cells
-    monkeypatch.setattr(
-        Formula, "cells", lambda self, *a: analysed.append(self.size) or cells(self, *a)
-    )
+    patch(Formula, "cells", lambda self, *a: analysed.append(self.size) or cells(self, *a))
     prepared = plm.Prepared(problem)
     prepared.solve()
     analysed.clear()

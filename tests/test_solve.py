@@ -236,15 +236,19 @@ def test_a_feasible_current_plan_does_not_hide_that_the_problem_is_unbounded():
     assert plm.solve(plm.Problem("x", 0, None, sense="maximize", current=1)).status == "unbounded"
 
 
-def test_a_solvers_false_bound_is_thrown_out(monkeypatch):
-    monkeypatch.setattr(claims, "margin", lambda model: -500 / model.unit)
-    result = plm.solve(under_total(*zip(*UNITS, strict=True), 850, "minimize"))
+def test_a_solvers_false_bound_is_thrown_out(patch, caplog):
+    caplog.set_level("DEBUG", "plmodel")
+    patch(claims, "margin", lambda model: -500 / model.unit)
+    # A named formulation keeps spatial branching from closing the gap before any MILP is solved.
+    problem = under_total(*zip(*UNITS, strict=True), 850, "minimize")
+    result = plm.solve(problem, formulation="incremental")
+    assert "crosses the feasible value" in caplog.text
     assert result.bound <= 8234.07173 <= result.objective + 1e-5
     assert result.status == "optimal" or "crossed" in result.message
 
 
-def test_no_bound_is_reported_if_one_from_prices_crosses_a_feasible_value(monkeypatch):
-    monkeypatch.setattr(lagrangian, "_sum_down", lambda parts, *_: parts.sum() + 500)
+def test_no_bound_is_reported_if_one_from_prices_crosses_a_feasible_value(patch):
+    patch(lagrangian, "_sum_down", lambda parts, *_: parts.sum() + 500)
     result = plm.solve(under_total(*zip(*UNITS, strict=True), 850, "minimize"))
     assert (result.status, result.bound, result.gap) == ("feasible", None, None)
     assert "crossed" in result.message and not result.certified

@@ -148,9 +148,9 @@ def test_the_judge_knows_the_rules():
 @pytest.mark.parametrize(
     ("error", "fault"), [(trial.plm.InputError, Fault.REFUSED), (IndexError, Fault.CRASH)]
 )
-def test_an_exception_is_a_fault(monkeypatch, error, fault):
+def test_an_exception_is_a_fault(patch, error, fault):
     def fail(problem, **options):
         raise error("no")
 
-    monkeypatch.setattr(trial.plm, "solve", fail)
+    patch(trial.plm, "solve", fail)
     assert list(trial.run(0).faults) == [fault]

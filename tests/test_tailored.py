@@ -19,8 +19,6 @@ from plmodel.solving.driver import outlook, placing
 from plmodel.solving.driver.scenarios import Scenarios
 from plmodel.solving.solvers.clock import Clock
 
-pytestmark = pytest.mark.usefixtures("few_draws")
-
 
 def roots(size=4):
     """Under a budget B, x is proportional to the weight squared, and the optimum is known."""
@@ -41,11 +39,15 @@ def mean_loss(problem, optimum, limits, knots):
     ("size", "count", "route"),
     [(4, 4, None), (4, 16, None), (4, 4, "programme"), (400, 4, None), (400, 4, "sample")],
 )
-def test_they_lose_much_less_on_scenarios_not_given(size, count, route, monkeypatch):
+def test_they_lose_much_less_on_scenarios_not_given(
+    size, count, route, monkeypatch, patch, few_draws
+):
     if route == "programme":
         monkeypatch.setattr(outlook, "_FEW_ROWS", 0)
+        patch(outlook, "Relaxation", outlook.Relaxation)
     if route == "sample":
         monkeypatch.setattr(outlook, "_SAMPLE", 0)
+        patch(outlook, "sample_of", outlook.sample_of)
     problem, optimum = roots(size)
     table = knots_table(problem, count, "tailored", "area", {"cap": size * np.arange(8, 13)})
     assert (table.groupby("variable").size() == count + 2).all()
@@ -56,7 +58,7 @@ def test_they_lose_much_less_on_scenarios_not_given(size, count, route, monkeypa
 
 
 @pytest.mark.parametrize("scenarios", [None, {"cap": [40]}])
-def test_one_scenario_gives_a_spread_and_the_same_each_time(scenarios):
+def test_one_scenario_gives_a_spread_and_the_same_each_time(scenarios, few_draws):
     problem, optimum = roots()
     first, second = (
         plm.solve(problem, knots=3, method="tailored", scenarios=scenarios) for _ in range(2)
@@ -68,7 +70,7 @@ def test_one_scenario_gives_a_spread_and_the_same_each_time(scenarios):
     assert y == pytest.approx(np.sqrt(x))
 
 
-def test_every_kind_of_curve():
+def test_every_kind_of_curve(few_draws):
     table = plm.Curve.from_points([0, 2, 5, 10], [0, 4, 7, 8])
     curves = [
         "3*sqrt(x)",
@@ -90,7 +92,7 @@ def test_every_kind_of_curve():
     assert result.objective > 0.995 * plm.solve(problem).objective
 
 
-def test_terms_that_face_the_same_prices_get_staggered_knots():
+def test_terms_that_face_the_same_prices_get_staggered_knots(few_draws):
     # With the same knots, all would be at two neighbours, and lose as one term on a long piece.
     rows = {"A": np.ones((1, 400)), "b": [4000], "row_names": ["cap"]}
     problem = plm.Problem("sqrt(x)", 0, 100, sense="maximize", **rows)
@@ -104,7 +106,7 @@ def test_terms_that_face_the_same_prices_get_staggered_knots():
     assert ours < 0.8 * other
 
 
-def test_the_prices_are_those_of_a_point_where_a_term_is_too_large_to_fit():
+def test_the_prices_are_those_of_a_point_where_a_term_is_too_large_to_fit(few_draws):
     # The step needs 5 and cannot have it, so the price is the root's slope, not the chord's.
     curves = ["10/(1 + exp(8*(5 - x)))", "sqrt(x)"]
     problem = plm.Problem(curves, 0, 10, A=[[1, 1]], b=[3], sense="maximize", row_names=["cap"])
@@ -120,7 +122,7 @@ def test_knots_that_are_all_but_one_become_one():
     assert plm.solve(roots(1)[0], knots=table).knots["x"].tolist() == [0, 3, 3.001, 100]
 
 
-def test_targets_with_one_that_needs_no_spend():
+def test_targets_with_one_that_needs_no_spend(few_draws):
     weight = np.linspace(1, 2, 4)
     problem = plm.Problem(plm.Curve("w*x/(1 + x)", w=weight), 0, 100, sense="maximize")
     problem, given = plm.with_budget(problem, target=4), {"target": [-1, 3, 3.5, 4, 4.5]}
@@ -142,7 +144,7 @@ def test_ranges_that_the_objective_closes_cover_every_scenario():
     assert prepared._stages.keywords["knots"].places[1].max() >= 9  # x/(1 + x) = 0.9
 
 
-def test_a_target_on_many_s_curves_goes_by_prices():
+def test_a_target_on_many_s_curves_goes_by_prices(few_draws):
     random = np.random.default_rng(0)
     top, half, slope = random.uniform([50, 10, 1.5], [150, 50, 3], (40, 3)).T
     problem = plm.Problem(
@@ -156,7 +158,7 @@ def test_a_target_on_many_s_curves_goes_by_prices():
 
 
 @pytest.mark.parametrize("rule", [{"min_return": 0.6}, {"target": 9}])
-def test_rules_on_integers_tables_and_callables(rule):
+def test_rules_on_integers_tables_and_callables(rule, few_draws):
     table = plm.Curve.from_points([0, 2, 5, 10], [0, 0.5, 4, 5])
     curves = ["2*sqrt(x)", table, lambda x: 2 * np.log1p(x), "4*x**2/(9 + x**2)"]
     kinds = {"integer": [1, 0, 0, 0], "can_be_off": [0, 0, 0, 1]}
@@ -168,7 +170,7 @@ def test_rules_on_integers_tables_and_callables(rule):
     assert low - 1e-3 <= best <= high + 1e-3 and result.objective == pytest.approx(best, rel=0.02)
 
 
-def test_worker_processes_get_the_same_knots():
+def test_worker_processes_get_the_same_knots(few_draws):
     problem, options = roots()[0], {"knots": 2, "method": "tailored"}
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         there = plm.sweep(problem, {"cap": [30, 40, 50]}, executor=pool, **options)
@@ -186,7 +188,7 @@ def test_the_work_can_be_stopped():
         tailored.tailored_knots(*task, lambda _: Supply(price, price, price, np.full(2, 0.5)))
 
 
-def test_problems_with_nothing_to_tailor():
+def test_problems_with_nothing_to_tailor(few_draws):
     def solved(curve, **more):
         problem = plm.Problem([curve], 0, 4, sense="maximize", **more)
         return plm.solve(problem, knots=2, method="tailored")
@@ -216,7 +218,7 @@ def test_refusals(call, words):
         call(roots()[0])
 
 
-def test_a_built_model_has_the_same_knots():
+def test_a_built_model_has_the_same_knots(few_draws):
     problem, options = (
         roots()[0],
         {"knots": 2, "method": "tailored", "scenarios": {"cap": [30, 50]}},
@@ -244,7 +246,7 @@ def test_a_bad_scenario_does_not_stop_a_sweep_with_knots(method):
     assert table["objective"][0] > 0
 
 
-def test_compare_judges_on_scenarios_that_are_held_back():
+def test_compare_judges_on_scenarios_that_are_held_back(few_draws):
     problem, optimum = roots()
     scenarios = pd.DataFrame({"scenario": list("abcd"), "cap": [20, 200, 20, -1]})
     table = plm.compare(problem, knots=2, scenarios=scenarios).set_index("method")
@@ -255,7 +257,7 @@ def test_compare_judges_on_scenarios_that_are_held_back():
     assert table["worst_loss"]["tailored"] > table["worst_loss"]["optimized"]
 
 
-def test_the_commands(run, write):
+def test_the_commands(run, write, few_draws):
     folder = write(
         plans="scenario,budget\nlow,300\nmid,500\nhigh,700\n", none="scenario,budget\na,-1\n"
     )
