@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 import plmodel as plm
-from plmodel.curves.syntax import lift_numbers, parse
+from plmodel.curves.parsing.syntax import lift_numbers, parse
 
 
 def _finite(value):

@@ -27,7 +27,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from scipy.stats import gmean
 
 import plmodel as plm
-from plmodel.curves.syntax import lift_numbers, parse
+from plmodel.curves.parsing.syntax import lift_numbers, parse
 from plmodel.pyomo import true_values
 from plmodel.pyomo.linear_model import MODES
 from plmodel.pyomo.reading import read_model

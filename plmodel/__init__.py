@@ -44,7 +44,7 @@ _HOMES = {
     "solve": "plmodel.solving.solve",
     "sweep": "plmodel.solving.sweep",
     "with_budget": "plmodel.applications.budget",
-    "write_problem": "plmodel.tables.write",
+    "write_problem": "plmodel.tables.writing.write",
     "write_result": "plmodel.reporting.output",
 }
 
@@ -66,7 +66,7 @@ if _typing.TYPE_CHECKING:
     from plmodel.solving.solve import solve
     from plmodel.solving.sweep import sweep
     from plmodel.tables.read import read_problem
-    from plmodel.tables.write import write_problem
+    from plmodel.tables.writing.write import write_problem
 else:  # hidden from type checkers, which would otherwise accept any name
 
     def __getattr__(name: str) -> object:

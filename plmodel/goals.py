@@ -10,7 +10,7 @@ from scipy import sparse
 from plmodel._arrays import Array
 from plmodel._errors import InputError
 from plmodel.curves.definitions import Definitions
-from plmodel.curves.stack import stack
+from plmodel.curves.kinds.stack import stack
 from plmodel.problem import Problem
 from plmodel.row_curves import RowCurves
 

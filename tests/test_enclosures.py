@@ -10,9 +10,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import plmodel as plm
-from plmodel.curves.expansion import expand
-from plmodel.curves.sandwich import sandwich
-from plmodel.curves.series import Approach
+from plmodel.curves.enclosures.expansion import expand
+from plmodel.curves.enclosures.series import Approach
+from plmodel.curves.shape.sandwich import sandwich
 
 mpmath.mp.dps = 50
 NUMBERS = st.sampled_from([0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 8.0])  # exact in binary

@@ -21,7 +21,7 @@ import plmodel as plm
 from plmodel.cli import options, sweep
 from plmodel.cli.workers import executor_for
 from plmodel.reporting import output
-from plmodel.tables import files
+from plmodel.tables.writing import files
 
 resource = pytest.importorskip("resource", reason="needs POSIX")
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")

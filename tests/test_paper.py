@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 
 import plmodel as plm
 from plmodel.applications.paper import paper_curves, printed_errors, squared_areas
-from plmodel.knots.paper import KnotProblem
-from plmodel.knots.spg import project, spg
+from plmodel.knots.paper.knot_problem import KnotProblem
+from plmodel.knots.paper.spg import project, spg
 
 PAPER = paper_curves()
 METHODS = ["spg", "sqp"]

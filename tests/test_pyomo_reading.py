@@ -9,7 +9,7 @@ from pyomo_models import as_pyomo, difference
 from pyomo_support import budget, solve, two
 
 import plmodel as plm
-from plmodel.curves.formula import Formula
+from plmodel.curves.kinds.formula import Formula
 from plmodel.pyomo import true_values
 from plmodel.pyomo.reading import read_model
 

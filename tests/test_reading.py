@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support import DATA
 
 import plmodel as plm
-from plmodel.tables import delimited
-from plmodel.tables.numbers import to_number
+from plmodel.tables.contents.numbers import to_number
+from plmodel.tables.formats import delimited
 
 CLEAN = """name,expression,lower,upper,w
 NA,w*log(1 + x),0.5,12500.5,2.25

@@ -21,7 +21,7 @@ from plmodel.reporting.rounding import Rounding
 from plmodel.reporting.sweep_page import sweep_report
 from plmodel.reporting.sweeps import Sweep
 from plmodel.reporting.traces import term_trace
-from plmodel.tables.workbook_writer import write_workbook
+from plmodel.tables.writing.workbook_writer import write_workbook
 
 # With a budget of 5 the best plan is 4, 1, 0 and gives 5. The current one gives 2 + 1 + 0.3.
 REGIONS = """name,expression,lower,upper,current,region

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 from support import CHANNELS, regional_budget
 
 import plmodel as plm
-from plmodel.curves.formula import Formula
+from plmodel.curves.kinds.formula import Formula
 
 ROOTS = plm.Problem(
     ["2*sqrt(x)", "sqrt(x)"],

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import CAP, HEAD, MEMBERS, ROOTS
 
 import plmodel as plm
-from plmodel.tables.numbers import to_number
+from plmodel.tables.contents.numbers import to_number
 
 REGIONS = HEAD + ",Region|a,x,0,9,North|b,x,0,9,{}|c,x,0,9,South"
 WIDE = "spend,tv,search|0,0,0|100,40,150|200,260,190"

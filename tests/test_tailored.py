@@ -12,8 +12,8 @@ from support import CHANNELS, assert_feasible
 
 import plmodel as plm
 from plmodel._stopping import stopped_by
-from plmodel.knots import tailored
-from plmodel.knots.supply import Supply
+from plmodel.knots.tailored import tailored_knots as tailored
+from plmodel.knots.tailored.supply import Supply
 from plmodel.solving.build_model import knots_table
 from plmodel.solving.driver import outlook, placing
 from plmodel.solving.driver.scenarios import Scenarios

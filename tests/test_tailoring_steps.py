@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import plmodel as plm
-from plmodel.knots import tailored
-from plmodel.knots.supply import Supply
+from plmodel.knots.tailored import tailored_knots as tailored
+from plmodel.knots.tailored.supply import Supply
 from plmodel.solving.driver.draws import draws
 from plmodel.solving.driver.scenarios import Scenarios
 

@@ -10,8 +10,8 @@ from plmodel._errors import InputError, listed, named, refuse
 from plmodel.goals import finite_number, with_goals, with_row, without_row
 from plmodel.problem import Problem
 from plmodel.solving.driver.result import Result
-from plmodel.tables.bounds import LARGEST_SHARE, switches
-from plmodel.tables.numbers import without_noise
+from plmodel.tables.contents.numbers import without_noise
+from plmodel.tables.layouts.bounds import LARGEST_SHARE, switches
 
 logger = logging.getLogger(__name__)
 

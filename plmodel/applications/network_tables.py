@@ -15,12 +15,12 @@ import pandas as pd
 from plmodel._arrays import as_floats
 from plmodel._errors import InputError, refuse, suggestion
 from plmodel.applications.utilities import column_for, formula_of
-from plmodel.tables.asides import without_asides
-from plmodel.tables.formulas import formulas_mark, plain_formula
-from plmodel.tables.headers import Shape
-from plmodel.tables.numbers import readings
-from plmodel.tables.source import open_sheets
-from plmodel.tables.table import Table
+from plmodel.tables.contents.asides import without_asides
+from plmodel.tables.contents.formulas import formulas_mark, plain_formula
+from plmodel.tables.contents.headers import Shape
+from plmodel.tables.contents.numbers import readings
+from plmodel.tables.contents.table import Table
+from plmodel.tables.formats.source import open_sheets
 
 logger = logging.getLogger(__name__)
 

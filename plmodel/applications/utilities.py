@@ -10,8 +10,8 @@ from plmodel._arrays import Array, as_floats
 from plmodel._errors import InputError, TermError, refuse, suggestion
 from plmodel.curves.catalog import FAMILIES
 from plmodel.curves.definitions import Definitions
-from plmodel.curves.formula import check_names
-from plmodel.curves.syntax import lift_numbers, parse
+from plmodel.curves.kinds.formula import check_names
+from plmodel.curves.parsing.syntax import lift_numbers, parse
 
 logger = logging.getLogger(__name__)
 

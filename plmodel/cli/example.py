@@ -24,8 +24,8 @@ from plmodel.reporting.terminal import (
     table_view,
 )
 from plmodel.solving.solve import solve
-from plmodel.tables.files import Writers, table_writers, write_all
 from plmodel.tables.read import read_problem
+from plmodel.tables.writing.files import Writers, table_writers, write_all
 
 app = typer.Typer(no_args_is_help=True)
 

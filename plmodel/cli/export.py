@@ -12,7 +12,7 @@ from plmodel.cli.console import tell_written, working
 from plmodel.cli.streams import tell
 from plmodel.formulations.model_files import objective_factor, write_model
 from plmodel.solving.build_model import build_model, knots_table
-from plmodel.tables.files import check_targets, table_writers, write_all
+from plmodel.tables.writing.files import check_targets, table_writers, write_all
 
 
 def export(

@@ -12,8 +12,14 @@ from plmodel.problem import Problem
 from plmodel.reporting.canvas import Drawing, check_picture, save
 from plmodel.reporting.output import sweep_paths, sweep_writers
 from plmodel.reporting.plan import labels_of
-from plmodel.tables.files import Writers, check_targets, table_paths, table_writers, write_all
-from plmodel.tables.workbook_writer import check_shape
+from plmodel.tables.writing.files import (
+    Writers,
+    check_targets,
+    table_paths,
+    table_writers,
+    write_all,
+)
+from plmodel.tables.writing.workbook_writer import check_shape
 
 
 @dataclass

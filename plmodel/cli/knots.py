@@ -17,7 +17,7 @@ from plmodel.knots.sides import SIDES
 from plmodel.reporting.plots import draw_knots
 from plmodel.reporting.terminal import facts_view, table_view
 from plmodel.reporting.text import number
-from plmodel.tables.curve import names_table, read_curve
+from plmodel.tables.layouts.curve import names_table, read_curve
 
 
 def knots(

@@ -23,7 +23,7 @@ from plmodel.reporting.text import counted
 from plmodel.solving.compare import Trial
 from plmodel.solving.driver.result import Result
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT, checked_time_limit, solve
-from plmodel.tables.files import Writers, check_targets, write_all
+from plmodel.tables.writing.files import Writers, check_targets, write_all
 
 USUAL_KNOTS = (2, 4, 8)
 _MOST_USERS_TO_COMPARE = 200  # beyond that, each of the nine models may take all its time

@@ -9,7 +9,7 @@ from plmodel.cli.console import progress_line, show, show_json, tell_written, wo
 from plmodel.reporting.output import result_paths, write_result
 from plmodel.reporting.terminal import result_view
 from plmodel.solving import solve as library
-from plmodel.tables.files import check_targets
+from plmodel.tables.writing.files import check_targets
 
 
 def solve(

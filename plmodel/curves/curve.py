@@ -10,10 +10,10 @@ from plmodel._arrays import Array, as_floats, as_vector
 from plmodel._errors import InputError, numbered_if, refuse
 from plmodel._keys import Keys, in_one_order
 from plmodel.curves.definitions import POINTS, Definitions
-from plmodel.curves.formula import check_names
 from plmodel.curves.function import Function
-from plmodel.curves.shape import Shape, describe
-from plmodel.curves.syntax import lift_numbers, parse
+from plmodel.curves.kinds.formula import check_names
+from plmodel.curves.parsing.syntax import lift_numbers, parse
+from plmodel.curves.shape.description import Shape, describe
 
 
 class Curve:

@@ -8,11 +8,11 @@ import numpy as np
 
 from plmodel._arrays import Array, members_by_label, spread
 from plmodel._errors import renumbered
-from plmodel.curves.formula import formula_batches
 from plmodel.curves.function import Function
-from plmodel.curves.points import Points
-from plmodel.curves.sampled import Sampled
-from plmodel.curves.stack import Part, stack
+from plmodel.curves.kinds.formula import formula_batches
+from plmodel.curves.kinds.points import Points
+from plmodel.curves.kinds.sampled import Sampled
+from plmodel.curves.kinds.stack import Part, stack
 
 POINTS = "points"  # the expression of a curve that is given by a table
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import TermError
-from plmodel.curves.cells import Cells
-from plmodel.curves.interval import Interval
+from plmodel.curves.enclosures.interval import Interval
+from plmodel.curves.shape.cells import Cells
 
 SHAPE_TOLERANCE = 1e-10  # a bend that moves a curve by less than this share of its span is level
 

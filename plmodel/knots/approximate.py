@@ -13,15 +13,21 @@ from plmodel._arrays import Array, as_vector, blocks
 from plmodel._errors import InputError, check_choice, numbered_if, refuse, renumbered
 from plmodel._keys import in_one_order
 from plmodel._parallel import in_order
-from plmodel.curves.cells import Cells
 from plmodel.curves.curve import Curve, on_ranges
 from plmodel.curves.function import Function
-from plmodel.curves.jumps import stretches
+from plmodel.curves.shape.cells import Cells
+from plmodel.curves.shape.jumps import stretches
+from plmodel.knots.by_number.allocation import joined_rows, shared_counts
+from plmodel.knots.by_number.placement import (
+    Reports,
+    check_method,
+    knot_blocks,
+    knot_counts,
+    place_block,
+)
+from plmodel.knots.by_tolerance.fewest_pieces import Found, tolerance_knots
 from plmodel.knots.piecewise import Piecewise
-from plmodel.knots.placement import Reports, check_method, knot_blocks, knot_counts, place_block
-from plmodel.knots.sharing import joined_rows, shared_counts
 from plmodel.knots.sides import SIDES
-from plmodel.knots.tolerance import Found, tolerance_knots
 
 MAX_PIECES = 10_000
 _CURVES_IN_A_TASK = 256

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plmodel._arrays import EPSILON, Array, greatest, is_last, locate, quiet
-from plmodel.curves.calculus import integrate, rising_root, tangent_points
-from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
-from plmodel.curves.points import Points
-from plmodel.curves.sandwich import sandwich
+from plmodel.curves.kinds.points import Points
+from plmodel.curves.shape.calculus import integrate, rising_root, tangent_points
+from plmodel.curves.shape.cells import Cells
+from plmodel.curves.shape.sandwich import sandwich
 
 
 @dataclass(frozen=True)

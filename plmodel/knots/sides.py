@@ -3,8 +3,8 @@
 import numpy as np
 
 from plmodel._arrays import Array, greatest
-from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
+from plmodel.curves.shape.cells import Cells
 from plmodel.knots.errors import as_polylines, deviation
 
 SIDES = ("on", "under", "over", "free")

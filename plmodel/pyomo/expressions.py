@@ -10,7 +10,7 @@ from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.visitor import identify_variables
 
 from plmodel._errors import InputError
-from plmodel.curves.syntax import MAX_LENGTH
+from plmodel.curves.parsing.syntax import MAX_LENGTH
 from plmodel.pyomo.columns import Columns
 from plmodel.pyomo.sums import Formula, Sum
 

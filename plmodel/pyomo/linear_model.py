@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from plmodel._arrays import Array, greatest, is_last, items_of
-from plmodel.curves.stack import stack
+from plmodel.curves.kinds.stack import stack
 from plmodel.formulations import FORMULATIONS, choose
 from plmodel.formulations.blocks import Blocks, Graph, count
 from plmodel.formulations.polylines import Polylines

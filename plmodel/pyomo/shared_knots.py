@@ -7,14 +7,14 @@ import numpy as np
 
 from plmodel._arrays import Array, blocks, is_first, items_of, labels_of_rows, members_by_label
 from plmodel._errors import InputError, renumbered
-from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
+from plmodel.curves.shape.cells import Cells
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.approximate import MAX_PIECES, by_count
-from plmodel.knots.placement import check_method, knot_counts
-from plmodel.knots.sharing import shared_counts
+from plmodel.knots.by_number.allocation import shared_counts
+from plmodel.knots.by_number.placement import check_method, knot_counts
+from plmodel.knots.by_tolerance.fewest_pieces import tolerance_knots
 from plmodel.knots.sides import piece_errors, shifted
-from plmodel.knots.tolerance import tolerance_knots
 
 SIDES = {-1: "under", 0: "on", 1: "over"}
 _AT_ONCE = 256  # curves, so that work arrays stay small

@@ -7,8 +7,8 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import refuse, renumbered
-from plmodel.curves.cells import Cells
-from plmodel.curves.jumps import stretches
+from plmodel.curves.shape.cells import Cells
+from plmodel.curves.shape.jumps import stretches
 from plmodel.pyomo.shared_knots import Curves
 from plmodel.solving.driver import ranges
 from plmodel.solving.proof.feasibility import Infeasible, Unbounded

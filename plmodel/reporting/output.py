@@ -14,7 +14,7 @@ from plmodel.reporting.rounding import Rounding, excel_formats
 from plmodel.reporting.sweep_page import sweep_report
 from plmodel.reporting.sweeps import Sweep
 from plmodel.solving.driver.result import Result
-from plmodel.tables.files import Writers, beside, table_paths, table_writers, write_all
+from plmodel.tables.writing.files import Writers, beside, table_paths, table_writers, write_all
 
 # None has the name of a problem's table, so a result can sit in its problem's folder.
 _TABLES = ("plan", "rows", "summary", "knots")

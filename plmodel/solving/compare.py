@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from plmodel._errors import InputError
-from plmodel.knots.placement import TAILORED, knot_counts
+from plmodel.knots.by_number.placement import TAILORED, knot_counts
 from plmodel.problem import Problem
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.placing import Placer

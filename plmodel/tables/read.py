@@ -10,20 +10,27 @@ import pandas as pd
 
 from plmodel._errors import InputError, NamedError, suggestion
 from plmodel.problem import Problem
-from plmodel.tables.asides import is_total
-from plmodel.tables.bounds import read_bounds
-from plmodel.tables.expressions import read_definitions
-from plmodel.tables.headers import Shape
-from plmodel.tables.layout import COEFFICIENTS, CONSTRAINTS, FORMAT, LAYOUT, OPTIONAL_COLUMNS, TERMS
-from plmodel.tables.points import PointsTable
-from plmodel.tables.responses import CURVES, read_points, terms_of
-from plmodel.tables.rows import Rows, row_tables
-from plmodel.tables.sheet import Sheet
-from plmodel.tables.source import open_sheets
-from plmodel.tables.table import Table
-from plmodel.tables.terms import BOUNDS_ONLY, read_current, tidy_terms
-from plmodel.tables.unused import warn_of_unused
-from plmodel.tables.written import is_as_written, written_names
+from plmodel.tables.contents.asides import is_total
+from plmodel.tables.contents.headers import Shape
+from plmodel.tables.contents.table import Table
+from plmodel.tables.formats.sheet import Sheet
+from plmodel.tables.formats.source import open_sheets
+from plmodel.tables.layouts.bounds import read_bounds
+from plmodel.tables.layouts.columns import (
+    COEFFICIENTS,
+    CONSTRAINTS,
+    FORMAT,
+    LAYOUT,
+    OPTIONAL_COLUMNS,
+    TERMS,
+)
+from plmodel.tables.layouts.expressions import read_definitions
+from plmodel.tables.layouts.points import PointsTable
+from plmodel.tables.layouts.responses import CURVES, read_points, terms_of
+from plmodel.tables.layouts.rows import Rows, row_tables
+from plmodel.tables.layouts.terms import BOUNDS_ONLY, read_current, tidy_terms
+from plmodel.tables.layouts.written import is_as_written, written_names
+from plmodel.tables.notices.unused import warn_of_unused
 
 logger = logging.getLogger(__name__)
 

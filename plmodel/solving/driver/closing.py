@@ -1,6 +1,6 @@
 """From a region to a closed gap, by whichever methods its size calls for."""
 
-from plmodel.curves.cells import Cells
+from plmodel.curves.shape.cells import Cells
 from plmodel.solving.driver.verdict import Work
 from plmodel.solving.pricing.stage import Estimate, Pricing, pays
 from plmodel.solving.proof.polish import stationary

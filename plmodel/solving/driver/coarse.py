@@ -3,7 +3,7 @@
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel.curves.cells import CONCAVE
+from plmodel.curves.shape.cells import CONCAVE
 from plmodel.solving.fixed_knots.given_knots import Knots
 from plmodel.solving.pricing.terms import has_one_curve_each
 from plmodel.solving.proof.polish import stationary

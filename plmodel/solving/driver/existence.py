@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from plmodel._errors import TermError
-from plmodel.curves.formula import zeros
+from plmodel.curves.kinds.formula import zeros
 from plmodel.solving.driver.closing import close_gap
 from plmodel.solving.driver.ranges import analysed, implied_by_rows, is_open
 from plmodel.solving.driver.verdict import Work

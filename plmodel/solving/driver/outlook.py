@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel.knots.supply import Supply
+from plmodel.knots.tailored.supply import Supply
 from plmodel.solving.driver.coarse import by_coarse_model, coarse_knots
 from plmodel.solving.fixed_knots.given_knots import Knots
 from plmodel.solving.pricing.core import sample_of

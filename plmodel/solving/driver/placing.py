@@ -11,10 +11,10 @@ from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
 from plmodel._errors import InputError, named, refuse, renumbered
 from plmodel._stopping import stopped_by
-from plmodel.curves.jumps import stretches
-from plmodel.knots.placement import TAILORED, check_method
-from plmodel.knots.sharing import shared_counts
-from plmodel.knots.tailored import tailored_knots
+from plmodel.curves.shape.jumps import stretches
+from plmodel.knots.by_number.allocation import shared_counts
+from plmodel.knots.by_number.placement import TAILORED, check_method
+from plmodel.knots.tailored.tailored_knots import tailored_knots
 from plmodel.problem import Problem
 from plmodel.solving.driver.draws import draws
 from plmodel.solving.driver.outlook import Outlook, is_priced, outlook

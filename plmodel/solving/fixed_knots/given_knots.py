@@ -10,14 +10,14 @@ import pandas as pd
 from plmodel._arrays import Array, as_floats, is_first, is_last, items_of
 from plmodel._errors import InputError, refuse, renumbered, suggestion
 from plmodel._stopping import stopped_by
-from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
-from plmodel.curves.jumps import stretches
-from plmodel.curves.stack import stack
+from plmodel.curves.kinds.stack import stack
+from plmodel.curves.shape.cells import Cells
+from plmodel.curves.shape.jumps import stretches
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.approximate import by_count
-from plmodel.knots.placement import check_method, knot_counts
-from plmodel.knots.sharing import shared_counts
+from plmodel.knots.by_number.allocation import shared_counts
+from plmodel.knots.by_number.placement import check_method, knot_counts
 from plmodel.problem import Problem
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.form import Form

@@ -6,9 +6,9 @@ import numpy as np
 
 from plmodel._arrays import Array, blocks, greatest, is_last, items_of
 from plmodel._stopping import stopped_by
-from plmodel.curves.cells import Cells
-from plmodel.curves.jumps import stretches
-from plmodel.curves.points import Points
+from plmodel.curves.kinds.points import Points
+from plmodel.curves.shape.cells import Cells
+from plmodel.curves.shape.jumps import stretches
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.errors import Deviation, deviation
 from plmodel.knots.piecewise import block_size

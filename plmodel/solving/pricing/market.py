@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from plmodel._arrays import Array, blocks, greatest, is_first, quiet
-from plmodel.curves.calculus import rising_root
-from plmodel.curves.cells import CONVEX, Cells
+from plmodel.curves.shape.calculus import rising_root
+from plmodel.curves.shape.cells import CONVEX, Cells
 from plmodel.solving.pricing.terms import LEAST_WEIGHT, Weighting, one_curve_each
 from plmodel.solving.proof.region import Region
 from plmodel.solving.solvers.clock import Clock

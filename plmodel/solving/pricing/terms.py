@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel.curves.stack import stack
+from plmodel.curves.kinds.stack import stack
 from plmodel.solving.proof.region import Region
 from plmodel.solving.standard.form import Form
 

@@ -5,9 +5,9 @@ import numpy as np
 from plmodel._arrays import Array, items_of
 from plmodel._errors import renumbered
 from plmodel._stopping import stopped_by
-from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
-from plmodel.curves.jumps import stretches
+from plmodel.curves.shape.cells import Cells
+from plmodel.curves.shape.jumps import stretches
 from plmodel.solving.proof.region import Region
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.standard.form import Form

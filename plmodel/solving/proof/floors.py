@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plmodel._arrays import Array, items_of, quiet
-from plmodel.curves.cells import CONCAVE, CONVEX, STRAIGHT, Cells
 from plmodel.curves.function import Function
-from plmodel.curves.sandwich import Sandwich, sandwich
+from plmodel.curves.shape.cells import CONCAVE, CONVEX, STRAIGHT, Cells
+from plmodel.curves.shape.sandwich import Sandwich, sandwich
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.tolerances import INDISTINCT, ROUNDING
 

@@ -11,9 +11,9 @@ from typing import NewType
 import numpy as np
 
 from plmodel._arrays import Array, least, quiet
-from plmodel.curves.calculus import tangent_points
-from plmodel.curves.cells import CONVEX
 from plmodel.curves.function import Function
+from plmodel.curves.shape.calculus import tangent_points
+from plmodel.curves.shape.cells import CONVEX
 from plmodel.solving.proof.region import Region
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.links import Charged

@@ -3,7 +3,7 @@
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel.curves.cells import Cells
+from plmodel.curves.shape.cells import Cells
 from plmodel.solving.proof.prices import Slopes, kink_distance, local_size
 from plmodel.solving.solvers.clock import Clock
 from plmodel.solving.solvers.program import Step

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from plmodel._arrays import Array, greatest, is_first, least, quiet
-from plmodel.curves.cells import CONVEX, Cells
+from plmodel.curves.shape.cells import CONVEX, Cells
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.proof.floors import Floors, TrackFloors, exact_between_integers, floors_on
 from plmodel.solving.solvers.program import Program, over_vertices

@@ -3,7 +3,7 @@
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel.curves.cells import CONVEX
+from plmodel.curves.shape.cells import CONVEX
 from plmodel.solving.proof.lagrangian import price
 from plmodel.solving.proof.record import Record
 from plmodel.solving.proof.region import Region

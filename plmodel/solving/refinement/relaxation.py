@@ -4,9 +4,9 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, quiet
 from plmodel._stopping import stopped_by
-from plmodel.curves.cells import CONCAVE, CONVEX
+from plmodel.curves.shape.cells import CONCAVE, CONVEX
 from plmodel.formulations.polylines import Polylines
-from plmodel.knots.density import density
+from plmodel.knots.by_number.density import density
 from plmodel.solving.proof.analysis import analysed_again
 from plmodel.solving.proof.feasibility import Infeasible
 from plmodel.solving.proof.lagrangian import (

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from plmodel._arrays import Array, greatest
-from plmodel.curves.cells import CONVEX
+from plmodel.curves.shape.cells import CONVEX
 from plmodel.solving.proof.claims import needed_for
 from plmodel.solving.proof.lagrangian import price
 from plmodel.solving.proof.record import Record

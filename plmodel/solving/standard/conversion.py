@@ -7,10 +7,10 @@ from scipy import sparse
 
 from plmodel._arrays import Array, blocks, quiet
 from plmodel._errors import refuse, renumbered
-from plmodel.curves.formula import zeros
 from plmodel.curves.function import Function, Negated
-from plmodel.curves.stack import stack
-from plmodel.curves.switched import Switched
+from plmodel.curves.kinds.formula import zeros
+from plmodel.curves.kinds.semicontinuous import Switched
+from plmodel.curves.kinds.stack import stack
 from plmodel.problem import Problem
 from plmodel.solving.standard.domains import within_domains
 from plmodel.solving.standard.form import BLOCK, Form, whole_bounds

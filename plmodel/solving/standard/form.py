@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
-from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
+from plmodel.curves.shape.cells import Cells
 from plmodel.solving.standard.links import Links
 from plmodel.solving.standard.rows import Rows
 from plmodel.solving.standard.tolerances import (

@@ -6,8 +6,8 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, is_first, items_of, quiet
 from plmodel._errors import refuse, renumbered
-from plmodel.curves.cells import Cells
 from plmodel.curves.function import Function
+from plmodel.curves.shape.cells import Cells
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.tolerances import (
     DEFAULT_GAP,

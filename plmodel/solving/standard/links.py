@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from plmodel._arrays import Array, items_of, members_by_label
-from plmodel.curves.cells import Cells
+from plmodel.curves.enclosures.interval import Interval
 from plmodel.curves.function import SHAPE_TOLERANCE, Function, Negated
-from plmodel.curves.interval import Interval
-from plmodel.curves.stack import stack
+from plmodel.curves.kinds.stack import stack
+from plmodel.curves.shape.cells import Cells
 
 
 @dataclass(frozen=True)

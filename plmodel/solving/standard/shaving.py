@@ -4,8 +4,8 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._stopping import checkpoint
+from plmodel.curves.enclosures.interval import Interval, choose
 from plmodel.curves.function import Function
-from plmodel.curves.interval import Interval, choose
 from plmodel.solving.standard.form import Form, whole_bounds
 from plmodel.solving.standard.propagation import tightened
 from plmodel.solving.standard.tolerances import RESIDUE

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from plmodel._arrays import Array, quiet
-from plmodel.curves.cells import Cells
+from plmodel.curves.shape.cells import Cells
 from plmodel.solving.standard.form import Form
 from plmodel.solving.standard.links import Charged, Links
 from plmodel.solving.standard.rows import Rows

@@ -1,0 +1,1 @@
+"""Rigorous enclosures: interval arithmetic, and series where intervals end in 0 * inf."""

@@ -1,0 +1,1 @@
+"""Running a formula's program for values and derivatives, on numbers or on intervals."""

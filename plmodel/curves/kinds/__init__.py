@@ -1,0 +1,1 @@
+"""The implementations of `Function`: formulas, tables of points, callables, and wrappers."""

@@ -1,0 +1,1 @@
+"""Where a curve is convex, concave or discontinuous, and what follows from that."""

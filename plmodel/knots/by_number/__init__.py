@@ -1,0 +1,1 @@
+"""The best places for a given number of knots on the curve."""

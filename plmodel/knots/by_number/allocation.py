@@ -1,0 +1,48 @@
+"""A curve's knots, shared among the stretches between its jumps."""
+
+import numpy as np
+
+from plmodel._arrays import Array, is_first, quiet
+from plmodel.curves.function import Function
+from plmodel.curves.shape.cells import Cells
+from plmodel.knots.by_number.density import density
+
+_LEAST_SHARE = 1e-9  # of a knot, so that stretches that want none can still share them
+_GRID = 16  # cells over which a stretch's bend is measured
+
+
+@quiet
+def shared_counts(function: Function, parts: Cells, counts: Array) -> Array:
+    """Give each stretch its share of its curve's knots, so that all pieces have like errors.
+
+    `function` has a member for each stretch.
+    """
+    wide = np.flatnonzero(parts.lo < parts.hi)
+    result, term = np.zeros(len(parts), dtype=int), parts.term[wide]
+    several = np.bincount(term, minlength=len(counts))[term] > 1
+    result[wide[~several]] = counts[term[~several]]
+    if several.any():
+        own, term = wide[several], term[several]
+        mass = density(function.take(own), parts.lo[own], parts.hi[own], _GRID).mass.sum(axis=0)
+        pieces = counts + np.bincount(term, minlength=len(counts))
+        wanted = (
+            np.maximum(pieces[term] * mass / np.bincount(term, mass)[term] - 1, 0.0) + _LEAST_SHARE
+        )
+        # Rounding the running total keeps each curve's sum right.
+        reached = np.cumsum(counts[term] * wanted / np.bincount(term, wanted)[term])
+        result[own] = np.diff(np.round(reached), prepend=0.0)
+    return result
+
+
+def joined_rows(term: Array, x: Array, y: Array) -> tuple[Array, Array, Array | None]:
+    """Put the stretches' rows of knots end to end, and mark the knots that follow a jump."""
+    if is_first(term).all():
+        return x, y, None
+    kept = np.diff(x, axis=1, prepend=-np.inf) > 0
+    part, rank = np.nonzero(kept)
+    counts = np.bincount(term[part])
+    # A short row repeats its last knot.
+    place = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+    is_new = place == np.arange(counts.max())
+    place += (np.cumsum(counts) - counts)[:, None]
+    return x[kept][place], y[kept][place], ((rank == 0) & ~is_first(term)[part])[place] & is_new

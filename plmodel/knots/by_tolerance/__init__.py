@@ -1,0 +1,1 @@
+"""The fewest knots that keep within a tolerance."""

@@ -1,0 +1,1 @@
+"""A given number of knots that may leave the curve."""

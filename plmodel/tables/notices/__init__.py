@@ -1,0 +1,1 @@
+"""Warnings about files and columns that were not read."""

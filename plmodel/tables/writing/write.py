@@ -1,0 +1,130 @@
+"""A problem to tables."""
+
+import re
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from plmodel._errors import InputError, named, refuse, renumbered
+from plmodel.curves.definitions import Definitions
+from plmodel.problem import Problem
+from plmodel.row_curves import RowCurves
+from plmodel.tables.layouts.columns import FORMAT, LAYOUT
+from plmodel.tables.writing.files import table_writers, write_all
+
+_JUMPING = re.compile(r"\b(if|floor|ceil)\s*\(", re.IGNORECASE)
+
+
+def write_problem(problem: Problem, path: str | PathLike[str]) -> list[Path]:
+    """Write a problem so that `read_problem` gives it back unchanged.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its curves must be formulas or points.
+    path : str or path
+        A folder, or a name that ends in ``.xlsx``.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written. Those that the problem was read from are never replaced.
+    """
+    target = Path(path)
+    if target.suffix.lower() in (".csv", ".tsv"):
+        raise InputError(f"a problem is several tables; give a folder or an xlsx name, not {path}")
+    _check_names(problem)
+    names, row_names = (np.array(own, dtype=object) for own in (problem.names, problem.row_names))
+    entries, (term, x, y) = problem.A.tocoo(), problem._definitions.points
+    # Empty tables are written too, so that none is left over from another problem.
+    tables = {
+        "terms": _terms(problem),
+        "constraints": _table("constraints", row_names, problem.row_lower, problem.row_upper),
+        "coefficients": _table(
+            "coefficients", row_names[entries.row], names[entries.col], entries.data
+        ),
+        "points": _table("points", names[term], x, y),
+    }
+    if problem._row_curves:
+        for name, table in _row_curves(problem, problem._row_curves).items():
+            parts = [own for own in (tables[name], table) if len(own)] or [tables[name]]
+            tables[name] = pd.concat(parts, ignore_index=True)
+    settings = {"sense": problem.sense} | ({"format": str(FORMAT)} if _is_new(problem) else {})
+    tables["settings"] = _table("settings", list(settings), list(settings.values()))
+    return write_all(table_writers(target, tables), problem._files)
+
+
+def _check_names(problem: Problem) -> None:
+    for unit, labels in (("term", problem.names), ("row", problem.row_names)):
+        untidy = [n != n.strip() or not n or not n.replace("\n", "").isprintable() for n in labels]
+        with named(labels, unit):
+            reason = "a table cannot keep an empty name, outer spaces or control characters"
+            refuse(np.array(untidy, dtype=bool), reason)
+
+
+def _terms(problem: Problem) -> pd.DataFrame:
+    optional = {
+        "integer": problem.integer if problem.integer.any() else None,
+        "current": problem.current,
+        "can_be_off": problem.can_be_off if problem.can_be_off.any() else None,
+    }
+    reserved = {*LAYOUT["terms"], "integer", "current"} | (
+        {"can_be_off"} if problem.can_be_off.any() else set()
+    )
+    with named(problem.names):
+        texts = _texts(problem._definitions, reserved)
+    terms = _table("terms", problem.names, texts, problem.lower, problem.upper)
+    terms = terms.assign(**{name: own for name, own in optional.items() if own is not None})
+    parameters = pd.DataFrame(problem._definitions.parameters, index=terms.index)
+    return pd.concat([terms, parameters, problem._columns], axis=1)
+
+
+def _row_curves(problem: Problem, curves: RowCurves) -> dict[str, pd.DataFrame]:
+    """Return the rows that the curves add to the coefficients and to the points."""
+    entries = curves.matrix.tocoo()
+    definitions, term = curves.definitions.take(entries.col), curves.term[entries.col]
+    names, rows = (
+        np.array(problem.names, dtype=object)[term],
+        np.array(problem.row_names, dtype=object)[entries.row],
+    )
+    with named(problem.names), renumbered(term):
+        texts = _texts(definitions, {*LAYOUT["coefficients"], "expression"})
+    table = _table("coefficients", rows, names, entries.data).assign(expression=texts)
+    entry, x, y = definitions.points
+    return {
+        "coefficients": pd.concat(
+            [table, pd.DataFrame(definitions.parameters, index=table.index)], axis=1
+        ),
+        "points": _table("points", names[entry], x, y).assign(constraint=rows[entry]),
+    }
+
+
+def _texts(definitions: Definitions, reserved: set[str]) -> list[str]:
+    expressions = np.array(definitions.expressions, dtype=object)[definitions.expression_of]
+    refuse(np.array(list(map(callable, expressions))), "a callable cannot be written to a table")
+    for name in definitions.parameters:
+        if name.lower() in reserved:
+            raise InputError(
+                f"the parameter '{name}' has the name of one of the format's columns; rename it"
+            )
+    # A space after a comma keeps two arguments from being read as one number.
+    return [text.replace(", ", ",").replace(",", ", ") for text in expressions]
+
+
+def _is_new(problem: Problem) -> bool:
+    """Say whether format 1 cannot hold the problem."""
+    definitions = problem._definitions
+    term, x, y = definitions.points
+    points = pd.DataFrame({"term": term, "x": x, "y": y}).drop_duplicates()
+    return bool(
+        problem.can_be_off.any()
+        or problem._row_curves
+        or points.duplicated(["term", "x"]).any()
+        or any(_JUMPING.search(str(text)) for text in definitions.expressions)
+    )
+
+
+def _table(name: str, *columns: object) -> pd.DataFrame:
+    return pd.DataFrame(dict(zip(LAYOUT[name], columns, strict=True)))
