@@ -9,12 +9,12 @@ from common import print_header, print_row
 from generated import budget, network
 
 import plmodel as plm
+from plmodel.model.scenarios import Scenarios
+from plmodel.solving.backends.clock import Clock
 from plmodel.solving.driver.job import Job
-from plmodel.solving.driver.placing import Placer
-from plmodel.solving.driver.scenarios import Scenarios
 from plmodel.solving.driver.stages import model_alone
-from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.standard.routes import Route, forcing
+from plmodel.solving.form.routes import Route, forcing
+from plmodel.solving.tailoring.placing import Placer
 
 COUNTS, SEEDS, GIVEN, JUDGED = (2, 4, 8), (0, 1, 2), 12, 6
 FAR, LARGE = (0.25, 2.5), (20_000, 100_000)

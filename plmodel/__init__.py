@@ -33,7 +33,7 @@ _HOMES = {
     "Network": "plmodel.applications.rate_control",
     "Piecewise": "plmodel.knots.piecewise",
     "Prepared": "plmodel.solving.prepared",
-    "Problem": "plmodel.problem",
+    "Problem": "plmodel.model.problem",
     "Result": "plmodel.solving.driver.result",
     "add_piecewise": "plmodel.formulations.attach",
     "approximate": "plmodel.knots.approximate",
@@ -57,7 +57,7 @@ if _typing.TYPE_CHECKING:
     from plmodel.formulations.attach import add_piecewise
     from plmodel.knots.approximate import approximate
     from plmodel.knots.piecewise import Piecewise
-    from plmodel.problem import Problem
+    from plmodel.model.problem import Problem
     from plmodel.reporting.output import write_result
     from plmodel.solving.build_model import build_model
     from plmodel.solving.compare import compare

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 
 import plmodel as plm
 from plmodel.cli import main
-from plmodel.solving.driver import placing
+from plmodel.solving.tailoring import placing
 
 settings.register_profile(
     "seeded",

@@ -185,7 +185,8 @@ def test_the_paper_example(tmp_path, run, patch):
 INTERRUPTED = """
 import os, signal, sys, threading
 from plmodel.cli import main
-from plmodel.solving.solvers import highs, pyomo_route
+from plmodel.solving.backends import highs
+from plmodel.solving.backends import pyomo_route
 
 def arm(solver, *rest, watch=highs.stop_on_interrupt):
     watch(solver, *rest)

@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 from support import FORMULATIONS, assert_feasible
 
 import plmodel as plm
-from plmodel.solving.solvers import pyomo_route
-from plmodel.solving.standard.routes import Route, forcing
+from plmodel.solving.backends import pyomo_route
+from plmodel.solving.form.routes import Route, forcing
 
 
 def zigzags(seed):

@@ -18,9 +18,9 @@ import pytest
 from support import assert_proves
 
 import plmodel as plm
-from plmodel.solving.solvers import executables, pyomo_route
-from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.solvers.interfaces import TRIED, Limits, tried
+from plmodel.solving.backends import executables, pyomo_route
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.backends.interfaces import TRIED, Limits, tried
 
 PROGRAMS = {"cbc": "cbc", "glpk": "glpsol"}
 MODULES = {"scip": "pyscipopt", "gurobi": "gurobipy", "cplex": "cplex", "xpress": "xpress"}

@@ -9,9 +9,9 @@ import pytest
 from support import ROOT, assert_proves, regional_budget
 
 import plmodel as plm
-from plmodel.solving.solvers import highs
-from plmodel.solving.solvers.highs import Outcome
-from plmodel.solving.standard.routes import Route, forcing
+from plmodel.solving.backends import highs
+from plmodel.solving.backends.highs import Outcome
+from plmodel.solving.form.routes import Route, forcing
 
 S_CURVES = plm.families.hill(top=[4, 9, 9], half=[5, 5, 7], slope=[3, 3, 4])
 

@@ -7,7 +7,7 @@ from support import assert_feasible, assert_proves, regional, regional_budget
 
 import plmodel as plm
 from plmodel.solving.driver import closing
-from plmodel.solving.standard.routes import Route, forcing
+from plmodel.solving.form.routes import Route, forcing
 
 
 def test_water_filling_in_closed_form():

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from support import assert_feasible, assert_proves, hard_network
 
 import plmodel as plm
-from plmodel.solving.proof import claims, lagrangian
-from plmodel.solving.standard.routes import Route, forcing
+from plmodel.solving.certificate import dual_bound as lagrangian
+from plmodel.solving.certificate import milp_bound as claims
+from plmodel.solving.form.routes import Route, forcing
 
 # Walters and Sheble's three units with valve-point loading; the optimum at 850 MW is 8234.0717.
 UNITS = [

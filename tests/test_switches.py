@@ -8,11 +8,11 @@ from support import assert_proves
 
 import plmodel as plm
 from plmodel.formulations.polylines import Polylines
-from plmodel.solving.proof.ties import bears_presolve
-from plmodel.solving.solvers.model import assemble
-from plmodel.solving.standard.conversion import standard_form
-from plmodel.solving.standard.routes import Route, forcing
-from plmodel.solving.standard.switches import off_switches
+from plmodel.solving.certificate.near_ties import bears_presolve
+from plmodel.solving.form.conversion import standard_form
+from plmodel.solving.form.indicators import off_switches
+from plmodel.solving.form.routes import Route, forcing
+from plmodel.solving.relaxation.milp import assemble
 
 
 def facilities(size, seed, off=0, mirror=1, rest=0.0):

@@ -14,10 +14,10 @@ import plmodel as plm
 from plmodel._stopping import stopped_by
 from plmodel.knots.tailored import tailored_knots as tailored
 from plmodel.knots.tailored.supply import Supply
+from plmodel.model.scenarios import Scenarios
+from plmodel.solving.backends.clock import Clock
 from plmodel.solving.build_model import knots_table
-from plmodel.solving.driver import outlook, placing
-from plmodel.solving.driver.scenarios import Scenarios
-from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.tailoring import outlook, placing
 
 
 def roots(size=4):

@@ -6,8 +6,8 @@ import pytest
 import plmodel as plm
 from plmodel.knots.tailored import tailored_knots as tailored
 from plmodel.knots.tailored.supply import Supply
-from plmodel.solving.driver.draws import draws
-from plmodel.solving.driver.scenarios import Scenarios
+from plmodel.model.scenarios import Scenarios
+from plmodel.solving.tailoring.draws import draws
 
 
 def test_clusters_are_the_best_quantizer_of_even_prices():

@@ -5,7 +5,7 @@ import pytest
 from support import assert_proves, regional
 
 import plmodel as plm
-from plmodel.solving.standard.routes import Route, forcing
+from plmodel.solving.form.routes import Route, forcing
 
 CHANNELS = ["900*x^3/(200^3 + x^3)", "420*x/(60 + x)", "12*sqrt(x)"]
 

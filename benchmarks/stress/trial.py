@@ -18,7 +18,7 @@ from stress.disguises import disguised
 from stress.judge import Fault, is_left_open, judge
 
 try:
-    from plmodel.solving.standard.routes import Route, forcing
+    from plmodel.solving.form.routes import Route, forcing
 except ModuleNotFoundError:  # an older plmodel, with no routes to force
     Route, forcing = (), nullcontext
 

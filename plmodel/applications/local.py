@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from plmodel._arrays import Array
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
 
 
 def local_plan(problem: Problem, start: Array) -> Array:

@@ -13,7 +13,7 @@ from plmodel._errors import InputError, NamedError, named, refuse
 from plmodel.applications.network_tables import checked_table, descriptive_columns, read_network
 from plmodel.applications.routing import route_text, routes_of
 from plmodel.applications.utilities import CLASSES, utilities
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
 from plmodel.solving.driver.result import Result
 
 _NO_RATE = 1e-6  # of max_rate: less is what a solver leaves of zero

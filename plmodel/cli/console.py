@@ -16,7 +16,7 @@ from plmodel.cli.interrupts import left_to_the_library
 from plmodel.cli.streams import tell
 from plmodel.reporting.controls import printable
 from plmodel.reporting.text import number
-from plmodel.solving.proof.record import Progress
+from plmodel.solving.certificate.certificate import Progress
 
 
 def show(*views: Any) -> None:

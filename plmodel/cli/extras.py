@@ -8,7 +8,7 @@ from typing import Any
 
 from plmodel._errors import InputError
 from plmodel.cli.console import tell_written
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
 from plmodel.reporting.canvas import Drawing, check_picture, save
 from plmodel.reporting.output import sweep_paths, sweep_writers
 from plmodel.reporting.plan import labels_of

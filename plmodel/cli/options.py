@@ -14,8 +14,8 @@ from plmodel.applications.budget import sum_rows, with_budget
 from plmodel.cli.streams import tell
 from plmodel.formulations import CHOICES
 from plmodel.knots.by_number.placement import MEASURES, METHODS, TAILORED
-from plmodel.problem import Problem
-from plmodel.solving.driver import scenarios
+from plmodel.model import scenarios
+from plmodel.model.problem import Problem
 from plmodel.tables.contents.numbers import to_number
 from plmodel.tables.layouts.knots_and_scenarios import is_amount, read_knots, read_scenarios
 from plmodel.tables.read import read_problem

@@ -13,8 +13,8 @@ from plmodel._keys import places, split
 from plmodel.formulations import CHOICES, FORMULATIONS, ONE_SIDED, choose
 from plmodel.formulations.blocks import Blocks
 from plmodel.formulations.curve_lines import Members, lines_for
+from plmodel.formulations.indicators import add_switches
 from plmodel.formulations.polylines import Polylines
-from plmodel.formulations.switching import add_switches
 from plmodel.knots.sides import SIDES
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel._errors import InputError
+from plmodel._tolerances import RESIDUE
 from plmodel.pyomo.evaluation import true_values
 from plmodel.pyomo.reading import Reading
 from plmodel.solving.driver.result import Result
-from plmodel.solving.standard.tolerances import RESIDUE
 
 logger = logging.getLogger("plmodel")
 

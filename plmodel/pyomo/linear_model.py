@@ -13,7 +13,7 @@ from plmodel.formulations.blocks import Blocks, Graph, count
 from plmodel.formulations.polylines import Polylines
 from plmodel.pyomo.shared_knots import Curves, Placement, shared_lines
 from plmodel.pyomo.stretches import between_jumps, implied_ranges
-from plmodel.solving.standard.form import Form
+from plmodel.solving.form.form import Form
 
 # The side of its curve on which a polyline lies, where the curve may not be too high.
 MODES = {"approximated": 0, "relaxed": -1, "restricted": 1}

@@ -11,14 +11,14 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from plmodel._errors import InputError, NamedError
-from plmodel.problem import Problem
+from plmodel._tolerances import FEASIBILITY, ROUNDING
+from plmodel.model.problem import Problem
+from plmodel.model.reformulations.domains import within_domains
+from plmodel.model.row_curves import Entries
 from plmodel.pyomo.columns import Columns, Contradiction, distinct
 from plmodel.pyomo.components import active, objective_of
 from plmodel.pyomo.expressions import Translator
 from plmodel.pyomo.sums import Formula, Sum, added, as_definitions
-from plmodel.row_curves import Entries
-from plmodel.solving.standard.domains import within_domains
-from plmodel.solving.standard.tolerances import FEASIBILITY, ROUNDING
 
 _MOST_NAMED = 3  # components in a message
 

@@ -15,7 +15,7 @@ from plmodel.pyomo import results as reports
 from plmodel.pyomo.columns import Contradiction
 from plmodel.pyomo.components import check_model
 from plmodel.pyomo.reading import in_model_words, read_model
-from plmodel.solving.proof.record import Progress
+from plmodel.solving.certificate.certificate import Progress
 from plmodel.solving.solve import checked_time_limit, solve
 
 logger = logging.getLogger("plmodel")

@@ -10,11 +10,11 @@ from plmodel._errors import refuse, renumbered
 from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.jumps import stretches
 from plmodel.pyomo.shared_knots import Curves
+from plmodel.solving.backends.clock import Clock
 from plmodel.solving.driver import ranges
-from plmodel.solving.proof.feasibility import Infeasible, Unbounded
-from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.gaps import merged
+from plmodel.solving.form.form import Form
+from plmodel.solving.form.jumps import merged
+from plmodel.solving.search.feasibility import Infeasible, Unbounded
 
 logger = logging.getLogger("plmodel")
 

@@ -15,8 +15,8 @@ from plmodel.pyomo.evaluation import REPLACED, tidy
 from plmodel.pyomo.linear_model import MODES, LinearModel, linear_model
 from plmodel.pyomo.reading import Reading, in_model_words, read_model
 from plmodel.pyomo.shared_knots import Placement
-from plmodel.solving.standard.conversion import standard_form
-from plmodel.solving.standard.form import Form
+from plmodel.solving.form.conversion import standard_form
+from plmodel.solving.form.form import Form
 
 _OPTIONS = ("knots", "tolerance", "mode", "method", "measure", "formulation")
 

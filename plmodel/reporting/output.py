@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
 from plmodel.reporting.page import report
 from plmodel.reporting.plan import SPEND, Plan, Words, groupings, labels_of
 from plmodel.reporting.rounding import Rounding, excel_formats

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from plmodel.goals import MIN_RETURN
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
+from plmodel.model.reformulations.goals import MIN_RETURN
 from plmodel.reporting import markup
 from plmodel.reporting.charts import Bar, bar_chart
 from plmodel.reporting.markup import MOST_ROWS, tag

@@ -8,8 +8,8 @@ import pandas as pd
 
 from plmodel._arrays import Array, quiet
 from plmodel.applications.budget import before_and_after, is_spend
-from plmodel.goals import MIN_RETURN, has_total_value
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
+from plmodel.model.reformulations.goals import MIN_RETURN, has_total_value
 from plmodel.solving.driver.result import Result
 
 _UNMOVED = 1e-6  # of a term's own amount: less is within a solver's tolerance

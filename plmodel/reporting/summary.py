@@ -3,13 +3,13 @@
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel.goals import TARGET
-from plmodel.problem import Problem
+from plmodel._tolerances import BINDING
+from plmodel.model.problem import Problem
+from plmodel.model.reformulations.goals import TARGET
 from plmodel.reporting.plan import CUT, NEW, OFF, Plan, floor_on_return
 from plmodel.reporting.rounding import Rounding
 from plmodel.reporting.text import listed, number
 from plmodel.solving.driver.result import Result
-from plmodel.solving.standard.tolerances import BINDING
 
 _TOTAL_DIGITS = 5
 _LEAST_SHOWN = 5e-5  # a smaller share would be shown as 0.00%

@@ -7,7 +7,7 @@ import pandas as pd
 
 from plmodel._arrays import quiet
 from plmodel.applications.budget import is_spend
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
 from plmodel.reporting.plan import Words, groupings, labels_of
 from plmodel.reporting.rounding import ALL, TOTAL_DIGITS, Rounding
 

@@ -8,7 +8,7 @@ import numpy as np
 from plmodel._arrays import Array, quiet
 from plmodel.curves.function import Function
 from plmodel.curves.shape.cells import Cells
-from plmodel.goals import MIN_RETURN, TARGET
+from plmodel.model.reformulations.goals import MIN_RETURN, TARGET
 from plmodel.reporting.plan import floor_on_return
 from plmodel.solving.driver.result import Result
 

@@ -12,19 +12,19 @@ from plmodel._arrays import Array
 from plmodel._errors import check_choice, named, refuse
 from plmodel.formulations import CHOICES
 from plmodel.formulations.polylines import Polylines
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
+from plmodel.model.scenarios import Scenarios
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.backends.dispatch import checked_formulation
 from plmodel.solving.driver import ranges
-from plmodel.solving.driver.placing import required_knots
-from plmodel.solving.driver.scenarios import Scenarios
-from plmodel.solving.fixed_knots.given_knots import Knots, as_table, knotted_range
-from plmodel.solving.proof.feasibility import Infeasible
+from plmodel.solving.form.conversion import standard_form
+from plmodel.solving.form.form import Form
+from plmodel.solving.form.jumps import with_jumps
+from plmodel.solving.relaxation.given_knots import Knots, as_table, knotted_range
+from plmodel.solving.relaxation.milp import assemble
+from plmodel.solving.search.feasibility import Infeasible
 from plmodel.solving.solve import check_problem
-from plmodel.solving.solvers.backends import checked_formulation
-from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.solvers.model import assemble
-from plmodel.solving.standard.conversion import standard_form
-from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.gaps import with_jumps
+from plmodel.solving.tailoring.placing import required_knots
 
 _LEAST_ROOT = 1e-8  # its inverse is a coefficient, and solvers refuse much larger ones
 _LEAST_UNIT, _LARGEST_UNIT = 1e-4, 1e7  # costs in these units need no scale for a solver's defaults
@@ -60,7 +60,7 @@ def build_model(
     """
     import pyomo.environ as pyo
 
-    from plmodel.solving.solvers.pyomo_route import to_pyomo
+    from plmodel.solving.backends.pyomo_route import to_pyomo
 
     check_problem(problem)
     check_choice("formulation", formulation, CHOICES)

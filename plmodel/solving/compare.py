@@ -10,28 +10,28 @@ import numpy as np
 import pandas as pd
 
 from plmodel._errors import InputError
+from plmodel._tolerances import DEFAULT_GAP
 from plmodel.knots.by_number.placement import TAILORED, knot_counts
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
+from plmodel.model.scenarios import Scenarios, scenario_table
+from plmodel.solving.backends.clock import Clock, OutOfTime
+from plmodel.solving.backends.dispatch import checked_formulation
+from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.dual_bound import Proven
+from plmodel.solving.driver import interpolation as one_model
 from plmodel.solving.driver.job import Job
-from plmodel.solving.driver.placing import Placer
 from plmodel.solving.driver.result import Result
-from plmodel.solving.driver.scenarios import Scenarios, scenario_table
 from plmodel.solving.driver.stages import model_alone, to_the_gap
 from plmodel.solving.driver.target import run
-from plmodel.solving.fixed_knots import one_model
-from plmodel.solving.fixed_knots.given_knots import Knots
-from plmodel.solving.proof.lagrangian import Proven
-from plmodel.solving.proof.record import Record
+from plmodel.solving.form.conversion import as_columns
+from plmodel.solving.relaxation.given_knots import Knots
 from plmodel.solving.solve import (
     DEFAULT_TIME_LIMIT,
     check_problem,
     checked_time_limit,
     load_pyomo,
 )
-from plmodel.solving.solvers.backends import checked_formulation
-from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.standard.conversion import as_columns
-from plmodel.solving.standard.tolerances import DEFAULT_GAP
+from plmodel.solving.tailoring.placing import Placer
 
 _DEFAULT_KNOTS = (2, 4, 8)
 _DEFAULT_METHODS = ("equal", "optimized")

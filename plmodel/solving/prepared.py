@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plmodel._errors import InputError
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
+from plmodel.model.scenarios import Scenarios
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.backends.dispatch import checked_formulation
+from plmodel.solving.certificate.certificate import Callback
 from plmodel.solving.driver.job import Job, Memory
-from plmodel.solving.driver.placing import Placer, check_alone
 from plmodel.solving.driver.result import Result
-from plmodel.solving.driver.scenarios import Scenarios
 from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
 from plmodel.solving.driver.target import run
-from plmodel.solving.proof.analysis import Analysis
-from plmodel.solving.proof.record import Callback
+from plmodel.solving.relaxation.analysis import Analysis
 from plmodel.solving.solve import (
     DEFAULT_TIME_LIMIT,
     check_problem,
@@ -25,8 +26,7 @@ from plmodel.solving.solve import (
     checked_time_limit,
     load_pyomo,
 )
-from plmodel.solving.solvers.backends import checked_formulation
-from plmodel.solving.solvers.clock import Clock
+from plmodel.solving.tailoring.placing import Placer, check_alone
 
 
 class Prepared:

@@ -9,17 +9,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from plmodel._errors import InputError
-from plmodel.goals import with_goals
-from plmodel.problem import Problem
+from plmodel._tolerances import DEFAULT_GAP
+from plmodel.model.problem import Problem
+from plmodel.model.reformulations.goals import with_goals
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.backends.dispatch import checked_formulation
+from plmodel.solving.certificate.certificate import Callback
 from plmodel.solving.driver.job import Job
-from plmodel.solving.driver.placing import check_alone, required_knots
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
 from plmodel.solving.driver.target import run
-from plmodel.solving.proof.record import Callback
-from plmodel.solving.solvers.backends import checked_formulation
-from plmodel.solving.solvers.clock import Clock
-from plmodel.solving.standard.tolerances import DEFAULT_GAP
+from plmodel.solving.tailoring.placing import check_alone, required_knots
 
 DEFAULT_TIME_LIMIT = 60.0
 
@@ -109,7 +109,7 @@ def solve(
 
 def load_pyomo() -> None:
     """Import Pyomo now, so that the time it takes is not charged to a solve."""
-    importlib.import_module("plmodel.solving.solvers.pyomo_route")
+    importlib.import_module("plmodel.solving.backends.pyomo_route")
 
 
 def check_problem(problem: object) -> None:

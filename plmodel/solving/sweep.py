@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from plmodel._errors import InputError
 from plmodel._parallel import result_of
-from plmodel.problem import Problem
-from plmodel.solving.driver.scenarios import scenario_table
+from plmodel.model.problem import Problem
+from plmodel.model.scenarios import scenario_table
+from plmodel.solving.backends.clock import Clock
 from plmodel.solving.prepared import Prepared
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT
-from plmodel.solving.solvers.clock import Clock
 
 _NUMBERS = ("objective", "bound", "gap", "price", "seconds")
 _OUTCOME = ("status", *_NUMBERS[:-1], "certified", "seconds", "message", "x")

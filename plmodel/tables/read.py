@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from plmodel._errors import InputError, NamedError, suggestion
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
 from plmodel.tables.contents.asides import is_total
 from plmodel.tables.contents.headers import Shape
 from plmodel.tables.contents.table import Table

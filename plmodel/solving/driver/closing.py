@@ -1,18 +1,18 @@
 """From a region to a closed gap, by whichever methods its size calls for."""
 
 from plmodel.curves.shape.cells import Cells
+from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.prices import Slopes
 from plmodel.solving.driver.verdict import Work
-from plmodel.solving.pricing.stage import Estimate, Pricing, pays
-from plmodel.solving.proof.polish import stationary
-from plmodel.solving.proof.prices import Slopes
-from plmodel.solving.proof.record import Record
-from plmodel.solving.proof.region import Region
-from plmodel.solving.refinement.branching import branch
-from plmodel.solving.refinement.relaxation import Relaxation
-from plmodel.solving.refinement.rounds import Method, Refinement
-from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.routes import Route
-from plmodel.solving.standard.tangents import near
+from plmodel.solving.form.form import Form
+from plmodel.solving.form.linearization import near
+from plmodel.solving.form.routes import Route
+from plmodel.solving.heuristics.local_search import stationary
+from plmodel.solving.lagrangian.decomposition import Estimate, Pricing, pays
+from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.search.lp_rounds import Relaxation
+from plmodel.solving.search.refinement import Method, Refinement
+from plmodel.solving.search.subdivision import branch
 
 _CORES_BEFORE_A_MODEL, _CORES_ALONE = 2, 8
 # Terms whose point is polished for its prices; each step is a programme of twelve columns for each.

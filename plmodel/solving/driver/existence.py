@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from plmodel._errors import TermError
+from plmodel._tolerances import DEFAULT_GAP
 from plmodel.curves.kinds.formula import zeros
+from plmodel.solving.backends.clock import Clock, OutOfTime
+from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.dual_bound import price
 from plmodel.solving.driver.closing import close_gap
 from plmodel.solving.driver.ranges import analysed, implied_by_rows, is_open
 from plmodel.solving.driver.verdict import Work
-from plmodel.solving.proof.feasibility import Existence, Infeasible, any_point
-from plmodel.solving.proof.lagrangian import price
-from plmodel.solving.proof.record import Record
-from plmodel.solving.refinement.rounds import Method
-from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.standard.form import Form
-from plmodel.solving.standard.gaps import with_jumps
-from plmodel.solving.standard.tolerances import DEFAULT_GAP
+from plmodel.solving.form.form import Form
+from plmodel.solving.form.jumps import with_jumps
+from plmodel.solving.search.feasibility import Existence, Infeasible, any_point
+from plmodel.solving.search.refinement import Method
 
 _QUICK_ROUNDS = 20  # of refinement, when the nodes are limited too
 _FAR = 1e6  # times a term's size: where an open range is cut in looking for a point

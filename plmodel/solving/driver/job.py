@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
 from plmodel._errors import named
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
+from plmodel.solving.backends.clock import Clock, OutOfTime
+from plmodel.solving.certificate.certificate import Callback, Record
+from plmodel.solving.certificate.conflict import Conflict, find_conflict
 from plmodel.solving.driver.existence import decide
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.verdict import Work, infeasible, outcome, unbounded
-from plmodel.solving.pricing.stage import Estimate
-from plmodel.solving.proof.analysis import Analysis
-from plmodel.solving.proof.conflict import Conflict, find_conflict
-from plmodel.solving.proof.feasibility import Infeasible, Unbounded
-from plmodel.solving.proof.record import Callback, Record
-from plmodel.solving.refinement.rounds import Method
-from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.standard.conversion import standard_form
+from plmodel.solving.form.conversion import standard_form
+from plmodel.solving.lagrangian.decomposition import Estimate
+from plmodel.solving.relaxation.analysis import Analysis
+from plmodel.solving.search.feasibility import Infeasible, Unbounded
+from plmodel.solving.search.refinement import Method
 
 
 @dataclass

@@ -3,23 +3,23 @@
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel._tolerances import DEFAULT_GAP
 from plmodel.formulations.polylines import Polylines
+from plmodel.solving.backends.clock import OutOfTime
+from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.milp_bound import doubt_about
+from plmodel.solving.certificate.prices import Slopes
+from plmodel.solving.driver import interpolation as one_model
 from plmodel.solving.driver.closing import close_gap, price_rows
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.verdict import Work
-from plmodel.solving.fixed_knots import one_model
-from plmodel.solving.pricing.stage import Estimate, pays
-from plmodel.solving.proof.claims import doubt_about
-from plmodel.solving.proof.feasibility import Infeasible
-from plmodel.solving.proof.prices import Slopes
-from plmodel.solving.proof.record import Record
-from plmodel.solving.proof.repair import repaired
-from plmodel.solving.refinement.rounds import Method
-from plmodel.solving.solvers.clock import OutOfTime
-from plmodel.solving.solvers.model import Model, assemble
-from plmodel.solving.standard.routes import Route
-from plmodel.solving.standard.tolerances import DEFAULT_GAP
-from plmodel.solving.standard.twins import twins_of
+from plmodel.solving.form.routes import Route
+from plmodel.solving.form.symmetry import twins_of
+from plmodel.solving.heuristics.repair import repaired
+from plmodel.solving.lagrangian.decomposition import Estimate, pays
+from plmodel.solving.relaxation.milp import Model, assemble
+from plmodel.solving.search.feasibility import Infeasible
+from plmodel.solving.search.refinement import Method
 
 _AS_ONE_MODEL = 1e-7  # the gap that makes refinement give what one model would have
 

@@ -6,19 +6,25 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import TermError, refuse
-from plmodel.solving.pricing.stage import Pricing, pays
-from plmodel.solving.proof.analysis import Analysis
-from plmodel.solving.proof.ends import off_infinite_ends, rises_beyond
-from plmodel.solving.proof.feasibility import QUICK_SEARCH, Infeasible, any_point, refuse_rays
-from plmodel.solving.proof.lagrangian import Priced, furthest, price, pruned, with_best_responses
-from plmodel.solving.proof.record import Record
-from plmodel.solving.proof.region import Region
-from plmodel.solving.refinement.rounds import Method, Refinement
-from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.solvers.segments import over_bounds
-from plmodel.solving.standard.form import Form, whole_bounds
-from plmodel.solving.standard.gaps import with_jumps
-from plmodel.solving.standard.shaving import tightened_through_links
+from plmodel.solving.backends.clock import Clock, OutOfTime
+from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.dual_bound import (
+    Priced,
+    furthest,
+    price,
+    pruned,
+    with_best_responses,
+)
+from plmodel.solving.form.form import Form, whole_bounds
+from plmodel.solving.form.jumps import with_jumps
+from plmodel.solving.lagrangian.decomposition import Pricing, pays
+from plmodel.solving.relaxation.analysis import Analysis
+from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.segments import over_bounds
+from plmodel.solving.search.feasibility import QUICK_SEARCH, Infeasible, any_point, refuse_rays
+from plmodel.solving.search.refinement import Method, Refinement
+from plmodel.solving.tightening.curve_propagation import tightened_through_links
+from plmodel.solving.tightening.ends import off_infinite_ends, rises_beyond
 
 _OPEN_RANGE = "a nonlinear term needs finite bounds, given or implied, and this one has none {}"
 _MOST_SIDES_BY_LP = 2000  # each takes a programme

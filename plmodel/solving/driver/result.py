@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from plmodel._arrays import Array, quiet
+from plmodel._tolerances import BINDING, CANCELLED
 from plmodel.formulations.polylines import Polylines
-from plmodel.problem import Problem
-from plmodel.solving.fixed_knots.given_knots import as_table
-from plmodel.solving.proof.prices import Slopes
-from plmodel.solving.proof.record import Progress
-from plmodel.solving.standard.tolerances import BINDING, CANCELLED
+from plmodel.model.problem import Problem
+from plmodel.solving.certificate.certificate import Progress
+from plmodel.solving.certificate.prices import Slopes
+from plmodel.solving.relaxation.given_knots import as_table
 
 _ROWS_IN_A_NOTEBOOK = 20
 _OWN_COLUMNS = ("name", "x", "value", "lower", "upper", "off")

@@ -7,21 +7,21 @@ import numpy as np
 from plmodel._stopping import stopped_by
 from plmodel.formulations import choose
 from plmodel.formulations.polylines import Polylines
+from plmodel.solving.backends.clock import Clock, OutOfTime
+from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.driver import interpolation as one_model
 from plmodel.solving.driver.closing import close_gap, price_rows, rough_bound
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.piecewise import PiecewiseSolve
 from plmodel.solving.driver.ranges import Reach, analysed, find_ranges
-from plmodel.solving.fixed_knots import one_model
-from plmodel.solving.fixed_knots.given_knots import Knots, knotted_range
-from plmodel.solving.pricing.stage import Estimate
-from plmodel.solving.proof.record import Record
-from plmodel.solving.proof.region import Region
-from plmodel.solving.proof.repair import even_splits
-from plmodel.solving.solvers.clock import Clock, OutOfTime
-from plmodel.solving.solvers.track_lines import TrackLines
-from plmodel.solving.standard.conversion import as_columns
-from plmodel.solving.standard.gaps import with_jumps
-from plmodel.solving.standard.scaling import widths
+from plmodel.solving.form.conversion import as_columns
+from plmodel.solving.form.jumps import with_jumps
+from plmodel.solving.form.scaling import widths
+from plmodel.solving.heuristics.repair import even_splits
+from plmodel.solving.lagrangian.decomposition import Estimate
+from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.given_knots import Knots, knotted_range
+from plmodel.solving.relaxation.relation_lines import TrackLines
 
 _MOST_ANALYSED_AT_ONCE = 100  # curves; with more, have some point before the analysis begins
 _TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave time for the model

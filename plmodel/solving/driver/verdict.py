@@ -6,13 +6,13 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel.formulations.polylines import Polylines
-from plmodel.problem import Problem
+from plmodel.model.problem import Problem
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.conflict import Conflict
+from plmodel.solving.certificate.prices import Slopes
+from plmodel.solving.driver.interpolation import model_value
 from plmodel.solving.driver.result import Result
-from plmodel.solving.fixed_knots.one_model import model_value
-from plmodel.solving.proof.conflict import Conflict
-from plmodel.solving.proof.prices import Slopes
-from plmodel.solving.proof.record import Record
-from plmodel.solving.solvers.clock import Clock
 
 INTERRUPTED, OUT_OF_TIME = "Interrupted", "Stopped at the time limit"  # how a message may begin
 _PERCENT = 100

@@ -7,8 +7,8 @@ import pandas as pd
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError
-from plmodel.problem import Problem
-from plmodel.solving.driver.scenarios import Scenarios
+from plmodel.model.problem import Problem
+from plmodel.model.scenarios import Scenarios
 from plmodel.tables.contents.asides import (
     is_marked_note,
     may_be_total,

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError, listed
-from plmodel.problem import Problem
-from plmodel.row_curves import Entries
+from plmodel.model.problem import Problem
+from plmodel.model.row_curves import Entries
 from plmodel.tables.contents.asides import (
     is_total,
     without_asides,

@@ -9,8 +9,8 @@ import pandas as pd
 
 from plmodel._errors import InputError, named, refuse, renumbered
 from plmodel.curves.definitions import Definitions
-from plmodel.problem import Problem
-from plmodel.row_curves import RowCurves
+from plmodel.model.problem import Problem
+from plmodel.model.row_curves import RowCurves
 from plmodel.tables.layouts.columns import FORMAT, LAYOUT
 from plmodel.tables.writing.files import table_writers, write_all
 

@@ -1,0 +1,36 @@
+"""Constraints that keep a curve where it is defined, such as x >= 0 beside sqrt(x)."""
+
+import numpy as np
+
+from plmodel._arrays import greatest, least, quiet
+from plmodel._tolerances import FEASIBILITY
+from plmodel.model.problem import Problem
+
+
+@quiet
+def within_domains(problem: Problem) -> Problem:
+    """Make a row of one term its bound too, if one of its curves ends there.
+
+    A bound that a row implies has room for rounding, where such a curve has no value. Other rows
+    are left alone, since a bound at the same place would take their price.
+    """
+    A, curves, size = problem.A, problem._row_curves, len(problem.names)
+    has_curves = np.diff(curves.matrix.indptr) > 0 if curves else False
+    row = np.flatnonzero((np.diff(A.indptr) == 1) & np.logical_not(has_curves))
+    if not len(row):
+        return problem
+    term, value = A.indices[A.indptr[row]], A.data[A.indptr[row]]
+    ends = np.sort([problem.row_lower[row] / value, problem.row_upper[row] / value], axis=0) + 0.0
+    limits = np.array([greatest(ends[0], term, size), least(ends[1], term, size)])
+    given = np.array([problem.lower, problem.upper])
+    limits = np.clip(limits, *given)
+    if not (is_tighter := (limits != given) & (limits[0] <= limits[1]) & ~problem.can_be_off).any():
+        return problem
+    beyond = limits + np.outer([-1, 1], FEASIBILITY) * np.maximum(np.abs(limits), 1.0)
+    beyond = np.where(is_tighter, beyond, 0.0)
+    is_undefined = np.isnan(problem._function(beyond))
+    if curves:
+        side, curve = np.nonzero(np.isnan(curves.function(beyond[:, curves.term])))
+        is_undefined[side, curves.term[curve]] = True
+    lower, upper = np.where(is_tighter & is_undefined, limits, given)
+    return problem._changed(lower=lower, upper=upper)

@@ -1,0 +1,1 @@
+"""LP and MILP solvers. Nothing that they return is believed as it stands."""

@@ -1,0 +1,1 @@
+"""What may be believed: the incumbent, the dual bound, infeasibility, and prices."""

@@ -1,0 +1,155 @@
+"""Why a problem is infeasible: a small set of rows and bounds that cannot all hold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plmodel._arrays import Array, quiet
+from plmodel._tolerances import CANCELLED, FEASIBILITY
+from plmodel.model.problem import Problem
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.certificate.dual_bound import allowed_prices, refutes
+from plmodel.solving.form.form import Form
+from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.search.feasibility import QUICK_SEARCH, Existence
+
+_MOST_BOUNDS_TRIED = 400  # each costs a solve, and so many would not be read anyway
+_MOST_LISTED = 12  # in the message; `Result.conflict` has them all
+
+Decide = Callable[[Form, Clock, int | None], Existence]  # with a limit on its nodes
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """Rows and bounds by number; the upper bounds are numbered after all the lower ones."""
+
+    rows: Array
+    bounds: Array
+    size: int  # of the form, which has a column for each link too
+    by_wholeness: bool = False
+    sum_of_bounds: str = ""  # what they add up to, where they conflict with one plain sum
+
+    def parts(self, problem: Problem) -> tuple[str, ...]:
+        """Spell out each row and bound in the user's names."""
+        parts = [
+            _limits(f"row '{problem.row_names[i]}'", problem.row_lower[i], problem.row_upper[i])
+            for i in self.rows
+        ]
+        side, terms = np.divmod(self.bounds, self.size)
+        values = np.array([problem.lower, problem.upper])[side, terms]
+        # Bounds at zero come last: they are seldom the ones to change.
+        for place in np.lexsort((terms, values == 0)).tolist():
+            term, name = terms[place], f"'{problem.names[terms[place]]}'"
+            if problem._has_switch[term]:
+                parts.append(_limits(f"{name} off or", problem.lower[term], problem.upper[term]))
+            else:
+                parts.append(f"{name} {('>=', '<=')[side[place]]} {values[place]:.10g}")
+        return tuple(dict.fromkeys(parts))
+
+    def message(self, parts: tuple[str, ...]) -> str:
+        """Put the parts in one sentence."""
+        more = f", and {len(parts) - _MOST_LISTED:,} more" if len(parts) > _MOST_LISTED else ""
+        whole = " with the integer terms whole" if self.by_wholeness else ""
+        listed = ", ".join(parts[:_MOST_LISTED])
+        return f"These cannot all hold{whole}: {listed}{more}.{self.sum_of_bounds}"
+
+
+def _limits(name: str, lower: float, upper: float) -> str:
+    if lower == upper:
+        return f"{name} = {lower:.10g}"
+    if np.isfinite([lower, upper]).all():
+        return f"{name} from {lower:.10g} to {upper:.10g}"
+    return f"{name} >= {lower:.10g}" if upper == np.inf else f"{name} <= {upper:.10g}"
+
+
+def find_conflict(
+    form: Form, weights: Array | None, decide: Decide, clock: Clock
+) -> Conflict | Array | None:
+    """Return a conflict, or else a feasible point, or None. `weights` on the rows may prove one."""
+    size = len(form.lower)
+    if len(empty := np.flatnonzero(form.lower > form.upper)):
+        return Conflict(empty[:0], empty[0] + np.array([0, size]), size, by_wholeness=True)
+    for proof in (_one_row(form), weights):
+        if proof is not None and refutes(Region.flat(form), proof):
+            proof = allowed_prices(form, proof)
+            worth = form.rows.transposed @ proof
+            used = np.abs(worth) > CANCELLED * (form.rows.transposed_sizes @ np.abs(proof))
+            bounds = np.flatnonzero(used) + size * (worth[used] > 0)
+            rows = np.flatnonzero(proof)
+            return Conflict(rows, bounds, size, sum_of_bounds=_sum_of_bounds(form, rows, bounds))
+    found = decide(form, clock, None)
+    return _by_deletion(form, decide, clock) if found.is_refuted else found.x
+
+
+def _sum_of_bounds(form: Form, rows: Array, bounds: Array) -> str:
+    """Say what the minimums, or the maximums, of a budget's terms add up to."""
+    side, terms = np.divmod(bounds, len(form.lower))
+    is_sum = (form.rows.value[np.isin(form.rows.row, rows)] == 1).all()
+    if len(rows) != 1 or len(terms) < 2 or not is_sum or form.is_link[terms].any():
+        return ""
+    total = (form.upper if side[0] else form.lower)[terms].sum()
+    return f" The {'maximums' if side[0] else 'minimums'} add up to {total:.10g}."
+
+
+@quiet
+def _one_row(form: Form) -> Array | None:
+    """Return a weight on the shortest row that the bounds alone put out of reach, if any."""
+    rows = form.rows
+    for sign, limit in ((1.0, form.row_upper), (-1.0, -form.row_lower)):
+        value = sign * rows.value
+        lowest = value * np.where(value > 0, form.lower[rows.term], form.upper[rows.term])
+        beyond = rows.total(lowest) - limit > FEASIBILITY * rows.total(np.abs(lowest))
+        if beyond.any():
+            length = np.where(beyond, np.bincount(rows.row, minlength=rows.count), np.inf)
+            return -sign * (np.arange(rows.count) == length.argmin())
+    return None
+
+
+def _by_deletion(form: Form, decide: Decide, clock: Clock) -> Conflict:
+    """Leave out rows and then bounds until, given the time, none can be spared."""
+    size = len(form.lower)
+
+    def keeping_rows(rows: Array) -> Form:
+        kept = np.isin(np.arange(form.rows.count), rows)
+        lower, upper = np.where(kept, [form.row_lower, form.row_upper], [[-np.inf], [np.inf]])
+        return replace(form, row_lower=lower, row_upper=upper)
+
+    def keeping_bounds(bounds: Array) -> Form:
+        kept = (np.isin(np.arange(2 * size), bounds) | is_kept).reshape(2, size)
+        return core.with_bounds(*np.where(kept, [form.lower, form.upper], [[-np.inf], [np.inf]]))
+
+    def conflicts(part: Form) -> bool:
+        return decide(part, clock, QUICK_SEARCH).is_refuted
+
+    rows = _essential(np.arange(form.rows.count), lambda rest: conflicts(keeping_rows(rest)), clock)
+    core, links = keeping_rows(rows), form.links
+    terms = np.unique(form.rows.term[np.isin(form.rows.row, rows)])
+    terms = np.union1d(
+        np.setdiff1d(terms, links.column), links.source[np.isin(links.column, terms)]
+    )
+    bounds = np.append(terms, terms + size)
+    bounds = bounds[np.isfinite(np.append(form.lower, form.upper)[bounds])]
+    # A curve is known only within its bounds, and a gap lies between them.
+    is_kept = np.isin(np.arange(2 * size) % size, np.append(links.source, form.gaps.term))
+    if len(bounds) <= _MOST_BOUNDS_TRIED:
+        spare = _essential(
+            bounds[~is_kept[bounds]], lambda rest: conflicts(keeping_bounds(rest)), clock
+        )
+        bounds = np.union1d(bounds[is_kept[bounds]], spare)
+    relaxed = replace(keeping_bounds(bounds), integer=np.zeros(size, dtype=bool))
+    return Conflict(rows, bounds, size, bool(form.integer[terms].any() and not conflicts(relaxed)))
+
+
+def _essential(items: Array, conflicts: Callable[[Array], bool], clock: Clock) -> Array:
+    """Drop ever smaller groups of items for as long as the rest still conflict."""
+    step = 2 * len(items)
+    while step > 1 and not clock.expired:
+        step, start = (step + 1) // 2, 0
+        while start < len(items) and not clock.expired:
+            rest = np.delete(items, slice(start, start + step))
+            if conflicts(rest):
+                items = rest
+            else:
+                start += step
+    return items

@@ -1,0 +1,61 @@
+"""When a solver's word on a mixed-integer model is taken.
+
+It cannot be checked, so the model's numbers are measured instead.
+"""
+
+import numpy as np
+
+from plmodel._arrays import quiet
+from plmodel._tolerances import (
+    FARTHEST_VALUE,
+    LEAST_ENTRY,
+    LEAST_REACH,
+    LP_TOLERANCE,
+    MIP_TOLERANCE,
+)
+from plmodel.solving.backends.highs import Outcome
+from plmodel.solving.certificate.near_ties import has_near_tie
+from plmodel.solving.relaxation.milp import Model
+
+
+@quiet
+def doubt_about(model: Model, outcome: Outcome) -> str | None:
+    """Return why the solver cannot be relied on here, if there is a reason."""
+    if outcome.ending in ("failed", "unbounded"):
+        return "the solver failed on a model"
+    matrix, extent = model.matrix, np.abs(model.bounds).max(axis=0)
+    size, reach = np.abs(matrix.data), np.repeat(extent, np.diff(matrix.indptr))
+    if ((size <= LEAST_ENTRY) & (size * reach > model.tolerance)).any():
+        return "the coefficients of a row differ too much in size for the solver"
+    if model.tolerance < LP_TOLERANCE and has_near_tie(model):
+        return "some whole numbers miss a row's limit by less than the solver can tell"
+    if model.least_reach < LEAST_REACH:
+        return "a term's bounds are far wider than its rows allow"
+    if outcome.values is not None and np.abs(outcome.values).max() > FARTHEST_VALUE:
+        return "the terms differ too much in size for the solver"
+    return None
+
+
+@quiet
+def margin(model: Model) -> float:
+    """Return what the solver's tolerances can add to its bound, in the model's units."""
+    size = np.abs(model.cost)
+    # A cost within the tolerance is not followed, however far it leads.
+    distance = np.where(model.cost > 0, -model.bounds[0], model.bounds[1])
+    unseen = (size * np.maximum(distance, 0.0))[(size > 0) & (size < LP_TOLERANCE)].sum()
+    return float(2 * MIP_TOLERANCE + model.tolerance * size.max() + unseen)
+
+
+def claimed_bound(model: Model, outcome: Outcome) -> float:
+    """Return the bound that may be taken, in the user's units; for no point at all, infinity."""
+    # Without integers the prices prove as much, and they can be checked.
+    if not model.integer.any() or doubt_about(model, outcome):
+        return -np.inf
+    if outcome.ending == "infeasible":
+        return np.inf
+    return model.offset + model.unit * (outcome.bound - margin(model))
+
+
+def needed_for(model: Model, bound: float) -> float:
+    """Return the bound in the model's units from which this one would be taken."""
+    return (bound - model.offset) / model.unit + margin(model)

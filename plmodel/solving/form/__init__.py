@@ -1,0 +1,1 @@
+"""The standard form: linear rows, bounds, and one table of nonlinear relations."""

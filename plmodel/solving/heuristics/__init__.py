@@ -1,0 +1,1 @@
+"""Ways to find feasible points. They prove nothing, so they may fail freely."""

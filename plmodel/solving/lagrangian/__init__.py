@@ -1,0 +1,1 @@
+"""Lagrangian decomposition, for many terms under few rows."""

@@ -1,0 +1,203 @@
+"""Newton's method on the prices.
+
+A term that could go either way makes the dual a staircase, so each term is spread over its
+options by a temperature, which falls as the prices settle.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from plmodel._arrays import Array, quiet
+from plmodel._tolerances import RESIDUE
+from plmodel.solving.backends.clock import Clock, OutOfTime
+from plmodel.solving.certificate.dual_bound import allowed_prices, refutes, value_of_limits
+from plmodel.solving.form.form import Form
+from plmodel.solving.lagrangian.subproblems import Market, Responses
+from plmodel.solving.search.feasibility import Infeasible
+
+_EVALUATIONS = 150
+_EVALUATIONS_TO_MEET_ROWS = 25  # that converges quadratically, or not at all
+_ROWS_MET = 0.15  # of their tolerance, so that rounding the point cannot break them
+_LEAST_EXPONENT = -60  # smaller weights are nothing, and denormal numbers are slow
+_STILL = 1e-20  # a term that gives this much less than the most is left out of the curvature
+_RIDGE = 1e-12  # keeps a scaled system solvable where rows repeat each other
+_MOST_HELD = 8  # passes in which prices that would change sign are held at zero
+_LEAST_SIZE = 1e-3  # of the terms' costs; what precision is relative to if the dual is near zero
+_SETTLED = 0.1  # of an error; a step that promises less is not worth taking before that is mended
+_MOST_UNREST = 1000  # in precisions: the priced violation at which rounding can still mend the rows
+_COOLING = 4
+
+# The damping follows the share of its promise that a step kept, as a trust region would.
+_ACCEPTABLE, _GOOD = 0.05, 0.6
+_EASING_IF_GOOD, _EASING, _STIFFENING = 8, 1.5, 6
+_LEAST_DAMPING = 0.1  # of the curvature, after a failure; less would take many rounds to matter
+
+
+@dataclass(frozen=True)
+class Dual:
+    """The dual at some prices and a temperature."""
+
+    prices: Array
+    temperature: float
+    responses: Responses
+    value: float
+    blur: float  # what spreading the terms costs
+    x: Array  # by term, averaged over its options
+    give: Array  # by term: dx / dprice
+    tilt: Array  # by term, with curves in rows: how its curve's value moves with its x
+
+
+@quiet
+def dual_at(market: Market, prices: Array, temperature: float, responses: Responses) -> Dual:
+    """Sum the responses up."""
+    x, cost, give, blur = responses.x, responses.cost, responses.give, 0.0
+    value, tilt = responses.value, responses.tilt
+    if len(cost) > len(market.first):
+        term, size = market.options.term, len(market.first)
+        cheapest = np.minimum.reduceat(cost, market.first)
+        regret = cost - cheapest[term]
+        weight = np.exp(np.maximum(-regret / temperature, _LEAST_EXPONENT))
+        total = np.bincount(term, weight, size)
+        weight /= total[term]
+        mean = np.bincount(term, weight * x, size)
+        apart = x - mean[term]
+        give = np.bincount(term, weight * (responses.give + apart**2 / temperature), size)
+        if market.weighting is not None:
+            along = np.where(responses.give > 0, responses.give * tilt, 0.0)
+            tilt = np.bincount(term, weight * (along + apart * value / temperature), size) / give
+            value = np.bincount(term, weight * value, size)
+        x, cost, blur = mean, cheapest - temperature * np.log(total), float((weight * regret).sum())
+    x = x if market.weighting is None else market.weighting.with_links(x, value)
+    total_cost = cost.sum() + value_of_limits(market.form, prices).sum()
+    return Dual(prices, temperature, responses, float(total_cost), blur, x, give, tilt)
+
+
+@quiet
+def drawn(market: Market, dual: Dual) -> Array:
+    """Draw an option for each term by its weight, so that like terms split as the dual has them."""
+    term, cost = market.options.term, dual.responses.cost
+    noise = np.random.default_rng(0).gumbel(size=len(term))
+    return market.best(cost - dual.temperature * noise)
+
+
+def curvature(market: Market, give: Array, tilt: Array) -> Array:
+    """Return how the rows' activities move with their prices."""
+    matrix = market.matrix(tilt)
+    moving = np.flatnonzero(give > _STILL * give.max(initial=0))
+    part = matrix if len(moving) == len(give) else matrix[:, moving]
+    weighted = part.data * np.repeat(give[moving], np.diff(part.indptr))
+    return (sparse.csc_array((weighted, part.indices, part.indptr), part.shape) @ part.T).toarray()
+
+
+def shortfall(form: Form, prices: Array, x: Array) -> Array:
+    """Return the dual's slope: how far each row is from the limit that its price is for."""
+    activity = form.rows.matrix @ x
+    nearest = np.clip(activity, form.row_lower, form.row_upper)
+    return (
+        np.where(prices > 0, form.row_lower, np.where(prices < 0, form.row_upper, nearest))
+        - activity
+    )
+
+
+@quiet
+def natural_scales(market: Market) -> tuple[float, Array]:
+    """Return a typical term's span of values, and each row's curvature if all terms bent evenly."""
+    values, form, options = market.options.values, market.form, market.options
+    if (weighting := market.weighting) is not None:
+        values = weighting.own[options.term] * values + weighting.slope[options.term] * options.ends
+    span = np.maximum.reduceat(values.max(axis=0), market.first)
+    span -= np.minimum.reduceat(values.min(axis=0), market.first)
+    typical = float(np.median(span[span > 0])) if (span > 0).any() else 1.0
+    give = market.width**2 / np.maximum(span, typical)
+    rows = form.rows.total(form.rows.value**2 * give[form.rows.term])
+    return typical, np.where(rows > 0, rows, 1.0)
+
+
+def _step(form: Form, dual: Dual, slope: Array, hessian: Array) -> Array:
+    """Take a Newton step, holding at zero the prices that it would carry across."""
+    side = np.where(dual.prices != 0, np.sign(dual.prices), np.sign(slope))
+    either = form.row_lower == form.row_upper
+    free, step = (side != 0) | either, -dual.prices.copy()
+    unit = np.sqrt(np.diag(hessian))
+    for _ in range(_MOST_HELD):
+        rest = (slope[free] - hessian[np.ix_(free, ~free)] @ step[~free]) / unit[free]
+        block = hessian[np.ix_(free, free)] / np.outer(unit[free], unit[free])
+        step[free] = np.linalg.solve(block + _RIDGE * np.eye(len(block)), rest) / unit[free]
+        crossing = free & ~either & (side * (dual.prices + step) < 0)
+        step[crossing] = -dual.prices[crossing]
+        free &= ~crossing
+        if not crossing.any():
+            break
+    return step
+
+
+def _highest_cost(market: Market) -> float:
+    """Return what the dual cannot pass if there is a point. Only curves in rows need that test."""
+    form, options, weighting = market.form, market.options, market.weighting
+    if weighting is None or np.isinf(form.upper - form.lower)[~form.is_link].any():
+        return np.inf
+    cost = (
+        weighting.own[options.term] * options.values + weighting.slope[options.term] * options.ends
+    )
+    highest = np.maximum.reduceat(cost.max(axis=0), market.first) + weighting.level
+    # With room, so that neither rounding nor the responses' doubt can reach it.
+    return float(highest.sum() + np.abs(highest).sum() + natural_scales(market)[0])
+
+
+@quiet
+def ascend(
+    market: Market, start: Dual, natural: Array, clock: Clock, precision: float, damping: float
+) -> Dual:
+    """Raise the dual to within a share `precision` of its top; for 0, until the rows are met."""
+    form, dual, hessian, ceiling = market.form, start, None, _highest_cost(market)
+    for _ in range(_EVALUATIONS if precision else _EVALUATIONS_TO_MEET_ROWS):
+        slope = shortfall(form, dual.prices, dual.x)
+        if not precision and (np.abs(slope) <= _ROWS_MET * form.row_tolerance(dual.x)).all():
+            break
+        if clock.expired:
+            break
+        if hessian is None:
+            hessian = curvature(market, dual.give, dual.tilt)
+        if precision and (refutes(market.flat, dual.prices) or dual.value > ceiling):
+            raise Infeasible(dual.prices)
+        if not np.isfinite(hessian).all() or not np.isfinite(dual.value):
+            break
+        step = _step(form, dual, slope, hessian + np.diag(damping * natural))
+        promise = slope @ step - step @ hessian @ step / 2
+        enough = precision * max(abs(dual.value), _LEAST_SIZE * np.abs(dual.responses.cost).sum())
+        unrest = np.abs(slope) @ (np.abs(dual.prices) + np.abs(step))
+        if (
+            precision
+            and dual.blur <= enough
+            and promise <= _SETTLED * enough
+            and unrest <= _MOST_UNREST * enough
+        ):
+            break
+        if precision and dual.blur > enough and 0 <= promise <= _SETTLED * dual.blur:
+            dual, hessian = (
+                dual_at(market, dual.prices, dual.temperature / _COOLING, dual.responses),
+                None,
+            )
+            continue
+        prices = allowed_prices(form, dual.prices + step)
+        try:
+            responses = market.respond(prices, clock, dual.responses.x)
+        except OutOfTime:
+            break
+        trial = dual_at(market, prices, dual.temperature, responses)
+        noise = RESIDUE * np.abs(responses.cost).sum()
+        gain = trial.value - dual.value + noise
+        if promise > -noise and gain > _ACCEPTABLE * promise:
+            dual, hessian = trial, None
+            damping /= _EASING_IF_GOOD if gain > _GOOD * promise else _EASING
+        else:
+            along = np.nan_to_num((step @ hessian @ step) / (step**2 @ natural))
+            damping = max(_STIFFENING * damping, _LEAST_DAMPING * along, _RIDGE)
+    return dual
+
+
+def inverse_root(hessian: Array) -> Array:
+    """Return W with W' W the inverse of a positive definite matrix."""
+    return linalg.solve_triangular(np.linalg.cholesky(hessian), np.eye(len(hessian)), lower=True)

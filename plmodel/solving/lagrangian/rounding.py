@@ -1,0 +1,97 @@
+"""Settle the terms that the prices leave undecided.
+
+Whatever they overshoot or leave unused, the other terms must take up, at a cost that is about
+quadratic. That makes the choice a small binary quadratic problem, which a tabu search solves well.
+"""
+
+import numpy as np
+
+from plmodel._arrays import Array, quiet
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.lagrangian.ascent import curvature, inverse_root, shortfall
+from plmodel.solving.lagrangian.subproblems import Market, Responses
+
+_MOST_SWITCHES = 2000  # the search keeps a dense square of them
+_FEWEST_SWITCHES, _SWITCHES_PER_ROW = 40, 8  # prices leave about one undecided term for each row
+_APART = 1e-6  # of a width; nearer options are one choice
+_TIE = 1.1  # regrets within this ratio are drawn by lot
+_RIDGE_IN_NATURAL, _RIDGE_IN_OWN = 1e-4, 1e-6  # a row in which nothing gives must still be usable
+_LEAST_TENURE, _TENURE, _SWITCHES_PER_TENURE = 2, 12, 60  # steps for which a switch stays as it is
+_IMPROVEMENT = 1e-9  # a smaller one is rounding, and must not lift the tabu
+_STEPS_UNWATCHED = 512  # between looks at the clock
+
+
+@quiet
+def runners_up(market: Market, responses: Responses, chosen: Array) -> tuple[Array, Array]:
+    """Return each term's best option away from its chosen one, and how much more it costs."""
+    term = market.options.term
+    apart = np.abs(responses.x - responses.x[chosen][term]) > _APART * market.width[term]
+    regret = np.where(apart, responses.cost - responses.cost[chosen][term], np.inf)
+    other = market.best(regret)
+    return other, regret[other]
+
+
+@quiet
+def rounded(
+    market: Market,
+    prices: Array,
+    responses: Responses,
+    chosen: Array,
+    natural: Array,
+    steps: int,
+    random: np.random.Generator,
+    clock: Clock,
+) -> Array:
+    """Return a better choice of one option for each term."""
+    form = market.form
+    other, regret = runners_up(market, responses, chosen)
+    missing = shortfall(form, prices, market.point(own := responses[chosen]))
+    active = np.flatnonzero((prices != 0) | (missing != 0))
+    count = min(
+        np.isfinite(regret).sum(),
+        _MOST_SWITCHES,
+        _FEWEST_SWITCHES + _SWITCHES_PER_ROW * len(active),
+    )
+    if not count or not len(active):
+        return chosen
+    # Among ties, and there are many where terms are alike, both directions must be on offer.
+    nearness = np.abs(regret) * random.uniform(1, _TIE, len(regret))
+    term = np.sort(np.argpartition(nearness, count - 1)[:count])
+    hessian = curvature(market, own.give, own.tilt)[np.ix_(active, active)]
+    whiten = inverse_root(
+        hessian + np.diag(_RIDGE_IN_NATURAL * natural[active] + _RIDGE_IN_OWN * np.diag(hessian))
+    )
+    move = responses.x[other] - own.x
+    matrix = market.matrix((responses.value[other] - own.value) / move)
+    effect = whiten @ (matrix[:, term].toarray()[active] * move[term])
+    linear = regret[term] - (whiten @ missing[active]) @ effect
+    switched = term[_tabu_search(linear, effect.T @ effect, steps, random, clock)]
+    result = chosen.copy()
+    result[switched] = other[switched]
+    return result
+
+
+def _tabu_search(
+    linear: Array, square: Array, steps: int, random: np.random.Generator, clock: Clock
+) -> Array:
+    """Minimize linear @ z + z @ square @ z / 2 over z of zeros and ones."""
+    size = len(linear)
+    direction = np.ones(size)  # +1 where a switch would turn z on
+    half, slope = np.diag(square) / 2, linear.copy()
+    free_at = np.zeros(size, dtype=int)
+    longest = 4 + min(size // 4, _TENURE + size // _SWITCHES_PER_TENURE)
+    tenures = random.integers(_LEAST_TENURE, longest, steps)
+    value, best_value, best = 0.0, 0.0, direction.copy()
+    for step in range(steps):
+        change = direction * slope + half
+        pick = change.argmin()
+        if value + change[pick] >= best_value - _IMPROVEMENT * abs(best_value):
+            pick = np.where(free_at > step, np.inf, change).argmin()
+        value += change[pick]
+        slope += direction[pick] * square[pick]
+        direction[pick], free_at[pick] = -direction[pick], step + tenures[step]
+        if value < best_value:
+            best_value, best = value, direction.copy()
+        if step % _STEPS_UNWATCHED == 0 and clock.expired:
+            break
+    return best < 0

@@ -1,0 +1,215 @@
+"""How every term responds to prices on the rows."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from plmodel._arrays import Array, blocks, greatest, is_first, quiet
+from plmodel._tolerances import ROUNDING
+from plmodel.curves.shape.calculus import rising_root
+from plmodel.curves.shape.cells import CONVEX, Cells
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.form.form import BLOCK, Form
+from plmodel.solving.form.linearization import folded
+from plmodel.solving.lagrangian.weighting import LEAST_WEIGHT, Weighting, one_curve_each
+from plmodel.solving.relaxation.domain import Region
+
+_RESPONSE_PRECISION = 1e-5  # of Newton's last step; the error left is about its square
+_NOTABLE_DOUBT = 1e-9  # of a response's cost; more is worth a second look
+_A_LITTLE_WAY = 1e-9  # of a run
+_FAR_END = 10  # widths
+
+
+@dataclass(frozen=True)
+class Options:
+    """Where a term's priced cost can be least: on a convex run, or at a single point.
+
+    They are sorted by term, and every term has one. `ends`, `values` and `slopes` have a row for
+    each end.
+    """
+
+    term: Array
+    ends: Array
+    values: Array
+    slopes: Array
+
+    def __getitem__(self, index: Array) -> "Options":
+        return Options(*(getattr(self, f.name).take(index, axis=-1) for f in fields(self)))
+
+
+@dataclass(frozen=True)
+class Responses:
+    """For each option: the best x, its priced cost, a floor under that, and dx / dprice.
+
+    `value` is that of the term's curve there, and `tilt` its slope.
+    """
+
+    x: Array
+    cost: Array
+    floor: Array
+    give: Array
+    value: Array
+    tilt: Array
+
+    def __getitem__(self, index: Array) -> "Responses":
+        return Responses(*(part[index] for part in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Market:
+    """A region's terms as independent buyers of the rows."""
+
+    form: Form
+    options: Options
+    width: Array
+    slack: Array  # by term
+    weighting: Weighting | None  # if there are curves in the rows
+    flat: Region
+
+    @cached_property
+    def first(self) -> Array:
+        """Each term's first option."""
+        return np.flatnonzero(is_first(self.options.term))
+
+    def point(self, responses: Responses) -> Array:
+        """Return the point of one response for each term."""
+        return (
+            responses.x
+            if self.weighting is None
+            else self.weighting.with_links(responses.x, responses.value)
+        )
+
+    def matrix(self, tilt: Array) -> Any:
+        """Return how the rows move with each term, if its curve has this slope."""
+        tracks = self.form.links.tracks
+        return folded(
+            self.form, tracks.side * np.nan_to_num(tilt[tracks.source], posinf=0, neginf=0)
+        )
+
+    def minimum(self, prices: Array, responses: Responses) -> Array:
+        """Return a floor under each term's priced cost."""
+        weight = (
+            1.0 if self.weighting is None else self.weighting.at(self.form.rows.transposed @ prices)
+        )
+        return np.minimum.reduceat(responses.floor, self.first) - weight * self.slack
+
+    def only(self, chosen: Array) -> "Market":
+        """Hold each term to one option, which makes the problem convex."""
+        return replace(self, options=self.options[chosen])
+
+    def best(self, cost: Array) -> Array:
+        """Return each term's cheapest option."""
+        term = self.options.term
+        hits = np.flatnonzero(~(cost > np.minimum.reduceat(cost, self.first)[term]))
+        return hits[is_first(term[hits])]
+
+    @quiet
+    def respond(self, prices: Array, clock: Clock, guess: Array | None = None) -> Responses:
+        """Find every option's best response, starting from a guess at its x."""
+        options, rows, weighting = self.options, self.form.rows, self.weighting
+        worth, size = rows.transposed @ prices, rows.transposed_sizes @ np.abs(prices)
+        if weighting is None:
+            x, value, give, doubt = self._at_slopes(tilt := worth[options.term], clock, guess)
+            cost = value - tilt * x
+        else:
+            weight, charge = (
+                weighting.at(worth)[options.term],
+                (worth - weighting.slope)[options.term],
+            )
+            x, value, give, doubt = self._at_slopes(tilt := charge / weight, clock, guess)
+            cost = weight * value - charge * x + weighting.level[options.term]
+            give = np.where(weight > LEAST_WEIGHT, give / weight, 0.0)
+            doubt = weight * (doubt + ROUNDING * np.abs(value))
+        doubt += ROUNDING * size[options.term] * np.abs(x)
+        return Responses(x, cost, cost - doubt, give, value, tilt)
+
+    def _at_slopes(self, worth: Array, clock: Clock, guess: Array | None) -> tuple[Array, ...]:
+        options = self.options
+        high = options.slopes[1] <= worth
+        x, value = (np.where(high, own[1], own[0]) for own in (options.ends, options.values))
+        inner = np.flatnonzero(~high & ~(options.slopes[0] >= worth))
+        give, doubt = np.zeros(len(x)), np.zeros(len(x))
+        for block in blocks(len(inner), BLOCK // 2):
+            clock.check()
+            own = inner[block]
+            start = None if guess is None else guess[own]
+            x[own], value[own], give[own], doubt[own] = self._inside(own, worth[own], start)
+        return x, value, give, doubt
+
+    def _inside(self, option: Array, worth: Array, guess: Array | None) -> tuple[Array, ...]:
+        term, (lo, hi) = self.options.term[option], self.options.ends.take(option, axis=1)
+        function = self.form.function.take(term)
+
+        def residual(index: Array, at: Array) -> tuple[Array, Array]:
+            part = function if len(index) == len(term) else function.take(index)
+            _, slope, bend = part.jet(at, 2)
+            return slope - worth[index], bend
+
+        start = (lo + hi) / 2
+        if guess is not None:  # beside an infinite slope, Newton's first step would seem its last
+            is_inside = np.minimum(guess - lo, hi - guess) > _A_LITTLE_WAY * (hi - lo)
+            start = np.where(is_inside, guess, start)
+        x = rising_root(residual, lo, hi, start, precision=_RESPONSE_PRECISION)
+        value, slope, bend = function.jet(x, 2)
+        # The curve is above its tangent, so the priced cost can fall only this much further.
+        doubt = np.maximum((slope - worth) * (x - lo), (slope - worth) * (x - hi))
+        doubt = np.where(np.isnan(doubt), np.inf, doubt)
+        if len(
+            loose := np.flatnonzero(doubt > _NOTABLE_DOUBT * (np.abs(value) + np.abs(worth * x)))
+        ):
+            # Beside an infinite slope: if the slope has turned a little way on, so has the cost.
+            excess = (slope - worth)[loose]
+            step = -np.sign(excess) * _A_LITTLE_WAY * (hi - lo)[loose]
+            beyond = function.take(loose).jet(np.clip(x[loose] + step, lo[loose], hi[loose]), 1)[1]
+            turned = (beyond - worth[loose]) * excess <= 0
+            doubt[loose[turned]] = np.fmin(doubt[loose], np.abs(excess * step))[turned]
+        give = np.where(bend > 0, 1 / bend, 0.0)
+        if (whole := self.form.integer[term]).any():
+            around = np.array([np.floor(x), np.ceil(x)])
+            values = function(around)
+            up = values[1] - worth * around[1] < values[0] - worth * around[0]
+            x, value = (
+                np.where(whole, np.where(up, *around[::-1]), x),
+                np.where(whole, np.where(up, *values[::-1]), value),
+            )
+        return x, value, give, doubt
+
+
+@quiet
+def market_of(region: Region) -> Market:
+    """List the options of every term."""
+    flat, (region, weighting) = Region.flat(region.form), one_curve_each(region)
+    form, cells, size = region.form, region.cells, len(region.form.lower)
+    slack = np.maximum(greatest(cells.slack, cells.term, size), 0.0)
+    tabled, corner = form.function.corners()
+    if len(tabled):
+        wanted = form.curved[tabled]
+        cells = cells.split_terms(tabled[wanted], corner[wanted])
+        cells = replace(cells, sign=cells.sign * ~np.isin(cells.term, tabled))
+    bent = (cells.sign == CONVEX) & (cells.lo < cells.hi)
+    # An end that a neighbour already offers is not listed again.
+    joined = ~is_first(cells.term) & (cells.lo == np.roll(cells.hi, 1))
+    left = ~bent & ~joined
+    right = ~bent & (cells.lo < cells.hi) & ~np.roll(joined & bent, -1)
+    # Prices only estimate, so a linear term's open side is given a far end.
+    linear, reach = np.flatnonzero(~form.curved), _FAR_END * region.width
+    near = np.where(np.isfinite(form.lower), form.lower, form.centre - reach)
+    far = np.where(np.isfinite(form.upper), form.upper, form.centre + reach)
+    near, far = near * ~form.is_link, far * ~form.is_link  # a link only follows its source
+    moving = linear[near[linear] < far[linear]]
+    term = np.concatenate([cells.term[left], cells.term[right], linear, moving])
+    at = np.concatenate([cells.lo[left], cells.hi[right], near[linear], far[moving]])
+    listed = Cells.gather([cells[bent], Cells.straight(term, at, at)])
+    ends = np.array([listed.lo, listed.hi])
+    values, slopes = np.empty((2, *ends.shape))
+    for block in blocks(len(listed), BLOCK):
+        own = slice(block[0], block[-1] + 1)
+        values[:, own], slopes[:, own] = form.function.take(listed.term[own]).end_jets(ends[:, own])
+    straight = form.slope[listed.term] * ends + form.level[listed.term]
+    values = np.where(form.curved[listed.term], values, straight)
+    slopes[:, listed.lo == listed.hi] = np.inf
+    return Market(
+        form, Options(listed.term, ends, values, slopes), region.width, slack, weighting, flat
+    )

@@ -1,1 +1,0 @@
-"""The stage that comes first when there are many terms for each row."""

@@ -1,1 +1,0 @@
-"""What may be believed: checked points, bounds, infeasibility and the gap."""

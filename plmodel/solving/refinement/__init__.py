@@ -1,1 +1,0 @@
-"""Rounds of relaxation and new knots, until the gap is closed."""

@@ -1,0 +1,153 @@
+"""The knots that the user asks for, as polylines on the problem's curves."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from plmodel._arrays import Array, as_floats, is_first, is_last, items_of
+from plmodel._errors import InputError, refuse, renumbered, suggestion
+from plmodel._stopping import stopped_by
+from plmodel._tolerances import INDISTINCT, ROUNDING
+from plmodel.curves.function import Function
+from plmodel.curves.kinds.stack import stack
+from plmodel.curves.shape.cells import Cells
+from plmodel.curves.shape.jumps import stretches
+from plmodel.formulations.polylines import Polylines
+from plmodel.knots.approximate import by_count
+from plmodel.knots.by_number.allocation import shared_counts
+from plmodel.knots.by_number.placement import check_method, knot_counts
+from plmodel.model.problem import Problem
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.form.form import Form
+
+
+@dataclass(frozen=True)
+class Knots:
+    """A number of knots for each term (-1 for none given), or the term and place of each knot."""
+
+    counts: Array
+    method: str
+    measure: str
+    places: tuple[Array, Array] | None = None
+    placer: Callable[["Knots", Clock], "Knots"] | None = None  # finds places for the numbers
+
+    @classmethod
+    def read(cls, problem: Problem, knots: Any, method: str, measure: str) -> "Knots":
+        """Take a number, a list of them, a mapping from terms' names, or a points table."""
+        check_method(method, measure, has_problem=True)
+        size = len(problem.names)
+        if not isinstance(knots, Mapping | pd.DataFrame):
+            return cls(knot_counts(knots, size), method, measure)
+        counts = np.full(size, -1)
+        if isinstance(knots, Mapping):
+            counts[_places(problem, list(knots))] = knot_counts(list(knots.values()), len(knots))
+            return cls(counts, method, measure)
+        if not {"variable", "x"} <= set(knots):
+            raise InputError("a table of knots needs the columns variable and x")
+        term, x = (
+            _places(problem, knots["variable"].tolist()),
+            as_floats("the knots' x", knots["x"]),
+        )
+        if not np.isfinite(x).all():
+            raise InputError(
+                f"a knot of '{problem.names[term[np.argmin(np.isfinite(x))]]}' is not finite"
+            )
+        counts[term] = 0
+        return cls(counts, method, measure, (term, x))
+
+    def placed(self, clock: Clock) -> "Knots":
+        """Return them as their placer has them, if they have one."""
+        return self if self.placer is None else self.placer(self, clock)
+
+    def on(self, form: Form, reach: tuple[Array, Array], clock: Clock) -> Polylines:
+        """Place them on each stretch of the curved terms' ranges. Its ends come on top."""
+        parts = stretches(form.gaps, *knotted_range(form, reach))
+        parts = parts[form.curved[parts.term]]
+        refuse(
+            form.curved[: len(self.counts)] & (self.counts < 0),
+            "no knots are given for this nonlinear term",
+        )
+        with stopped_by(clock.check):
+            x = self._on_stretches(form, parts)
+        lines = Polylines.from_rows(np.arange(len(parts)), x, x)
+        if self.places is not None:
+            lines = _with_places(parts, *self.places)
+        term, after_hole = (
+            parts.term[lines.term],
+            is_first(lines.term) & ~is_first(parts.term[lines.term]),
+        )
+        return Polylines(term, lines.x, form.function.take(term)(lines.x), after_hole)
+
+    def _on_stretches(self, form: Form, parts: Cells) -> Array:
+        """Return a row of knots for each. Where a term has several curves, each has a say."""
+        part, function = _curves_on(form, parts)
+        own = Cells.straight(parts.term[part], parts.lo[part], parts.hi[part])
+        leading = function.take(np.flatnonzero(is_first(part)))
+        counts = shared_counts(leading, parts, self.counts)[part]
+        with renumbered(own.term):
+            x = by_count(function, own.lo, own.hi, counts, (self.method, self.measure, "on"))[0]
+        if len(part) == len(parts):
+            return x
+        mean = np.add.reduceat(x, np.flatnonzero(is_first(part))) / np.bincount(part)[:, None]
+        mean = np.clip(mean, parts.lo[:, None], parts.hi[:, None])
+        mean[:, 0] = parts.lo
+        return np.where(x[is_first(part)] == parts.hi[:, None], parts.hi[:, None], mean)
+
+
+def knotted_range(form: Form, reach: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Return the terms' own bounds, or else those that are implied."""
+    lower, upper = np.where(np.isfinite([form.lower, form.upper]), [form.lower, form.upper], reach)
+    return lower, upper
+
+
+def _curves_on(form: Form, parts: Cells) -> tuple[Array, Function]:
+    """Return each curve's stretch, and the curves: the links, and costs that bend otherwise."""
+    links = form.links
+    if not len(links):
+        return np.arange(len(parts)), form.function.take(parts.term)
+    is_covered = ~np.isnan(links.own_slope) | (links.own_side != 0)
+    costs = np.flatnonzero(~np.isin(parts.term, links.source[is_covered]))
+    linked, link = items_of(links.source, parts.term)
+    both = [
+        (form.function.take(parts.term[costs]), np.arange(len(costs))),
+        (links.function.take(link), len(costs) + np.arange(len(link))),
+    ]
+    order = np.argsort(part := np.append(costs, linked), kind="stable")
+    return part[order], stack(both).take(order)
+
+
+def _with_places(parts: Cells, term: Array, x: Array) -> Polylines:
+    """Return each stretch's ends and the given knots between them, with no values."""
+    given = np.isin(term, parts.term)
+    numbered = Cells.straight(np.arange(len(parts)), parts.lo, parts.hi)
+    pieces, wide = numbered.split(parts.find(term[given], x[given]), x[given]), parts.lo < parts.hi
+    owner, at = np.append(pieces.term, numbered.term[wide]), np.append(pieces.lo, parts.hi[wide])
+    order = np.argsort(owner, kind="stable")
+    owner, at = owner[order], at[order]
+    # The slope between knots that are all but one is rounding, and would hide the line's shape.
+    near = INDISTINCT * (parts.hi - parts.lo)[owner] + ROUNDING * np.abs(at)
+    is_apart = (np.diff(at, prepend=-np.inf) > near) & (parts.hi[owner] - at > near)
+    kept = is_apart | is_first(owner) | is_last(owner)
+    return Polylines(owner[kept], at[kept], at[kept], np.zeros(kept.sum(), dtype=bool))
+
+
+def _places(problem: Problem, names: list[Any]) -> Array:
+    place = pd.Index(problem.names).get_indexer(list(map(str, names)))
+    if (place < 0).any():
+        name = str(names[np.argmin(place)])
+        raise InputError(f"knots names an unknown term, '{name}'{suggestion(name, problem.names)}")
+    return place
+
+
+def as_table(problem: Problem, lines: Polylines | None) -> pd.DataFrame:
+    """Return a model's knots as a points table, in the user's sense."""
+    if lines is None:
+        return pd.DataFrame(
+            {"variable": np.zeros(0, dtype=object), "x": np.zeros(0), "y": np.zeros(0)}
+        )
+    names = np.array(problem.names, dtype=object)[lines.term]
+    y = lines.y if problem.sense == "minimize" else -lines.y
+    return pd.DataFrame({"variable": names, "x": lines.x, "y": y + 0.0})

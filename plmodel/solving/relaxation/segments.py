@@ -1,0 +1,102 @@
+"""Linear programmes in which each term moves from a centre along segments of rising slope.
+
+They have no rows but the user's own, which is what makes them quick.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plmodel._arrays import Array
+from plmodel._tolerances import LP_TOLERANCE
+from plmodel.formulations.polylines import Polylines
+from plmodel.solving.backends.highs import Highs
+from plmodel.solving.backends.linear_program import Program
+from plmodel.solving.form.form import Form
+from plmodel.solving.form.scaling import objective_unit, scaling, widths
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Each adds a step from `lo` to `hi` to its term, at a cost of `slope` for each unit."""
+
+    term: Array
+    lo: Array
+    hi: Array
+    slope: Array
+
+    @classmethod
+    def along(cls, lines: Polylines) -> "Segments":
+        """Follow convex polylines from their first vertices."""
+        piece = lines.pieces
+        run = np.diff(lines.x)[piece]
+        return cls(lines.term[piece], np.zeros(len(piece)), run, np.diff(lines.y)[piece] / run)
+
+    @classmethod
+    def linear(cls, form: Form, terms: Array, centre: Array) -> "Segments":
+        """Let the marked terms move between their bounds at the form's own slopes."""
+        term = np.flatnonzero(terms & (form.lower < form.upper))
+        lo, hi = (form.lower - centre)[term], (form.upper - centre)[term]
+        return cls(term, lo, hi, form.slope[term])
+
+    def __add__(self, other: "Segments") -> "Segments":
+        return Segments(
+            *(
+                np.append(a, b)
+                for a, b in zip(vars(self).values(), vars(other).values(), strict=True)
+            )
+        )
+
+
+def along(
+    form: Form,
+    centre: Array,
+    segments: Segments,
+    width: Array,
+    whole: bool = False,
+    accuracy: float = np.inf,
+) -> Program:
+    """Set up the programme, scaled by a unit for each term. With `whole`, integers stay whole."""
+    moves = np.bincount(segments.term, minlength=len(centre)) > 0
+    width = np.where(form.integer & whole, 1.0, np.where(width > 0, width, 1.0)) * moves
+    scale, own = scaling(form, centre, width), width[segments.term]
+    unit = objective_unit(segments.slope * own, accuracy)
+    cost = segments.slope * own / unit
+    owner, entry = form.rows.entries_of(segments.term)
+    start = np.searchsorted(owner, np.arange(len(cost) + 2))
+    # One idle column, because HiGHS does not check the rows of a model with none.
+    highs = Highs(
+        np.append(cost, 0.0),
+        (np.append(segments.lo / own, 0.0), np.append(segments.hi / own, 0.0)),
+        (scale.row_lower, scale.row_upper),
+        (start, form.rows.row[entry], scale.value[entry]),
+        np.append(form.integer[segments.term], False) if whole else None,
+    )
+    return Program(highs, scale, segments.term, cost, unit)
+
+
+def over_bounds(form: Form) -> Program:
+    """Set up the programme of a form that has no curves."""
+    segments = Segments.linear(form, ~form.curved, form.centre)
+    return along(form, form.centre, segments, widths(form, form.lower, form.upper))
+
+
+def over_hulls(form: Form, hulls: Polylines, width: Array, accuracy: float = np.inf) -> Program:
+    """Set up the programme in which each curved term is its convex polyline."""
+    if len(form.gaps):
+        hulls = _without_cliffs(hulls, width)
+    centre = form.centre.copy()
+    centre[hulls.term[hulls.first]] = hulls.x[hulls.first]
+    segments = Segments.along(hulls) + Segments.linear(form, ~form.curved, centre)
+    program = along(form, centre, segments, width, accuracy=accuracy)
+    program.offset = hulls.y[hulls.first].sum() + form.slope @ centre + form.level.sum()
+    return program
+
+
+def _without_cliffs(hulls: Polylines, width: Array) -> Polylines:
+    """Leave out the worse side of a jump at an end: its slope would swamp all the other costs."""
+    piece = hulls.pieces
+    cliff = piece[np.diff(hulls.x)[piece] < LP_TOLERANCE * width[hulls.term[piece]]]
+    kept = np.ones(len(hulls.x), dtype=bool)
+    kept[np.where(hulls.y[cliff] > hulls.y[cliff + 1], cliff, cliff + 1)] = False
+    return hulls[kept]

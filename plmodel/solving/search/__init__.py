@@ -1,0 +1,1 @@
+"""Closing the gap: refinement of the relaxation, and branch and bound."""

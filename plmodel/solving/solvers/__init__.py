@@ -1,1 +1,0 @@
-"""Models in, raw claims out. Nothing that comes from here is believed as it stands."""

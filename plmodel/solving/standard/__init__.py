@@ -1,1 +1,0 @@
-"""The problem as the solver sees it, its units, and every tolerance."""

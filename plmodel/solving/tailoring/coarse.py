@@ -1,0 +1,47 @@
+"""A good point and its prices from one coarse model, for problems that prices alone misjudge."""
+
+import numpy as np
+
+from plmodel._arrays import Array
+from plmodel.curves.shape.cells import CONCAVE
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.backends.dispatch import Goal, solve_round
+from plmodel.solving.heuristics.local_search import stationary
+from plmodel.solving.lagrangian.weighting import has_one_curve_each
+from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.given_knots import Knots
+from plmodel.solving.relaxation.milp import assemble
+
+_TERMS_PER_ROW = 10  # with fewer, a term that goes on or off takes much of its rows
+_MOST_CURVES = 300  # a model of more is too slow to solve for each draw
+_KNOTS = 4  # on each curve, which they can follow only if it has no more runs
+_GAP = 2e-3  # of the sum of the curves' spans; the knots are no more exact
+_NODES = 50  # a good point comes early, and its proof is of no use
+
+
+def coarse_knots(region: Region, clock: Clock) -> Knots | None:
+    """Return the model's knots, or None if prices alone will do, or the model will not."""
+    form, cells, curves = region.form, region.cells, region.form.curved.sum()
+    is_bent = (cells.sign == CONCAVE).any() or (region.track_runs.sign == CONCAVE).any()
+    has_choices = is_bent or form.integer.any() or len(form.gaps) > 0
+    is_lumpy = has_choices and curves < _TERMS_PER_ROW * form.rows.count
+    is_simple = curves <= _MOST_CURVES and np.bincount(cells.term).max(initial=0) <= _KNOTS
+    if not is_simple or (has_one_curve_each(form) and not is_lumpy):
+        return None
+    counts = np.full(len(form.lower), _KNOTS)
+    lines = Knots(counts, "optimized", "area").on(form, (form.lower, form.upper), clock)
+    return Knots(0 * counts, "equal", "area", (lines.term, lines.x))
+
+
+def by_coarse_model(region: Region, knots: Knots, clock: Clock) -> tuple[Array, Array] | None:
+    """Return the prices and the point of the local optimum near the model's, if it has one."""
+    form, reach = region.form, (region.form.lower, region.form.upper)
+    lines = knots.on(form, reach, clock)
+    model = assemble(form, lines, "auto", reach)
+    spans = np.maximum.reduceat(lines.y, lines.first) - np.minimum.reduceat(lines.y, lines.first)
+    goal = Goal(_GAP * spans.sum() / model.unit, nodes=_NODES)
+    values = solve_round(model, "highs", clock, goal).values
+    if values is None:
+        return None
+    x, slopes = stationary(form, region.cells, form.snapped(model.point(values)), clock)
+    return None if slopes is None else (slopes.prices, x)

@@ -1,0 +1,132 @@
+"""The prices that each term is likely to face, from rough solves of many scenarios."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plmodel._arrays import Array, quiet
+from plmodel._tolerances import CANCELLED
+from plmodel.knots.tailored.supply import Supply
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.form.form import Form
+from plmodel.solving.lagrangian.core import sample_of
+from plmodel.solving.lagrangian.decomposition import Estimate, Pricing, pays
+from plmodel.solving.lagrangian.weighting import Weighting, has_one_curve_each, one_curve_each
+from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.given_knots import Knots
+from plmodel.solving.search.feasibility import Infeasible
+from plmodel.solving.search.lp_rounds import Relaxation
+from plmodel.solving.tailoring.coarse import by_coarse_model, coarse_knots
+
+_FEW_ROWS = 100  # with no more, Newton's method beats a programme however few the terms are
+_SAMPLE, _SAMPLE_PER_ROW = 5000, 300  # terms that give the whole problem's prices to a few percent
+_ROUGH_GAP = 1e-3  # of the objective; scenarios differ by far more
+_ROUNDINGS = 2  # the second is at the first one's prices, and more seldom change the choices
+_MOST_ROUNDED = 2000  # terms; with more, one term's choice hardly moves the prices
+_LEAST_GIVE = 0.01  # of a row's; what the others are taken to give where one term gives all of it
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The rows' prices with a row for each scenario, and how easily the terms give way to them."""
+
+    form: Form  # with a weighting, each linked term's curve is the one in its rows
+    weighting: Weighting | None
+    prices: Array
+    x: Array | None  # the points, unless they were those of a sample of the terms
+    give: Array  # by term: dx / dprice
+    row_give: Array
+
+    @quiet
+    def supply(self, terms: Array) -> Supply:
+        """Return what the rest of the problem offers to some terms."""
+        price = (self.form.rows.transposed[terms] @ self.prices.T).T
+        x = np.zeros(price.shape) if self.x is None else self.x[:, terms]
+        stiffness, chance = self._stiffness(terms), np.full(len(price), 1 / len(price))
+        if self.weighting is None:
+            return Supply(price, stiffness, x, chance)
+        worth, tracks = self.prices @ self.form.rows.matrix, self.form.links.tracks
+        weight = np.array([self.weighting.at(own)[terms] for own in worth])
+        price = (price - self.weighting.slope[terms]) / weight
+        link = np.full(len(self.give), -1)
+        link[tracks.source] = tracks.column
+        # A link moves with its term by the curve's slope, which is the price.
+        stiffness += np.where(link[terms] < 0, 0.0, self._stiffness(link[terms]) * price**2)
+        stiffness /= weight
+        # Where a curve counts for nothing its knots do not matter, and other scenarios stand in.
+        matters = weight > CANCELLED * weight.max(axis=0)
+        turn = np.arange(len(price))[:, None] % np.maximum(matters.sum(axis=0), 1)
+        row = np.take_along_axis(np.argsort(~matters, axis=0, kind="stable"), turn, axis=0)
+        price, stiffness, x = np.take_along_axis(np.array([price, stiffness, x]), row[None], axis=1)
+        return Supply(price, stiffness, x, chance)
+
+    def _stiffness(self, terms: Array) -> Array:
+        """Return how far each term's price falls if it takes a unit more, by scenario."""
+        squares = self.form.rows.transposed[terms].power(2)
+        whole = self.row_give[squares.indices]
+        own = squares.data * np.repeat(self.give[terms], np.diff(squares.indptr))
+        others = np.maximum(whole - own, _LEAST_GIVE * whole)
+        squares.data = np.where(others > 0, squares.data / others, 0.0)
+        return (squares @ (self.prices != 0).T).T
+
+
+def is_priced(form: Form) -> Array:
+    """Mark the terms whose response is that of one curve to one price."""
+    is_linked = np.isin(np.arange(len(form.lower)), form.links.source)
+    return form.curved if has_one_curve_each(form) else form.curved & ~is_linked
+
+
+@quiet
+def outlook(region: Region, draws: Iterable[tuple[Array, Array]], clock: Clock) -> Outlook | None:
+    """Solve under each draw of bounds and limits. Return None if none has a point."""
+    form, size = region.form, len(region.form.lower) - len(region.form.links)
+    kept = min(size, max(_SAMPLE, _SAMPLE_PER_ROW * form.rows.count))
+    found, estimate, rows = [], None, form.rows
+    coarse = coarse_knots(region, clock) if kept == size else None
+    for bounds, limits in draws:
+        clock.check()
+        own = replace(region, form=replace(form, row_lower=limits[0], row_upper=limits[1]))
+        if (bounds[0] > form.lower).any() or (bounds[1] < form.upper).any():
+            own = own.within(*bounds)
+        own = own.through_links()
+        if own.is_empty or (limits[0] > limits[1]).any():
+            continue
+        own = own if kept == size else sample_of(own, kept)
+        with suppress(Infeasible):
+            prices, x, estimate = _solved_roughly(own, clock, estimate, coarse)
+            if x is not None and np.isfinite(prices).all():
+                found.append((prices, x))
+                rows = own.form.rows
+    clock.check()
+    if not found:
+        return None
+    prices, x = map(np.array, zip(*found, strict=True))
+    paid = rows.transposed @ prices.T
+    is_moved = paid.std(axis=1) > CANCELLED * np.abs(paid).max(axis=1)
+    give = np.where(is_moved, x.std(axis=0) / paid.std(axis=1), 0.0)
+    row_give = rows.total(rows.value**2 * give[rows.term]) * size / kept
+    curves, weighting = one_curve_each(region) if has_one_curve_each(form) else (region, None)
+    if kept < size:
+        return Outlook(curves.form, weighting, prices, None, np.zeros(size), row_give)
+    return Outlook(curves.form, weighting, prices, x, give, row_give)
+
+
+def _solved_roughly(
+    region: Region, clock: Clock, start: Estimate | None, coarse: Knots | None
+) -> tuple[Array, Array | None, Estimate | None]:
+    """Return prices, a good point, and where the next solve should start."""
+    if coarse is not None and (found := by_coarse_model(region, coarse, clock)) is not None:
+        return *found, start
+    form, record = region.form, Record(region.form, clock, _ROUGH_GAP)
+    record.width = region.width
+    if not has_one_curve_each(form) or (form.rows.count > _FEW_ROWS and not pays(form)):
+        relaxation = Relaxation(region, record)
+        relaxation.tighten()
+        return relaxation.prices, relaxation.x, None
+    stage = Pricing(region, record, start, is_rough=True)
+    if len(form.lower) <= _MOST_ROUNDED:
+        stage.round(_ROUNDINGS)
+    return stage.dual.prices if record.prices is None else record.prices, stage.x, stage.estimate

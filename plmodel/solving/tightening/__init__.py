@@ -1,0 +1,1 @@
+"""Bound tightening: removing values that no feasible, or no better, point has."""
