@@ -13,7 +13,7 @@ from plmodel._keys import places, split
 from plmodel.formulations import CHOICES, FORMULATIONS, ONE_SIDED, choose
 from plmodel.formulations.blocks import Blocks
 from plmodel.formulations.curve_lines import Members, lines_for
-from plmodel.formulations.indicators import add_switches
+from plmodel.formulations.indicators import add_indicators
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.sides import SIDES
 
@@ -168,7 +168,7 @@ def _written(
             entries.append((*graph[:2], graph.of(lines.x[own]), graph.of(lines.y[own])))
     if switches is not None:
         # A binary of the user's own makes its column whole; an expression need not.
-        on = add_switches(model, np.array([not hasattr(s, "is_binary") for s in switches]))
+        on = add_indicators(model, np.array([not hasattr(s, "is_binary") for s in switches]))
         entries.append((np.arange(len(keys)), on, start / unit, level))
         start, level = 0 * start, 0 * level
 

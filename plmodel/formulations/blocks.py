@@ -37,7 +37,7 @@ class Graph(NamedTuple):
         return values[self.vertex] - (0.0 if self.base is None else values[self.base])
 
 
-class Switches(NamedTuple):
+class Thresholds(NamedTuple):
     """Binaries that are 1 where the term's x is at least the threshold."""
 
     term: Array
@@ -53,7 +53,7 @@ class Blocks:
     row_blocks: list[Block] = field(default_factory=list)
     entries: list[tuple[Array, ...]] = field(default_factory=list)
     ordered_sets: list[tuple[Array, Array]] = field(default_factory=list)  # term, columns
-    switches: list[Switches] = field(default_factory=list)
+    switches: list[Thresholds] = field(default_factory=list)
 
     def columns(
         self,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from plmodel._arrays import Array, is_first, spread
-from plmodel.formulations.blocks import Blocks, Graph, Switches
+from plmodel.formulations.blocks import Blocks, Graph, Thresholds
 from plmodel.formulations.polylines import Polylines
 
 
@@ -31,5 +31,5 @@ def in_one_run(
     model.put(total[later - 1], reached)
     first = np.flatnonzero(starts)[later]
     threshold = (lines.x[vertex[first]] + lines.x[vertex[first - 1]]) / 2
-    model.switches.append(Switches(term[first], reached, threshold))
+    model.switches.append(Thresholds(term[first], reached, threshold))
     return Graph(term, weight, vertex)

@@ -8,7 +8,7 @@ from plmodel._arrays import Array
 from plmodel.formulations.blocks import Blocks, joined
 
 
-def add_switches(model: Blocks, integer: Array) -> Array:
+def add_indicators(model: Blocks, integer: Array) -> Array:
     """Add a column for each term that, at 0, makes all its other columns 0; return them.
 
     Every limit is multiplied by the switch, which gives the convex hull of on and off.

@@ -16,7 +16,7 @@ from plmodel._parallel import in_order
 from plmodel.curves.curve import Curve, on_ranges
 from plmodel.curves.function import Function
 from plmodel.curves.shape.cells import Cells
-from plmodel.curves.shape.jumps import stretches
+from plmodel.curves.shape.jumps import subdomains
 from plmodel.knots.by_number.allocation import joined_rows, shared_counts
 from plmodel.knots.by_number.placement import (
     Reports,
@@ -99,7 +99,7 @@ def approximate(
     function, lo, hi, is_batch = on_ranges(curve, lower, upper)
     with numbered_if(is_batch):
         # Each stretch between jumps is a curve of its own.
-        parts = stretches(function.jumps(lo, hi), lo, hi)
+        parts = subdomains(function.jumps(lo, hi), lo, hi)
         smooth = function if len(parts) == function.size else function.take(parts.term)
         reports: Reports = []
         if knots is not None:

@@ -186,7 +186,7 @@ class Problem:
                     check_ranges(curves.function, self.lower[curves.term], self.upper[curves.term])
                 self._row_curves = curves.over(self.lower, self.upper)
         self._function = self._function.over(self.lower, self.upper)
-        self._has_switch = self._switches()
+        self._is_semicontinuous = self._switches()
         self.lower.flags.writeable = self.upper.flags.writeable = False
 
     def _switches(self) -> Array:
@@ -244,7 +244,7 @@ class Problem:
 
     def _evaluated(self, function: Function, term: Array, x: Array, order: int) -> list[Array]:
         at, lower, upper = x[term], self.lower[term], self.upper[term]
-        is_off = self._has_switch[term] & (at == 0)
+        is_off = self._is_semicontinuous[term] & (at == 0)
         at = np.where(is_off, np.clip(0.0, lower, upper), at)
         jet = function.over(np.fmin(at, lower), np.fmax(at, upper)).jet(at, order)
         return [np.where(is_off, 0.0, part) for part in jet]

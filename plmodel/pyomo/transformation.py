@@ -87,7 +87,7 @@ def _discrete(reading: Reading) -> Array:
 
 
 def _refuse_equalities(reading: Reading, form: Form) -> None:
-    is_curved = form.rows.total(form.is_link[form.rows.term]) > 0
+    is_curved = form.rows.total(form.is_auxiliary[form.rows.term]) > 0
     for row in np.flatnonzero(is_curved & (form.row_lower == form.row_upper)):
         raise InputError(
             f"constraint '{reading.problem.row_names[row]}' is a nonlinear equality, which cannot "

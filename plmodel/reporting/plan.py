@@ -119,7 +119,7 @@ class Plan:
         """The table with its labels and notes, and no slope or return where none is meant."""
         table = self.table.join(self.labels)
         for when in ("before", "after") if self.has_current else ():
-            is_off = self.result.problem._has_switch & (table[f"spend_{when}"] == 0)
+            is_off = self.result.problem._is_semicontinuous & (table[f"spend_{when}"] == 0)
             table[f"marginal_return_{when}"] = table[f"marginal_return_{when}"].mask(is_off)
             per_unit = [f"{measure}_{when}" for measure in ("share", "return", "marginal_return")]
             table.loc[~self.is_spend, per_unit] = np.nan

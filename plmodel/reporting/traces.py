@@ -95,5 +95,5 @@ def _trace(result: Result, term: int, title: str, function: Function, factor: fl
         value = factor * problem._evaluated(function, np.array([term]), plan, 0)[0][0]
         return (plan[term], value) if np.isfinite(value) else None
 
-    is_switched = bool(problem._has_switch[term])
+    is_switched = bool(problem._is_semicontinuous[term])
     return Trace(title, *line(x), line(knots), point(result.x), point(problem.current), is_switched)

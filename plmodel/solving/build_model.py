@@ -67,9 +67,9 @@ def build_model(
     if solver is not None:
         formulation = checked_formulation(formulation, solver)
     given = required_knots(problem, knots, method, measure, scenarios)
-    form, reach, lines = _knotted(problem, given)
+    form, implied, lines = _knotted(problem, given)
     with named(problem.names):
-        model = assemble(form, lines, formulation, reach, widest_integer=np.inf)
+        model = assemble(form, lines, formulation, implied, widest_integer=np.inf)
     concrete, columns, cost = to_pyomo(model, _column_names(problem, form), problem.row_names)
     origin, width = model.scaling.origin.tolist(), model.scaling.width.tolist()
     concrete.x = pyo.Var(problem.names)
@@ -116,9 +116,9 @@ def _knotted(problem: Problem, knots: Knots) -> tuple[Form, tuple[Array, Array],
         form = standard_form(problem)
         refuse(form.lower > form.upper, "there is no whole number within its bounds")
         try:
-            reach = ranges.implied_by_rows(form, clock)
+            implied = ranges.implied_by_rows(form, clock)
         except Infeasible:  # the user may be about to change the rows
-            reach = form.lower, form.upper
-        ranges.refuse_open(ranges.is_open(form, *reach))
-        form = with_jumps(form, *knotted_range(form, reach))
-        return form, reach, knots.placed(clock).on(form, reach, clock)
+            implied = form.lower, form.upper
+        ranges.refuse_open(ranges.is_open(form, *implied))
+        form = with_jumps(form, *knotted_range(form, implied))
+        return form, implied, knots.placed(clock).on(form, implied, clock)

@@ -16,7 +16,7 @@ from plmodel.model.problem import Problem
 from plmodel.model.scenarios import Scenarios, scenario_table
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.backends.dispatch import checked_formulation
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import Proven
 from plmodel.solving.driver import interpolation as one_model
 from plmodel.solving.driver.job import Job
@@ -225,19 +225,22 @@ def _summary(
     worst = loss.fillna(np.inf).to_numpy()
     summary["worst_scenario"] = [names[own.argmax()] if names else None for own in worst]
     summary["seconds"], summary["hit_limit"] = seconds.sum(axis=1), cut.any(axis=1)
-    gaps = [own.attrs["gap"] for own in tables]
-    summary.attrs = {"judged": names, "gap": None if None in gaps else max(gaps, default=None)}
+    excluded = [own.attrs["gap"] for own in tables]
+    summary.attrs = {
+        "judged": names,
+        "gap": None if None in excluded else max(excluded, default=None),
+    }
     return summary
 
 
 def _add_losses(table: pd.DataFrame, jobs: list[Job], reference: Result) -> None:
     for column in ("objective", "model_objective"):
         table[column] = table[column].astype(float)
-    sign, best = jobs[0].record.sign, Record(jobs[0].form, Clock(np.inf), DEFAULT_GAP)
+    sign, best = jobs[0].certificate.sign, Certificate(jobs[0].form, Clock(np.inf), DEFAULT_GAP)
     if reference.bound is not None:
         best.prove(Proven(sign * reference.bound))  # it has been through a record already
-    best.width = jobs[0].record.width
-    for x in (reference.x, *(job.record.x for job in jobs)):
+    best.width = jobs[0].certificate.width
+    for x in (reference.x, *(job.certificate.x for job in jobs)):
         if x is not None:
             best.offer(as_columns(best.form, x[: len(reference.problem.names)]))
     if reference.status == "optimal":
@@ -246,7 +249,7 @@ def _add_losses(table: pd.DataFrame, jobs: list[Job], reference: Result) -> None
     table["loss"] = (loss / max(abs(best.value), best.resolution / DEFAULT_GAP)).mask(
         loss == 0, 0.0
     )
-    table.loc[sign * table["objective"] - best.bound <= best.allowance, "status"] = "optimal"
+    table.loc[sign * table["objective"] - best.bound <= best.gap_tolerance, "status"] = "optimal"
     numbers = {"objective": sign * best.value, "bound": sign * best.bound, "gap": best.gap}
     table.attrs = {name: value if np.isfinite(value) else None for name, value in numbers.items()}
     table.attrs.update(certified=reference.certified, message=reference.message)

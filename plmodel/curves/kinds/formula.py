@@ -18,7 +18,7 @@ from plmodel.curves.parsing.compiler import compile_tree
 from plmodel.curves.parsing.syntax import lift_numbers, parse
 from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.certify import certified_cells
-from plmodel.curves.shape.jumps import program_jumps, stretches
+from plmodel.curves.shape.jumps import program_jumps, subdomains
 
 _LONG = 48  # steps; a longer formula is run on a few points at a time
 _WORK_AT_ONCE = 1 << 21  # steps times points, which bounds the memory and the wait for a checkpoint
@@ -60,7 +60,7 @@ class Formula(Function):
     def cells(self, lower: Array, upper: Array, tolerance: float = SHAPE_TOLERANCE) -> Cells:
         if not self.program.level_steps():
             return certified_cells(self, lower, upper, tolerance)
-        parts = stretches(self.jumps(lower, upper), lower, upper)
+        parts = subdomains(self.jumps(lower, upper), lower, upper)
         with renumbered(parts.term):
             smooth = self.program.take(parts.term).between_jumps(parts.lo / 2 + parts.hi / 2)
             cells = certified_cells(Formula(smooth, len(parts)), parts.lo, parts.hi, tolerance)

@@ -12,7 +12,7 @@ from plmodel.curves.shape.cells import Cells
 
 
 @dataclass(frozen=True)
-class Switched(Function):
+class Semicontinuous(Function):
     """The marked members are 0 at 0, and otherwise have a value only from `lower` to `upper`."""
 
     original: Function
@@ -31,7 +31,7 @@ class Switched(Function):
 
     def take(self, index: Array) -> Function:
         own = self.can_be_off[index], self.lower[index], self.upper[index]
-        return Switched(self.original.take(index), *own, len(index))
+        return Semicontinuous(self.original.take(index), *own, len(index))
 
     def _on(self, x: Array) -> Array:
         return np.clip(x, self.lower, self.upper)

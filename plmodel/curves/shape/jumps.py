@@ -23,7 +23,7 @@ _ROUNDING = 16 * EPSILON
 _UNDERFLOW = 1e-300
 
 
-def stretches(gaps: Cells, lower: Array, upper: Array) -> Cells:
+def subdomains(gaps: Cells, lower: Array, upper: Array) -> Cells:
     """Return what is left of each range between its gaps, which are sorted and do not overlap."""
     own = np.arange(len(lower))
     order = np.argsort(np.append(own, gaps.term), kind="stable")

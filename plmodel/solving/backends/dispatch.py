@@ -12,7 +12,7 @@ from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.highs import Outcome
 from plmodel.solving.backends.interfaces import takes_ordered_sets
 from plmodel.solving.form.routes import Route
-from plmodel.solving.relaxation.milp import Model
+from plmodel.solving.relaxation.milp import Milp
 
 # Refinement brings its own good points, so the solver's time is better spent on the bound.
 _PROVING = {
@@ -49,7 +49,7 @@ class Goal:
     is_thorough: bool = False  # it is worth the solver's heuristics, restarts and later cuts
 
 
-def solve_fixed(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
+def solve_fixed(model: Milp, solver: str, clock: Clock, goal: Goal) -> Outcome:
     """Solve a fixed-knot model through Pyomo, unless that is slow or holds up other threads."""
     is_main = threading.current_thread() is threading.main_thread()
     if solver == "highs" and (is_large(model) or not is_main):
@@ -59,19 +59,19 @@ def solve_fixed(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
     return pyomo_route.run(model, solver, clock, goal.gap)
 
 
-def is_large(model: Model) -> bool:
+def is_large(model: Milp) -> bool:
     """Say whether building the model in Pyomo would take more than a second or so."""
     return Route.WITHOUT_PYOMO.is_taken(len(model.cost))
 
 
-def solve_round(model: Model, solver: str, clock: Clock, goal: Goal) -> Outcome:
+def solve_round(model: Milp, solver: str, clock: Clock, goal: Goal) -> Outcome:
     """Solve one round of refinement."""
     if solver != "highs":
         return solve_fixed(model, solver, clock, goal)
     return solve_directly(model, clock, goal, **({} if goal.is_thorough else _PROVING))
 
 
-def solve_directly(model: Model, clock: Clock, goal: Goal, **options: object) -> Outcome:
+def solve_directly(model: Milp, clock: Clock, goal: Goal, **options: object) -> Outcome:
     """Hand the blocks straight to HiGHS."""
     if clock.expired:
         return Outcome("limit")

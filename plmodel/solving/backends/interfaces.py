@@ -9,7 +9,7 @@ import numpy as np
 
 from plmodel._tolerances import LP_TOLERANCE, MIP_TOLERANCE
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.relaxation.milp import Model
+from plmodel.solving.relaxation.milp import Milp
 
 _FOR_EVER = 1e6  # seconds; some solvers keep their limit in milliseconds, in 32 bits
 _LEAST_TIME = 1e-3  # seconds; some take a limit of 0 for none
@@ -27,7 +27,7 @@ class Limits:
     is_mixed: bool
 
     @classmethod
-    def of(cls, model: Model, clock: Clock, gap: float) -> "Limits":
+    def of(cls, model: Milp, clock: Clock, gap: float) -> "Limits":
         """Work them out for a model."""
         used = model.cost != 0
         largest = np.abs(model.cost[used]) @ np.abs(model.bounds).max(axis=0)[used]

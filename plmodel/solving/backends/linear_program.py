@@ -16,7 +16,7 @@ from plmodel.formulations.polylines import Polylines
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.highs import Ending, Highs, Outcome
 from plmodel.solving.form.form import Form
-from plmodel.solving.form.indicators import OffSwitches
+from plmodel.solving.form.indicators import Indicators
 from plmodel.solving.form.scaling import Scaling
 from plmodel.solving.relaxation.milp import assemble
 
@@ -36,7 +36,7 @@ class Step:
     ray: Array | None = None
 
 
-class Program:
+class LinearProgram:
     """Minimize `offset + unit * (cost @ columns)`. The first rows are the user's, in `scale`.
 
     Each of the first columns moves a `term` from the scale's origin, by `width` for each unit.
@@ -91,11 +91,11 @@ class Program:
             return Step(outcome.ending, ray=prices)
         return Step(outcome.ending, x, prices)
 
-    def cap_cost(self, ceiling: float) -> None:
+    def cap_cost(self, cutoff: float) -> None:
         """Turn the cost into a row that keeps it under a ceiling."""
         solver, cost = self.highs.solver, self.cost
         columns = np.arange(len(cost), dtype=np.int32)
-        solver.addRow(-np.inf, (ceiling - self.offset) / self.unit, len(cost), columns, cost)
+        solver.addRow(-np.inf, (cutoff - self.offset) / self.unit, len(cost), columns, cost)
         solver.changeColsCost(len(cost), columns, np.zeros(len(cost)))
         self.is_capped = True
         self.highs.set(simplex_strategy=_PRIMAL_SIMPLEX, primal_feasibility_tolerance=LP_TOLERANCE)
@@ -120,14 +120,16 @@ class Program:
         return duals[: len(self.scale.row_size)] / self.scale.row_size
 
 
-def over_vertices(
-    form: Form, lines: Polylines, track_y: Array | None, switches: OffSwitches, accuracy: float
-) -> Program:
+def lp_over_vertices(
+    form: Form, lines: Polylines, track_y: Array | None, switches: Indicators, accuracy: float
+) -> LinearProgram:
     """Set up the programme in which each curved term and its links mix their vertices freely."""
     lines = replace(lines, after_hole=np.zeros_like(lines.after_hole))
-    reach = form.lower, form.upper
+    implied = form.lower, form.upper
     model = assemble(
-        form, lines, HULL, reach, accuracy, track_y=track_y, switches=switches, widest_integer=-1
+        form, lines, HULL, implied, accuracy, track_y=track_y, switches=switches, widest_integer=-1
     )
     terms = np.arange(len(form.lower))
-    return Program(model.to_highs(), model.scaling, terms, model.cost, model.unit, model.offset)
+    return LinearProgram(
+        model.to_highs(), model.scaling, terms, model.cost, model.unit, model.offset
+    )

@@ -29,7 +29,7 @@ from plmodel.solving.backends.highs import (
     stop_on_interrupt,
 )
 from plmodel.solving.backends.interfaces import Interface, Limits, Said, tried
-from plmodel.solving.relaxation.milp import Model
+from plmodel.solving.relaxation.milp import Milp
 
 logger = logging.getLogger(__name__)
 
@@ -89,9 +89,7 @@ def _is_available(interface: Interface) -> bool:
     return bool(pyo.SolverFactory(interface.name).available(exception_flag=False))
 
 
-def to_pyomo(
-    model: Model, names: Sequence[str], row_names: Sequence[str]
-) -> tuple[Any, Array, Any]:
+def to_pyomo(model: Milp, names: Sequence[str], row_names: Sequence[str]) -> tuple[Any, Array, Any]:
     """Return the Pyomo model without an objective, its columns, and the scaled cost."""
     concrete = pyo.ConcreteModel("plmodel")
     variables = add_blocks(concrete, model.blocks, names, row_names)
@@ -99,7 +97,7 @@ def to_pyomo(
     return concrete, variables, linear(model.cost[used], variables[used])
 
 
-def run(model: Model, solver_name: str, clock: Clock, absolute_gap: float) -> Outcome:
+def run(model: Milp, solver_name: str, clock: Clock, absolute_gap: float) -> Outcome:
     """Solve the model, with the gap in the model's own units."""
     size, rows = len(model.scaling.width), len(model.scaling.row_size)
     # Names of our own: a solver's file format may not take the user's.
@@ -122,7 +120,7 @@ def run(model: Model, solver_name: str, clock: Clock, absolute_gap: float) -> Ou
     return Outcome(ending, values if found else None, float(bound) - doubt if trusted else -np.inf)
 
 
-def _ask(name: str, model: Model, concrete: Any, clock: Clock, gap: float) -> Said:
+def _ask(name: str, model: Milp, concrete: Any, clock: Clock, gap: float) -> Said:
     interface = find_interface(name)
     route = _current if interface.is_current else legacy.solve
     with clock.deferring_interrupt() as own:

@@ -16,7 +16,7 @@ from plmodel.solving.certificate.dual_bound import Proven
 from plmodel.solving.certificate.milp_bound import claimed_bound, doubt_about
 from plmodel.solving.form.form import Form
 from plmodel.solving.heuristics.repair import repaired
-from plmodel.solving.relaxation.milp import Model
+from plmodel.solving.relaxation.milp import Milp
 from plmodel.solving.search.feasibility import Infeasible
 
 logger = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class Progress:
 Callback = Callable[[Progress], object]
 
 
-class Record:
+class Certificate:
     """The one door to a result. It minimizes.
 
     A point gets in if it passes the check in the user's units. A bound gets in if it was computed
@@ -89,14 +89,14 @@ class Record:
         return np.inf if self.x is None else self.value - self.bound
 
     @property
-    def allowance(self) -> float:
+    def gap_tolerance(self) -> float:
         """The difference that the target gap allows."""
         size = abs(self.bound if self.x is None else self.value)
         return max(self.target * size, self.resolution * min(self.target / DEFAULT_GAP, 1.0))
 
     @property
     def is_closed(self) -> bool:
-        return self.x is not None and self.difference <= self.allowance
+        return self.x is not None and self.difference <= self.gap_tolerance
 
     @property
     def is_absolute(self) -> bool:
@@ -136,7 +136,7 @@ class Record:
             self.multipliers = prices
         self._raise(bound, -np.inf)
 
-    def hear(self, model: Model, outcome: Outcome, less: float = 0.0) -> None:
+    def hear(self, model: Milp, outcome: Outcome, less: float = 0.0) -> None:
         """Take a solver's bound on a model that is at most `less` above the problem, if it may be.
 
         If that shows that there is no point, raise `Infeasible`.
@@ -148,13 +148,13 @@ class Record:
             raise Infeasible(is_claimed=True)
         self._raise(-np.inf, bound if bound == np.inf else bound - less)
 
-    def take_bounds(self, other: "Record") -> None:
+    def take_bounds(self, other: "Certificate") -> None:
         """Take the bounds that another record of the same problem holds."""
         if not other.crossed:
             self.multipliers = other.multipliers
             self._raise(min(other.checked, other.value), min(other.claimed, other.value))
 
-    def part(self, within: "Record | None" = None) -> "Record":
+    def part(self, within: "Certificate | None" = None) -> "Certificate":
         """Return a record for a part of the problem, which starts with the bounds around it."""
         part = copy.copy(self)
         part.is_part, part.callback, part.history = True, None, []
@@ -166,13 +166,13 @@ class Record:
         """Note that this part was shown to hold no point."""
         self._raise(-np.inf if proof.is_claimed else np.inf, np.inf)
 
-    def learn_from(self, part: "Record") -> None:
+    def learn_from(self, part: "Certificate") -> None:
         """Take a part's point, if it is better."""
         if part.x is not None and part.value < self.value:
             self.offer(part.x)
         self.doubt = self.doubt or part.doubt
 
-    def join(self, parts: Sequence["Record"]) -> None:
+    def join(self, parts: Sequence["Certificate"]) -> None:
         """Take the bound of parts that cover the whole."""
         claims = (max(part.checked, part.claimed) for part in parts)
         checked, claimed = min(part.checked for part in parts), min(claims)

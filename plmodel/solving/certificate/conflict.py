@@ -9,9 +9,9 @@ from plmodel._arrays import Array, quiet
 from plmodel._tolerances import CANCELLED, FEASIBILITY
 from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.certificate.dual_bound import allowed_prices, refutes
+from plmodel.solving.certificate.dual_bound import allowed_prices, is_farkas_certificate
 from plmodel.solving.form.form import Form
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.search.feasibility import QUICK_SEARCH, Existence
 
 _MOST_BOUNDS_TRIED = 400  # each costs a solve, and so many would not be read anyway
@@ -41,7 +41,7 @@ class Conflict:
         # Bounds at zero come last: they are seldom the ones to change.
         for place in np.lexsort((terms, values == 0)).tolist():
             term, name = terms[place], f"'{problem.names[terms[place]]}'"
-            if problem._has_switch[term]:
+            if problem._is_semicontinuous[term]:
                 parts.append(_limits(f"{name} off or", problem.lower[term], problem.upper[term]))
             else:
                 parts.append(f"{name} {('>=', '<=')[side[place]]} {values[place]:.10g}")
@@ -71,7 +71,7 @@ def find_conflict(
     if len(empty := np.flatnonzero(form.lower > form.upper)):
         return Conflict(empty[:0], empty[0] + np.array([0, size]), size, by_wholeness=True)
     for proof in (_one_row(form), weights):
-        if proof is not None and refutes(Region.flat(form), proof):
+        if proof is not None and is_farkas_certificate(Domain.flat(form), proof):
             proof = allowed_prices(form, proof)
             worth = form.rows.transposed @ proof
             used = np.abs(worth) > CANCELLED * (form.rows.transposed_sizes @ np.abs(proof))
@@ -86,7 +86,7 @@ def _sum_of_bounds(form: Form, rows: Array, bounds: Array) -> str:
     """Say what the minimums, or the maximums, of a budget's terms add up to."""
     side, terms = np.divmod(bounds, len(form.lower))
     is_sum = (form.rows.value[np.isin(form.rows.row, rows)] == 1).all()
-    if len(rows) != 1 or len(terms) < 2 or not is_sum or form.is_link[terms].any():
+    if len(rows) != 1 or len(terms) < 2 or not is_sum or form.is_auxiliary[terms].any():
         return ""
     total = (form.upper if side[0] else form.lower)[terms].sum()
     return f" The {'maximums' if side[0] else 'minimums'} add up to {total:.10g}."
@@ -131,7 +131,7 @@ def _by_deletion(form: Form, decide: Decide, clock: Clock) -> Conflict:
     bounds = np.append(terms, terms + size)
     bounds = bounds[np.isfinite(np.append(form.lower, form.upper)[bounds])]
     # A curve is known only within its bounds, and a gap lies between them.
-    is_kept = np.isin(np.arange(2 * size) % size, np.append(links.source, form.gaps.term))
+    is_kept = np.isin(np.arange(2 * size) % size, np.append(links.source, form.excluded.term))
     if len(bounds) <= _MOST_BOUNDS_TRIED:
         spare = _essential(
             bounds[~is_kept[bounds]], lambda rest: conflicts(keeping_bounds(rest)), clock

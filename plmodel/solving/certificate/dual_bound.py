@@ -17,7 +17,7 @@ from plmodel.curves.shape.calculus import tangent_points
 from plmodel.curves.shape.cells import CONVEX
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.relations import Charged
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 
 _RESPONSE_PRECISION = 1e-7  # of a best response; the bound loses only its square
 
@@ -25,24 +25,24 @@ Proven = NewType("Proven", float)  # a lower bound that was computed here, in th
 
 
 @dataclass(frozen=True)
-class Priced:
+class Lagrangian:
     """A region under given prices."""
 
-    region: Region
+    domain: Domain
     prices: Array
     bound: Proven
     minimum: Array  # each curved term's least priced cost
-    regret: Array  # for each vertex of the floors, its priced cost above the term's minimum
+    reduced_cost: Array  # for each vertex of the floors, its priced cost above the term's minimum
     reduced: Array  # the priced slope of each linear term
 
     @property
     def error(self) -> Array:
         """How far each cell's priced cost can be above that of its floors."""
-        region, form = self.region, self.region.form
+        domain, form = self.domain, self.domain.form
         weight = form.links.tracks.weights(form.rows.transposed @ self.prices)
-        others = region.track_floors
-        charged = others.by_cell(weight[others.track] * others.floors.error, len(region.cells))
-        return region.floors.error + charged
+        others = domain.track_floors
+        charged = others.by_cell(weight[others.track] * others.under.error, len(domain.cells))
+        return domain.under.error + charged
 
 
 def allowed_prices(form: Form, prices: Array) -> Array:
@@ -56,35 +56,35 @@ def value_of_limits(form: Form, prices: Array) -> Array:
     return np.where(prices == 0, 0.0, prices * np.where(prices > 0, form.row_lower, form.row_upper))
 
 
-def _least_linear(region: Region, slope: Array, prices: Array) -> tuple[Array, Array, Array]:
+def _least_linear(domain: Domain, slope: Array, prices: Array) -> tuple[Array, Array, Array]:
     """Return the least priced cost of each linear term, its size, and its priced slope."""
-    form = region.form
+    form = domain.form
     reduced = slope - form.rows.transposed @ prices
     size = np.abs(slope) + form.rows.transposed_sizes @ np.abs(prices)
     end = np.where(reduced > 0, form.lower, form.upper)
     # A slope that is only the solver's rounding must not run off to a far or missing bound.
     is_level = np.abs(reduced) <= CANCELLED * size
-    is_near = np.abs(end - form.centre) < FARTHEST_VALUE * region.width
-    is_other = form.curved | form.is_link
+    is_near = np.abs(end - form.centre) < FARTHEST_VALUE * domain.width
+    is_other = form.curved | form.is_auxiliary
     end = np.where(is_other, 0.0, np.where(is_level & ~is_near, form.centre, end))
     return reduced * end, size * np.abs(end), np.where(is_level | is_other, 0.0, reduced)
 
 
-def _priced_floors(region: Region, prices: Array, weight: float = 1.0) -> Array:
+def _priced_floors(domain: Domain, prices: Array, weight: float = 1.0) -> Array:
     """Return at each vertex the weighted cost, less the worth of what it takes from the rows."""
-    form, term, floors = region.form, region.cells.term, region.floors
+    form, term, under = domain.form, domain.cells.term, domain.under
     worth, size = form.rows.transposed @ prices, form.rows.transposed_sizes @ np.abs(prices)
-    cost = weight * floors.y - worth[term] * floors.x - ROUNDING * size[term] * np.abs(floors.x)
+    cost = weight * under.y - worth[term] * under.x - ROUNDING * size[term] * np.abs(under.x)
     if len(tracks := form.links.tracks):
-        others = region.track_floors
-        charge = tracks.weights(worth)[others.track] * others.floors.y
-        charge -= ROUNDING * size[tracks.column[others.track]] * np.abs(others.floors.y)
+        others = domain.track_floors
+        charge = tracks.weights(worth)[others.track] * others.under.y
+        charge -= ROUNDING * size[tracks.column[others.track]] * np.abs(others.under.y)
         cost += others.by_cell(charge, len(term))
     return cost
 
 
-def _least_by_term(region: Region, cost: Array) -> Array:
-    return least(cost.min(axis=0), region.cells.term, len(region.form.lower))
+def _least_by_term(domain: Domain, cost: Array) -> Array:
+    return least(cost.min(axis=0), domain.cells.term, len(domain.form.lower))
 
 
 def _sum_down(parts: Array, size: float, share: float) -> Proven:
@@ -93,101 +93,101 @@ def _sum_down(parts: Array, size: float, share: float) -> Proven:
 
 
 def _bound(
-    region: Region, prices: Array, minimum: Array, slope: Array, rest: Array, share: float
+    domain: Domain, prices: Array, minimum: Array, slope: Array, rest: Array, share: float
 ) -> tuple[Proven, Array]:
-    linear, size, reduced = _least_linear(region, slope, prices)
-    terms = np.where(region.form.curved, minimum, linear)
-    parts = np.concatenate([terms, rest, value_of_limits(region.form, prices)])
+    linear, size, reduced = _least_linear(domain, slope, prices)
+    terms = np.where(domain.form.curved, minimum, linear)
+    parts = np.concatenate([terms, rest, value_of_limits(domain.form, prices)])
     return _sum_down(parts, size.sum(), share), reduced
 
 
 def _with_switches(
-    region: Region, prices: Array, cost: Array, slope: Array, rest: Array, share: float = ROUNDING
+    domain: Domain, prices: Array, cost: Array, slope: Array, rest: Array, share: float = ROUNDING
 ) -> tuple[Proven, Array]:
     """Return the bound, with what a term gains by leaving its rest as its binary's gain."""
-    switches, minimum = region.switches, _least_by_term(region, cost)
+    switches, minimum = domain.switches, _least_by_term(domain, cost)
     if len(switches):
         term = switches.term
-        gain = _least_by_term(region, np.where(_is_at_rest(region), cost, np.inf))[term]
+        gain = _least_by_term(domain, np.where(_is_at_rest(domain), cost, np.inf))[term]
         gain -= minimum[term]
         # Any part of the gain may be moved, and a huge one would bring its rounding along.
-        size = np.abs(minimum[region.form.curved]).sum() + np.abs(slope).sum()
+        size = np.abs(minimum[domain.form.curved]).sum() + np.abs(slope).sum()
         gain = np.where(np.isfinite(gain), np.minimum(gain, FARTHEST_VALUE * size), 0.0)
         minimum[term] += gain
         slopes, levels = switches.while_on(-gain, len(slope))
         slope, rest = slope + slopes, np.concatenate([rest, levels, [-ROUNDING * gain.sum()]])
-    return _bound(region, prices, minimum, slope, rest, share)
+    return _bound(domain, prices, minimum, slope, rest, share)
 
 
-def _is_at_rest(region: Region) -> Array:
-    return region.floors.x == _rests(region)
+def _is_at_rest(domain: Domain) -> Array:
+    return domain.under.x == _rests(domain)
 
 
-def _rests(region: Region) -> Array:
+def _rests(domain: Domain) -> Array:
     """Return where each cell's term is when it is switched off, or NaN."""
-    rests = np.full(len(region.form.lower), np.nan)
-    rests[region.switches.term] = region.switches.rest
-    return rests[region.cells.term]
+    rests = np.full(len(domain.form.lower), np.nan)
+    rests[domain.switches.term] = domain.switches.rest
+    return rests[domain.cells.term]
 
 
 @quiet
-def refutes(region: Region, weights: Array | None) -> bool:
+def is_farkas_certificate(domain: Domain, weights: Array | None) -> bool:
     """Say whether the rows, so weighted, add up to one that no point of the region meets."""
     if weights is None:
         return False
-    weights, zero = allowed_prices(region.form, weights), np.zeros(len(region.form.lower))
-    cost = _priced_floors(region, weights, 0.0) if len(region.cells) else np.zeros((3, 0))
-    return _with_switches(region, weights, cost, zero, zero[:0], RESIDUE)[0] > 0
+    weights, zero = allowed_prices(domain.form, weights), np.zeros(len(domain.form.lower))
+    cost = _priced_floors(domain, weights, 0.0) if len(domain.cells) else np.zeros((3, 0))
+    return _with_switches(domain, weights, cost, zero, zero[:0], RESIDUE)[0] > 0
 
 
 @quiet
-def contradicts(region: Region, weights: Array, minimum: Array) -> bool:
+def contradicts(domain: Domain, weights: Array, minimum: Array) -> bool:
     """Say the same, given the least that the weights make of each curved term."""
     zero = np.zeros(len(minimum))
-    return _bound(region, weights, minimum, zero, zero[:0], RESIDUE)[0] > 0
+    return _bound(domain, weights, minimum, zero, zero[:0], RESIDUE)[0] > 0
 
 
 @quiet
-def lagrangian(region: Region, prices: Array, minimum: Array) -> tuple[Proven, Array]:
+def lagrangian(domain: Domain, prices: Array, minimum: Array) -> tuple[Proven, Array]:
     """Return the bound, given the curved terms' least priced costs, and the others' slopes."""
-    return _bound(region, prices, minimum, region.form.slope, region.form.level, ROUNDING)
+    return _bound(domain, prices, minimum, domain.form.slope, domain.form.level, ROUNDING)
 
 
 @quiet
-def price(region: Region, prices: Array, is_box: bool = False) -> Priced:
+def price(domain: Domain, prices: Array, is_box: bool = False) -> Lagrangian:
     """Evaluate the bound. A price is what the objective gains when a row's limit rises by one.
 
     A box's bounds are only on trial, so they must not pass for switches.
     """
-    prices = allowed_prices(region.form, prices)
-    cost = _priced_floors(region, prices)
-    minimum = _least_by_term(region, cost)
+    prices = allowed_prices(domain.form, prices)
+    cost = _priced_floors(domain, prices)
+    minimum = _least_by_term(domain, cost)
     if is_box:
-        bound, reduced = lagrangian(region, prices, minimum)
+        bound, reduced = lagrangian(domain, prices, minimum)
     else:
-        bound, reduced = _with_switches(region, prices, cost, region.form.slope, region.form.level)
-    return Priced(region, prices, bound, minimum, cost - minimum[region.cells.term], reduced)
+        bound, reduced = _with_switches(domain, prices, cost, domain.form.slope, domain.form.level)
+    return Lagrangian(domain, prices, bound, minimum, cost - minimum[domain.cells.term], reduced)
 
 
 @quiet
 def furthest(
-    region: Region, ceiling: float, side: tuple[int, float], evidence: tuple[Array, float] | None
+    domain: Domain, cutoff: float, side: tuple[int, float], evidence: tuple[Array, float] | None
 ) -> float:
     """Return how far a term can go in a direction while the objective is under the ceiling.
 
     The evidence is a price on each row and a weight on the objective. Any gives a true answer.
     """
-    form, (term, direction) = region.form, side
+    form, (term, direction) = domain.form, side
     if evidence is None:
         return direction * np.inf
     prices, weight = allowed_prices(form, evidence[0]), evidence[1]
     cost, slope = np.zeros((3, 0)), weight * form.slope
     slope[term] -= direction
-    if len(region.cells):
-        pull = direction * (region.cells.term == term) * region.floors.x
-        cost = _priced_floors(region, prices, weight) - pull
-    rest = weight * np.array([form.level.sum(), -ceiling])
-    return -direction * _with_switches(region, prices, cost, slope, rest, CANCELLED)[0]
+    if len(domain.cells):
+        pull = direction * (domain.cells.term == term) * domain.under.x
+        cost = _priced_floors(domain, prices, weight) - pull
+    rest = weight * np.array([form.level.sum(), -cutoff])
+    return -direction * _with_switches(domain, prices, cost, slope, rest, CANCELLED)[0]
 
 
 def charged_costs(form: Form, prices: Array) -> Function:
@@ -197,40 +197,40 @@ def charged_costs(form: Form, prices: Array) -> Function:
 
 
 @quiet
-def with_best_responses(region: Region, prices: Array) -> Region:
+def with_best_responses(domain: Domain, prices: Array) -> Domain:
     """Put a knot where each convex cell's priced cost is least, which makes the bound exact."""
-    form, prices = region.form, allowed_prices(region.form, prices)
-    cost = _priced_floors(region, prices)
-    cell = np.flatnonzero((region.floors.sign == CONVEX) & (cost[1] < np.minimum(cost[0], cost[2])))
+    form, prices = domain.form, allowed_prices(domain.form, prices)
+    cost = _priced_floors(domain, prices)
+    cell = np.flatnonzero((domain.under.sign == CONVEX) & (cost[1] < np.minimum(cost[0], cost[2])))
     if not len(cell):
-        return region
-    cells = replace(region.cells[cell], sign=region.floors.sign[cell])
+        return domain
+    cells = replace(domain.cells[cell], sign=domain.under.sign[cell])
     worth = (form.rows.transposed @ prices)[cells.term]
     best = tangent_points(charged_costs(form, prices), cells, worth, _RESPONSE_PRECISION)
-    return region.split(cell, best)
+    return domain.split(cell, best)
 
 
-def _regret_if_switched(priced: Priced) -> Array:
+def _regret_if_switched(priced: Lagrangian) -> Array:
     """A term's rest costs only what its binary does. A hole beside it would take a binary more."""
-    region, regret = priced.region, priced.regret
-    if not len(region.switches):
-        return regret
-    distance = np.abs(region.floors.x - _rests(region))
-    to_best = _least_by_term(region, np.where(regret == 0, np.nan_to_num(distance), np.inf))
-    return np.where(distance <= to_best[region.cells.term], 0.0, regret)
+    domain, reduced_cost = priced.domain, priced.reduced_cost
+    if not len(domain.switches):
+        return reduced_cost
+    distance = np.abs(domain.under.x - _rests(domain))
+    to_best = _least_by_term(domain, np.where(reduced_cost == 0, np.nan_to_num(distance), np.inf))
+    return np.where(distance <= to_best[domain.cells.term], 0.0, reduced_cost)
 
 
 @quiet
-def pruned(priced: Priced, ceiling: float, holes: bool = True) -> Region:
+def pruned(priced: Lagrangian, cutoff: float, holes: bool = True) -> Domain:
     """Cut away the values at which the objective would be above the ceiling."""
-    region, form = priced.region, priced.region.form
-    room = ceiling - priced.bound
+    domain, form = priced.domain, priced.domain.form
+    room = cutoff - priced.bound
     if not 0 <= room < np.inf:
-        return region
+        return domain
     room = room * (1 + CANCELLED)
-    lo, hi = region.floors.up_to(_regret_if_switched(priced) - room)
-    kept = region.with_cells(replace(region.cells, lo=lo, hi=hi)[lo <= hi])
-    reach = room / priced.reduced
-    lower = np.where(priced.reduced < 0, form.upper + reach, kept.form.lower)
-    upper = np.where(priced.reduced > 0, form.lower + reach, kept.form.upper)
-    return (kept if holes else region).within(lower, upper)
+    lo, hi = domain.under.up_to(_regret_if_switched(priced) - room)
+    kept = domain.with_cells(replace(domain.cells, lo=lo, hi=hi)[lo <= hi])
+    implied = room / priced.reduced
+    lower = np.where(priced.reduced < 0, form.upper + implied, kept.form.lower)
+    upper = np.where(priced.reduced > 0, form.lower + implied, kept.form.upper)
+    return (kept if holes else domain).within(lower, upper)

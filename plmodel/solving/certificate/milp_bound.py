@@ -15,17 +15,17 @@ from plmodel._tolerances import (
 )
 from plmodel.solving.backends.highs import Outcome
 from plmodel.solving.certificate.near_ties import has_near_tie
-from plmodel.solving.relaxation.milp import Model
+from plmodel.solving.relaxation.milp import Milp
 
 
 @quiet
-def doubt_about(model: Model, outcome: Outcome) -> str | None:
+def doubt_about(model: Milp, outcome: Outcome) -> str | None:
     """Return why the solver cannot be relied on here, if there is a reason."""
     if outcome.ending in ("failed", "unbounded"):
         return "the solver failed on a model"
     matrix, extent = model.matrix, np.abs(model.bounds).max(axis=0)
-    size, reach = np.abs(matrix.data), np.repeat(extent, np.diff(matrix.indptr))
-    if ((size <= LEAST_ENTRY) & (size * reach > model.tolerance)).any():
+    size, implied = np.abs(matrix.data), np.repeat(extent, np.diff(matrix.indptr))
+    if ((size <= LEAST_ENTRY) & (size * implied > model.tolerance)).any():
         return "the coefficients of a row differ too much in size for the solver"
     if model.tolerance < LP_TOLERANCE and has_near_tie(model):
         return "some whole numbers miss a row's limit by less than the solver can tell"
@@ -37,7 +37,7 @@ def doubt_about(model: Model, outcome: Outcome) -> str | None:
 
 
 @quiet
-def margin(model: Model) -> float:
+def margin(model: Milp) -> float:
     """Return what the solver's tolerances can add to its bound, in the model's units."""
     size = np.abs(model.cost)
     # A cost within the tolerance is not followed, however far it leads.
@@ -46,7 +46,7 @@ def margin(model: Model) -> float:
     return float(2 * MIP_TOLERANCE + model.tolerance * size.max() + unseen)
 
 
-def claimed_bound(model: Model, outcome: Outcome) -> float:
+def claimed_bound(model: Milp, outcome: Outcome) -> float:
     """Return the bound that may be taken, in the user's units; for no point at all, infinity."""
     # Without integers the prices prove as much, and they can be checked.
     if not model.integer.any() or doubt_about(model, outcome):
@@ -56,6 +56,6 @@ def claimed_bound(model: Model, outcome: Outcome) -> float:
     return model.offset + model.unit * (outcome.bound - margin(model))
 
 
-def needed_for(model: Model, bound: float) -> float:
+def needed_for(model: Milp, bound: float) -> float:
     """Return the bound in the model's units from which this one would be taken."""
     return (bound - model.offset) / model.unit + margin(model)

@@ -8,14 +8,14 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._tolerances import DROPPED_ENTRY, LEAST_PRESOLVED_ENTRY, NEAR_TIE
-from plmodel.solving.relaxation.milp import Model
+from plmodel.solving.relaxation.milp import Milp
 
 _MOST_STEPS = 1000  # in a row's largest coefficient; sums on a finer grid miss only by chance
 _DIVISIONS = 12  # Euclid's algorithm needs no more for so many steps
 
 
 @quiet
-def bears_presolve(model: Model) -> bool:
+def is_safe_to_presolve(model: Milp) -> bool:
     """Say whether the model has no tiny or huge number, and no near tie."""
     value, (lower, upper), rooms = model.matrix.data, model.bounds, _rooms(model)[0]
     sizes = np.abs(np.concatenate([value, upper - lower, rooms[np.abs(rooms) > DROPPED_ENTRY]]))
@@ -25,7 +25,7 @@ def bears_presolve(model: Model) -> bool:
 
 
 @quiet
-def has_near_tie(model: Model) -> bool:
+def has_near_tie(model: Milp) -> bool:
     """Say whether a row's integers move it in even steps that just miss its limit or each other."""
     matrix, (lower, upper), (rooms, size) = model.matrix.tocoo(), model.bounds, _rooms(model)
     row, whole = matrix.row, (model.integer & (lower < upper))[matrix.col]
@@ -35,7 +35,7 @@ def has_near_tie(model: Model) -> bool:
     return bool(((miss > noise[row]) & (miss < near[row])).any())
 
 
-def _rooms(model: Model) -> tuple[Array, Array]:
+def _rooms(model: Milp) -> tuple[Array, Array]:
     """Return each entry's row's room, also once that column has crossed its range; and its size."""
     matrix, (lower, upper) = model.matrix.tocoo(), model.bounds
     ends = np.sort(matrix.data * [lower[matrix.col], upper[matrix.col]], axis=0)

@@ -1,16 +1,16 @@
 """From a region to a closed gap, by whichever methods its size calls for."""
 
 from plmodel.curves.shape.cells import Cells
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.prices import Slopes
 from plmodel.solving.driver.verdict import Work
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.linearization import near
 from plmodel.solving.form.routes import Route
 from plmodel.solving.heuristics.local_search import stationary
-from plmodel.solving.lagrangian.decomposition import Estimate, Pricing, pays
-from plmodel.solving.relaxation.domain import Region
-from plmodel.solving.search.lp_rounds import Relaxation
+from plmodel.solving.lagrangian.decomposition import Decomposition, DualEstimate, pays
+from plmodel.solving.relaxation.domain import Domain
+from plmodel.solving.search.lp_rounds import LpRounds
 from plmodel.solving.search.refinement import Method, Refinement
 from plmodel.solving.search.subdivision import branch
 
@@ -21,26 +21,34 @@ _MOST_POLISHED_IF_PRICED = 2000  # with more, the prices that the point came wit
 
 
 def close_gap(
-    region: Region, record: Record, method: Method, work: Work, estimate: Estimate | None = None
-) -> Estimate | None:
+    domain: Domain,
+    certificate: Certificate,
+    method: Method,
+    work: Work,
+    estimate: DualEstimate | None = None,
+) -> DualEstimate | None:
     """Do all that can be done. Return the prices that a like problem should start from."""
-    is_large = pays(region.form)
-    fits_one_model = not (is_large and Route.CORES_ONLY.is_taken(region.form.curved.sum()))
+    is_large = pays(domain.form)
+    fits_one_model = not (is_large and Route.CORES_ONLY.is_taken(domain.form.curved.sum()))
     if is_large:
         work.formulation = "prices"
-        estimate = _by_prices(region, record, method, estimate, fits_one_model)
-    if fits_one_model and not record.is_done:
-        _by_refinement(region, record, method, work)
-    work.is_complete = not record.clock.expired
-    if is_large and estimate and record.prices is None:
-        record.prices = estimate.prices
+        estimate = _by_prices(domain, certificate, method, estimate, fits_one_model)
+    if fits_one_model and not certificate.is_done:
+        _by_refinement(domain, certificate, method, work)
+    work.is_complete = not certificate.clock.expired
+    if is_large and estimate and certificate.prices is None:
+        certificate.prices = estimate.prices
     return estimate
 
 
 def _by_prices(
-    region: Region, record: Record, method: Method, estimate: Estimate | None, fits_one_model: bool
-) -> Estimate:
-    stage = Pricing(region, record, estimate)
+    domain: Domain,
+    certificate: Certificate,
+    method: Method,
+    estimate: DualEstimate | None,
+    fits_one_model: bool,
+) -> DualEstimate:
+    stage = Decomposition(domain, certificate, estimate)
     stage.round()
     stage.settle_prices()
     stage.search_cores(method, _CORES_BEFORE_A_MODEL if fits_one_model else _CORES_ALONE)
@@ -48,43 +56,47 @@ def _by_prices(
     return stage.estimate
 
 
-def _by_refinement(region: Region, record: Record, method: Method, work: Work) -> None:
-    refinement = Refinement(region, record, method)
+def _by_refinement(domain: Domain, certificate: Certificate, method: Method, work: Work) -> None:
+    refinement = Refinement(domain, certificate, method)
     try:
         refinement.run()
-        if not record.is_done and method.nodes is None:
-            record.settle()
-            branch(refinement, record, method)
+        if not certificate.is_done and method.nodes is None:
+            certificate.settle()
+            branch(refinement, certificate, method)
     finally:
         work.lines = refinement.lines
         work.formulation = refinement.describe()
 
 
-def rough_bound(region: Region, record: Record, start: Estimate | None) -> None:
+def rough_bound(domain: Domain, certificate: Certificate, start: DualEstimate | None) -> None:
     """Prove what prices alone can."""
-    if pays(region.form):
-        Pricing(region, record, start)
+    if pays(domain.form):
+        Decomposition(domain, certificate, start)
     else:
-        Relaxation(region, record).tighten()
+        LpRounds(domain, certificate).tighten()
 
 
-def price_rows(form: Form, runs: Cells, record: Record, may_move: bool = True) -> Slopes | None:
+def price_rows(
+    form: Form, runs: Cells, certificate: Certificate, may_move: bool = True
+) -> Slopes | None:
     """Take the best point to its local optimum, and return the prices and slopes there."""
-    if record.x is None:
+    if certificate.x is None:
         return None
     known = (
         None
-        if record.prices is None
-        else Slopes.at(near(form, record.x, record.prices), record.x, record.prices)
+        if certificate.prices is None
+        else Slopes.at(
+            near(form, certificate.x, certificate.prices), certificate.x, certificate.prices
+        )
     )
-    is_hurried = known is not None or record.clock.expired
-    if len(record.x) - len(form.links) > (
+    is_hurried = known is not None or certificate.clock.expired
+    if len(certificate.x) - len(form.links) > (
         _MOST_POLISHED_IF_PRICED if is_hurried else _MOST_POLISHED
     ):
         return known
     if known is not None and known.agree():
         return known
-    x, slopes = stationary(form, runs, record.x, record.clock.with_grace())
+    x, slopes = stationary(form, runs, certificate.x, certificate.clock.with_grace())
     if may_move:
-        record.offer(x)
+        certificate.offer(x)
     return slopes or known

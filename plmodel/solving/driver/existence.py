@@ -8,7 +8,7 @@ from plmodel._errors import TermError
 from plmodel._tolerances import DEFAULT_GAP
 from plmodel.curves.kinds.formula import zeros
 from plmodel.solving.backends.clock import Clock, OutOfTime
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import price
 from plmodel.solving.driver.closing import close_gap
 from plmodel.solving.driver.ranges import analysed, implied_by_rows, is_open
@@ -28,27 +28,31 @@ def decide(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
     if form.is_plain or found.is_refuted or found.x is not None:
         return found
     size = len(form.lower)
-    curved = np.isin(np.arange(size), np.append(form.links.source, form.gaps.term))
+    curved = np.isin(np.arange(size), np.append(form.links.source, form.excluded.term))
     links = replace(
         form.links, own_side=0 * form.links.own_side, own_slope=np.zeros(len(form.links))
     )
     form = replace(
-        form.without_objective(), function=zeros(size), curved=curved, links=links, gaps=form.gaps
+        form.without_objective(),
+        function=zeros(size),
+        curved=curved,
+        links=links,
+        excluded=form.excluded,
     )
     sides = np.zeros(1, dtype=bool)
     try:
-        reach = np.array(implied_by_rows(form, clock))
-        sides, centre = is_open(form, *reach), np.clip(0.0, *reach)
+        implied = np.array(implied_by_rows(form, clock))
+        sides, centre = is_open(form, *implied), np.clip(0.0, *implied)
         far = centre + np.outer([-_FAR, _FAR], np.maximum(np.abs(centre), 1.0))
-        lower, upper = np.where(sides, far, reach)
-        record = Record(with_jumps(form, lower, upper), clock, DEFAULT_GAP)
-        region = analysed(record.form, (lower, upper), clock)
-        record.width = region.width
-        record.prove(price(region, np.zeros(form.rows.count)).bound)
+        lower, upper = np.where(sides, far, implied)
+        certificate = Certificate(with_jumps(form, lower, upper), clock, DEFAULT_GAP)
+        domain = analysed(certificate.form, (lower, upper), clock)
+        certificate.width = domain.width
+        certificate.prove(price(domain, np.zeros(form.rows.count)).bound)
         rounds = np.inf if nodes is None else _QUICK_ROUNDS
-        close_gap(region, record, Method(rounds=rounds, nodes=nodes), Work())
+        close_gap(domain, certificate, Method(rounds=rounds, nodes=nodes), Work())
     except Infeasible:
         return Existence(is_refuted=not sides.any())
     except (OutOfTime, TermError):
         return Existence()
-    return Existence(record.x)
+    return Existence(certificate.x)

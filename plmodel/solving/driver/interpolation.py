@@ -8,19 +8,19 @@ from plmodel._arrays import Array, blocks, greatest, is_last, items_of
 from plmodel._stopping import stopped_by
 from plmodel.curves.kinds.points import Points
 from plmodel.curves.shape.cells import Cells
-from plmodel.curves.shape.jumps import stretches
+from plmodel.curves.shape.jumps import subdomains
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.errors import Deviation, deviation
 from plmodel.knots.piecewise import block_size
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import Goal, is_large, solve_fixed
 from plmodel.solving.backends.highs import Outcome
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.form.form import Form
 from plmodel.solving.relaxation.analysis import Analysis
-from plmodel.solving.relaxation.domain import Region
-from plmodel.solving.relaxation.milp import Model
-from plmodel.solving.relaxation.segments import over_hulls
+from plmodel.solving.relaxation.domain import Domain
+from plmodel.solving.relaxation.milp import Milp
+from plmodel.solving.relaxation.segments import lp_over_hulls
 
 _MODEL_GAP = 1e-7  # as a share of the terms' spans, so that all formulations give one value
 _LARGEST_MODEL_GAP = 1e-2  # in the model's units, where one huge term would make that share large
@@ -43,11 +43,11 @@ def model_value(form: Form, lines: Polylines, x: Array) -> float:
     return float(curved + form.slope @ x + form.level.sum())
 
 
-def piecewise_region(form: Form, lines: Polylines) -> Region:
+def piecewise_region(form: Form, lines: Polylines) -> Domain:
     """Return the problem in which each curve is its polyline."""
     function, term, links = as_function(lines), lines.term[lines.first], form.links
     if not len(term):
-        return Region(form, Cells.none())
+        return Domain(form, Cells.none())
     lower, upper = form.lower.copy(), form.upper.copy()
     lower[term], upper[term] = function.domain()
     member = np.minimum(np.searchsorted(term, np.arange(len(lower))), len(term) - 1)
@@ -57,30 +57,34 @@ def piecewise_region(form: Form, lines: Polylines) -> Region:
         own = Polylines(link, x, links.function.take(link)(x), lines.after_hole[vertex])
         links = replace(links, function=as_function(own))
     form = replace(form.with_bounds(lower, upper), function=function.take(member), links=links)
-    return Analysis().region(form, lower, upper, Clock(np.inf))
+    return Analysis().domain(form, lower, upper, Clock(np.inf))
 
 
-def solve_model(model: Model, solver: str, record: Record) -> tuple[Outcome, Array | None]:
+def solve_model(model: Milp, solver: str, certificate: Certificate) -> tuple[Outcome, Array | None]:
     """Return what the solver says, and the point that it was given to start from, if any."""
     lines, start = model.lines, None
     if (
         (is_large(model) or solver != "highs")
         and model.integer.any()
-        and not len(record.form.links)
+        and not len(certificate.form.links)
     ):
         # Left to itself, HiGHS may find no point at all in a model of this size, and another
         # solver may lose its own when it is stopped.
-        start = over_hulls(record.form, lines.hull(), record.width).solve(record.clock).x
+        start = (
+            lp_over_hulls(certificate.form, lines.hull(), certificate.width)
+            .solve(certificate.clock)
+            .x
+        )
     vertices_per_term = max(len(lines.x), 1) / max(len(lines.first), 1)
     gap = min(_MODEL_GAP * np.abs(model.cost).sum() / vertices_per_term, _LARGEST_MODEL_GAP)
-    return solve_fixed(model, solver, record.clock, Goal(gap, start)), start
+    return solve_fixed(model, solver, certificate.clock, Goal(gap, start)), start
 
 
 def deviations(form: Form, lines: Polylines, clock: Clock) -> list[Deviation]:
     """Compare the curves with their polylines, a block at a time."""
     term, line = lines.term[lines.first], as_function(lines)
     lower, upper = line.domain()
-    parts = stretches(form.gaps.of(term), lower, upper)
+    parts = subdomains(form.excluded.of(term), lower, upper)
     result = []
     with stopped_by(clock.check):
         for block in blocks(len(term), block_size(len(lines.x) // max(len(term), 1))):

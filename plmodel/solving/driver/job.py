@@ -8,13 +8,13 @@ from plmodel._blas import one_blas_thread
 from plmodel._errors import named
 from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock, OutOfTime
-from plmodel.solving.certificate.certificate import Callback, Record
+from plmodel.solving.certificate.certificate import Callback, Certificate
 from plmodel.solving.certificate.conflict import Conflict, find_conflict
 from plmodel.solving.driver.existence import decide
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.verdict import Work, infeasible, outcome, unbounded
 from plmodel.solving.form.conversion import standard_form
-from plmodel.solving.lagrangian.decomposition import Estimate
+from plmodel.solving.lagrangian.decomposition import DualEstimate
 from plmodel.solving.relaxation.analysis import Analysis
 from plmodel.solving.search.feasibility import Infeasible, Unbounded
 from plmodel.solving.search.refinement import Method
@@ -25,7 +25,7 @@ class Memory:
     """What one solve leaves for the next on the same curves."""
 
     analysis: Analysis
-    estimate: Estimate | None = None
+    estimate: DualEstimate | None = None
 
 
 class Job:
@@ -47,7 +47,7 @@ class Job:
             self.given = self.form = standard_form(problem)  # `form` gets its jumps later
         self.fallback: list[Array] = []  # points to return if the time runs out before any other
         sign = 1.0 if problem.sense == "minimize" else -1.0
-        self.record, self.work = Record(self.form, clock, gap, sign, callback), Work()
+        self.certificate, self.work = Certificate(self.form, clock, gap, sign, callback), Work()
 
     def run(self, stages: Callable[["Job"], None]) -> Result:
         """Go through the stages, and report however they ended."""
@@ -59,22 +59,22 @@ class Job:
         except (Infeasible, Unbounded) as finding:
             if result := self._confirmed(finding):
                 return result
-        for x in self.fallback if self.record.x is None else ():
-            self.record.offer(x)
-        return outcome(self.problem, self.record, self.work)
+        for x in self.fallback if self.certificate.x is None else ():
+            self.certificate.offer(x)
+        return outcome(self.problem, self.certificate, self.work)
 
     def _confirmed(self, finding: Infeasible | Unbounded) -> Result | None:
         """Check what a stage found against the problem as it was given."""
-        record, clock = self.record, self.clock
-        if record.x is None:
+        certificate, clock = self.certificate, self.clock
+        if certificate.x is None:
             weights = finding.weights if isinstance(finding, Infeasible) else None
             found = find_conflict(self.given, weights, decide, clock)
             if isinstance(found, Conflict):
                 return infeasible(self.problem, found, clock)
             if found is not None:
-                record.offer(found)
-        if isinstance(finding, Unbounded) and record.x is not None:
+                certificate.offer(found)
+        if isinstance(finding, Unbounded) and certificate.x is not None:
             return unbounded(self.problem, finding.terms, clock)
         if not self.work.is_complete:
-            record.doubt = "the rows can be met only just, if at all"
+            certificate.doubt = "the rows can be met only just, if at all"
         return None

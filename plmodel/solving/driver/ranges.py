@@ -7,9 +7,9 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel._errors import TermError, refuse
 from plmodel.solving.backends.clock import Clock, OutOfTime
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import (
-    Priced,
+    Lagrangian,
     furthest,
     price,
     pruned,
@@ -17,13 +17,13 @@ from plmodel.solving.certificate.dual_bound import (
 )
 from plmodel.solving.form.form import Form, whole_bounds
 from plmodel.solving.form.jumps import with_jumps
-from plmodel.solving.lagrangian.decomposition import Pricing, pays
+from plmodel.solving.lagrangian.decomposition import Decomposition, pays
 from plmodel.solving.relaxation.analysis import Analysis
-from plmodel.solving.relaxation.domain import Region
-from plmodel.solving.relaxation.segments import over_bounds
+from plmodel.solving.relaxation.domain import Domain
+from plmodel.solving.relaxation.segments import lp_over_bounds
 from plmodel.solving.search.feasibility import QUICK_SEARCH, Infeasible, any_point, refuse_rays
 from plmodel.solving.search.refinement import Method, Refinement
-from plmodel.solving.tightening.curve_propagation import tightened_through_links
+from plmodel.solving.tightening.curve_propagation import propagate_through_curves
 from plmodel.solving.tightening.ends import off_infinite_ends, rises_beyond
 
 _OPEN_RANGE = "a nonlinear term needs finite bounds, given or implied, and this one has none {}"
@@ -36,16 +36,16 @@ _PROGRAMMES_IN_A_BOX = 8
 _ROUNDS_IN_A_BOX = 6  # of refinement, if it takes that to find any point
 _MOST_CELLS, _MOST_CELLS_PER_TERM = 2000, 100  # a curve with more is a wave that never rises
 
-Reach = tuple[Array, Array]
+Bounds = tuple[Array, Array]
 
 
 def find_ranges(form: Form, clock: Clock) -> tuple[Array, Array]:
     """Return bounds that hold an optimum, and are finite for every curved term."""
-    reach = implied_by_rows(form, clock)
-    refuse_rays(form, *reach, clock)
-    if (form.integer & ~(reach[1] - reach[0] < _LONG_RANGE)).any():
+    implied = implied_by_rows(form, clock)
+    refuse_rays(form, *implied, clock)
+    if (form.integer & ~(implied[1] - implied[0] < _LONG_RANGE)).any():
         any_point(form, clock, QUICK_SEARCH).point()
-    return _implied_by_objective(form, *reach, clock)
+    return _implied_by_objective(form, *implied, clock)
 
 
 def is_open(form: Form, lower: Array, upper: Array) -> Array:
@@ -62,13 +62,13 @@ def implied_by_rows(form: Form, clock: Clock) -> tuple[Array, Array]:
     """Return the bounds that the rows imply: one row at a time, then all of them together."""
     if (form.lower > form.upper).any():
         raise Infeasible
-    bounds = np.array(tightened_through_links(form, form.lower, form.upper))
+    bounds = np.array(propagate_through_curves(form, form.lower, form.upper))
     if (bounds[0] > bounds[1]).any():
         raise Infeasible
     side, term = np.nonzero(is_open(form, *bounds) & (np.diff(form.rows.matrix.indptr) > 0))
     if 0 < len(term) <= _MOST_SIDES_BY_LP:
-        flat = Region.flat(form.with_bounds(*bounds.copy()))
-        program, failures = over_bounds(flat.form), 0
+        flat = Domain.flat(form.with_bounds(*bounds.copy()))
+        program, failures = lp_over_bounds(flat.form), 0
         for upper, own in zip(side.tolist(), term.tolist(), strict=True):
             toward = own, 1.0 if upper else -1.0
             evidence = program.push(*toward, clock)
@@ -77,7 +77,7 @@ def implied_by_rows(form: Form, clock: Clock) -> tuple[Array, Array]:
             if failures > _MOST_FAILURES:
                 break
         bounds = np.array(whole_bounds(form.integer, *np.clip(bounds, form.lower, form.upper)))
-        bounds = np.array(tightened_through_links(form, *bounds)) if len(form.links) else bounds
+        bounds = np.array(propagate_through_curves(form, *bounds)) if len(form.links) else bounds
     return bounds[0], bounds[1]
 
 
@@ -97,61 +97,63 @@ def _implied_by_objective(
         clock.check()
         box = np.where(sides, centre + np.outer([-1, 1], radius), [lower, upper])
         try:
-            record, priced = _price_box(form, whole_bounds(form.integer, *box), best, clock)
+            certificate, priced = _price_box(form, whole_bounds(form.integer, *box), best, clock)
         except TermError:
             if attempt == 0:
                 raise
             break
-        best, ceiling = record.x, record.value + record.noise
+        best, cutoff = certificate.x, certificate.value + certificate.noise
         if priced is not None and best is not None:
-            unproven = sides & ~rises_beyond(priced, box, ceiling)
+            unproven = sides & ~rises_beyond(priced, box, cutoff)
             if not unproven.any():
-                kept = pruned(priced, ceiling, holes=False)
+                kept = pruned(priced, cutoff, holes=False)
                 inner = box if kept.is_empty else [kept.form.lower, kept.form.upper]
                 return whole_bounds(form.integer, *np.where(sides, inner, box))
-            if len(priced.region.cells) > _MOST_CELLS + _MOST_CELLS_PER_TERM * len(centre):
+            if len(priced.domain.cells) > _MOST_CELLS + _MOST_CELLS_PER_TERM * len(centre):
                 break
         radius = np.where(unproven.any(axis=0), _GROWTH * radius, radius)
     refuse_open(unproven)
     return lower, upper
 
 
-def analysed(form: Form, reach: Reach, clock: Clock, analysis: Analysis | None = None) -> Region:
+def analysed(form: Form, implied: Bounds, clock: Clock, analysis: Analysis | None = None) -> Domain:
     """Return the region of a form that has its jumps, on finite ranges."""
-    return (analysis or Analysis()).region(form, *off_infinite_ends(form, *reach), clock)
+    return (analysis or Analysis()).domain(form, *off_infinite_ends(form, *implied), clock)
 
 
 def _price_box(
-    form: Form, box: Reach, start: Array | None, clock: Clock
-) -> tuple[Record, Priced | None]:
+    form: Form, box: Bounds, start: Array | None, clock: Clock
+) -> tuple[Certificate, Lagrangian | None]:
     """Return a record with a good point in the box, and the box under good prices."""
-    region = analysed(form := with_jumps(form, *box), box, clock)
-    record, region = Record(form, clock, _BOX_GAP), region.with_cells(region.cells)
-    if region.is_empty:
-        return record, None
-    record.width = region.width
+    domain = analysed(form := with_jumps(form, *box), box, clock)
+    certificate, domain = Certificate(form, clock, _BOX_GAP), domain.with_cells(domain.cells)
+    if domain.is_empty:
+        return certificate, None
+    certificate.width = domain.width
     if start is not None:
-        record.offer(start)
+        certificate.offer(start)
     with suppress(Infeasible):  # a larger box may not be
         if pays(form):
-            stage = Pricing(region.through_links(), record)
+            stage = Decomposition(domain.through_links(), certificate)
             stage.round(rounds=2)
             prices = stage.dual.prices
-            return record, price(with_best_responses(region, prices), prices, is_box=True)
-        if record.x is None:
-            Refinement(region, record, Method(rounds=_ROUNDS_IN_A_BOX, nodes=QUICK_SEARCH)).run()
-        return record, _priced_by_programmes(region, record)
-    return record, None
+            return certificate, price(with_best_responses(domain, prices), prices, is_box=True)
+        if certificate.x is None:
+            Refinement(
+                domain, certificate, Method(rounds=_ROUNDS_IN_A_BOX, nodes=QUICK_SEARCH)
+            ).run()
+        return certificate, _priced_by_programmes(domain, certificate)
+    return certificate, None
 
 
-def _priced_by_programmes(region: Region, record: Record) -> Priced | None:
+def _priced_by_programmes(domain: Domain, certificate: Certificate) -> Lagrangian | None:
     """Prune nothing: the prices must hold outside the box too."""
     priced = None
     for _ in range(_PROGRAMMES_IN_A_BOX):
-        step = region.program()[0].solve(record.clock)
+        step = domain.program()[0].solve(certificate.clock)
         if step.x is None or step.prices is None:
             break
-        record.offer(step.x)
-        region = with_best_responses(region, step.prices).split_at(step.x)
-        priced = price(region, step.prices, is_box=True)
+        certificate.offer(step.x)
+        domain = with_best_responses(domain, step.prices).split_at(step.x)
+        priced = price(domain, step.prices, is_box=True)
     return priced

@@ -8,18 +8,18 @@ from plmodel._stopping import stopped_by
 from plmodel.formulations import choose
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.backends.clock import Clock, OutOfTime
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.driver import interpolation as one_model
 from plmodel.solving.driver.closing import close_gap, price_rows, rough_bound
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.piecewise import PiecewiseSolve
-from plmodel.solving.driver.ranges import Reach, analysed, find_ranges
+from plmodel.solving.driver.ranges import Bounds, analysed, find_ranges
 from plmodel.solving.form.conversion import as_columns
 from plmodel.solving.form.jumps import with_jumps
 from plmodel.solving.form.scaling import widths
 from plmodel.solving.heuristics.repair import even_splits
-from plmodel.solving.lagrangian.decomposition import Estimate
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.lagrangian.decomposition import DualEstimate
+from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.given_knots import Knots, knotted_range
 from plmodel.solving.relaxation.relation_lines import TrackLines
 
@@ -30,37 +30,39 @@ _TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave 
 def to_the_gap(job: Job) -> None:
     """Solve the nonlinear problem."""
     _offer_current(job)
-    reach = _reach(job)
-    _offer_even_splits(job, reach)
-    region = _analysed(job, reach, job.clock)
-    _check_formulation(job, region)
-    job.memory.estimate = close_gap(region, job.record, job.method, job.work, job.memory.estimate)
-    job.work.slopes = price_rows(job.form, region.cells, job.record)
+    implied = _reach(job)
+    _offer_even_splits(job, implied)
+    domain = _analysed(job, implied, job.clock)
+    _check_formulation(job, domain)
+    job.memory.estimate = close_gap(
+        domain, job.certificate, job.method, job.work, job.memory.estimate
+    )
+    job.work.slopes = price_rows(job.form, domain.cells, job.certificate)
     if job.work.is_complete:
-        job.record.settle()
+        job.certificate.settle()
 
 
 def with_fixed_knots(job: Job, knots: Knots) -> None:
     """Solve one piecewise model, bound the nonlinear optimum, and price the rows."""
-    reach = _reach(job, knotted=True)
-    job.fallback += even_splits(job.form, *reach)
-    lines = _placed(job, knots, reach)
-    piecewise = PiecewiseSolve(job, lines, reach)
+    implied = _reach(job, knotted=True)
+    job.fallback += even_splits(job.form, *implied)
+    lines = _placed(job, knots, implied)
+    piecewise = PiecewiseSolve(job, lines, implied)
     if piecewise.goes_by_prices:
         piecewise.by_prices()
-        _bound_by_prices(job, reach, job.clock, piecewise.estimate)
+        _bound_by_prices(job, implied, job.clock, piecewise.estimate)
     else:
-        piecewise.by_one_model(_bound_beforehand(job, lines, reach))
+        piecewise.by_one_model(_bound_beforehand(job, lines, implied))
     if _offer_current(job):
         job.work.ending += ", but the current plan is better and is kept"
     job.work.slopes = piecewise.slopes()
-    job.record.settle()
+    job.certificate.settle()
 
 
 def model_alone(job: Job, knots: Knots) -> None:
     """Solve one piecewise model, and nothing else."""
-    reach = _reach(job, knotted=True)
-    piecewise = PiecewiseSolve(job, _placed(job, knots, reach), reach)
+    implied = _reach(job, knotted=True)
+    piecewise = PiecewiseSolve(job, _placed(job, knots, implied), implied)
     if piecewise.goes_by_prices:
         piecewise.by_prices()
         piecewise.model()  # for its size
@@ -73,56 +75,58 @@ def _offer_current(job: Job) -> bool:
     if current is None:
         return False
     current = as_columns(job.form, current)
-    return job.form.is_feasible(current) and job.record.offer(current)
+    return job.form.is_feasible(current) and job.certificate.offer(current)
 
 
-def _offer_even_splits(job: Job, reach: Reach) -> None:
-    job.fallback += even_splits(job.form, *reach)
+def _offer_even_splits(job: Job, implied: Bounds) -> None:
+    job.fallback += even_splits(job.form, *implied)
     for x in job.fallback if job.form.curved.sum() > _MOST_ANALYSED_AT_ONCE else ():
-        job.record.offer(x)
+        job.certificate.offer(x)
 
 
-def _reach(job: Job, knotted: bool = False) -> Reach:
-    reach = find_ranges(job.form, job.clock)
+def _reach(job: Job, knotted: bool = False) -> Bounds:
+    implied = find_ranges(job.form, job.clock)
     with stopped_by(job.clock.check):
-        job.form = job.record.form = with_jumps(
-            job.form, *(knotted_range(job.form, reach) if knotted else reach)
+        job.form = job.certificate.form = with_jumps(
+            job.form, *(knotted_range(job.form, implied) if knotted else implied)
         )
-    job.record.width = widths(job.form, *reach)
-    return reach
+    job.certificate.width = widths(job.form, *implied)
+    return implied
 
 
-def _analysed(job: Job, reach: Reach, clock: Clock) -> Region:
-    return analysed(job.form, reach, clock, job.memory.analysis)
+def _analysed(job: Job, implied: Bounds, clock: Clock) -> Domain:
+    return analysed(job.form, implied, clock, job.memory.analysis)
 
 
-def _check_formulation(job: Job, region: Region) -> None:
+def _check_formulation(job: Job, domain: Domain) -> None:
     if job.method.formulation == "lp":
-        lines, track_y = region.with_cells(region.cells).polylines()
+        lines, track_y = domain.with_cells(domain.cells).polylines()
         tracks = TrackLines.on(job.form.links.tracks, lines, track_y)
         choose(tracks.with_peaks(lines), "lp", len(job.form.lower))
 
 
-def _placed(job: Job, knots: Knots, reach: Reach) -> Polylines:
+def _placed(job: Job, knots: Knots, implied: Bounds) -> Polylines:
     job.work.ending = "Solved the piecewise model"
-    job.work.lines = knots.placed(job.clock).on(job.form, reach, job.clock)
+    job.work.lines = knots.placed(job.clock).on(job.form, implied, job.clock)
     job.clock.check()
     return job.work.lines
 
 
-def _bound_by_prices(job: Job, reach: Reach, clock: Clock, start: Estimate | None = None) -> None:
+def _bound_by_prices(
+    job: Job, implied: Bounds, clock: Clock, start: DualEstimate | None = None
+) -> None:
     """Prove what prices can of the nonlinear optimum. The points on the way are not the model's."""
-    own = Record(job.form, clock, job.record.target)
-    own.width = job.record.width
+    own = Certificate(job.form, clock, job.certificate.target)
+    own.width = job.certificate.width
     with suppress(OutOfTime):
-        rough_bound(_analysed(job, reach, clock), own, start)
-    job.record.take_bounds(own)
+        rough_bound(_analysed(job, implied, clock), own, start)
+    job.certificate.take_bounds(own)
 
 
-def _bound_beforehand(job: Job, lines: Polylines, reach: Reach) -> float:
+def _bound_beforehand(job: Job, lines: Polylines, implied: Bounds) -> float:
     """Bound the optimum, and return the most by which the model overestimates the objective."""
     clock = job.clock.part(_TIME_FOR_BOUND)
-    _bound_by_prices(job, reach, clock)
+    _bound_by_prices(job, implied, clock)
     if len(job.form.links):  # the model may then lack points that the problem has
         return np.inf
     with suppress(OutOfTime), stopped_by(clock.check):

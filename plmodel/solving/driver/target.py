@@ -43,7 +43,7 @@ def run(job: Job, stages: Callable[[Job], None]) -> Result:
         what = "can" if most.status == "optimal" else "was found"
         return replace(result, message=f"{reason}; the most that {what} is {most.objective:.7g}.")
     limit = most_value(problem)._function.enclose(problem.lower, problem.upper, 0)[0].hi
-    limit = np.where(problem._has_switch, np.maximum(limit, 0.0), limit).sum()
+    limit = np.where(problem._is_semicontinuous, np.maximum(limit, 0.0), limit).sum()
     if limit < target:
         return replace(result, message=f"{reason}; the most that can is below {limit:.7g}.")
     return result

@@ -8,7 +8,7 @@ from plmodel._arrays import Array
 from plmodel.formulations.polylines import Polylines
 from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.conflict import Conflict
 from plmodel.solving.certificate.prices import Slopes
 from plmodel.solving.driver.interpolation import model_value
@@ -47,67 +47,72 @@ def unbounded(problem: Problem, terms: Array, clock: Clock) -> Result:
     return Result(problem, "unbounded", message, clock.elapsed)
 
 
-def outcome(problem: Problem, record: Record, work: Work) -> Result:
+def outcome(problem: Problem, certificate: Certificate, work: Work) -> Result:
     """Report the best point and bound, such as they are."""
-    form, sign, state = record.form, record.sign, record.progress()
+    form, sign, state = certificate.form, certificate.sign, certificate.progress()
     certified = state.bound is not None and form.is_certified
     result = Result(
         problem,
         "no_solution",
-        _message(record, work, certified),
+        _message(certificate, work, certified),
         state.seconds,
         bound=state.bound,
         certified=certified,
         formulation=work.formulation,
         _lines=work.lines,
-        _history=record.history,
+        _history=certificate.history,
     )
-    if record.x is None:
+    if certificate.x is None:
         return result
     return replace(
         result,
-        status="optimal" if record.is_closed else "feasible",
-        x=(x := record.x[: len(problem.names)]),
+        status="optimal" if certificate.is_closed else "feasible",
+        x=(x := certificate.x[: len(problem.names)]),
         objective=state.objective,
         gap=state.gap,
         model_objective=None
         if work.lines is None
-        else sign * model_value(form, work.lines, record.x) + 0.0,
+        else sign * model_value(form, work.lines, certificate.x) + 0.0,
         _values=problem._responses(x, 0)[0] + 0.0
         if problem._before_target
-        else sign * form.values(record.x)[: len(x)] + 0.0,
+        else sign * form.values(certificate.x)[: len(x)] + 0.0,
         _slopes=work.slopes,
     )
 
 
-def _message(record: Record, work: Work, certified: bool) -> str:
-    if record.x is None:
-        return f"{_why(record, work)}, with no feasible point found."
-    if record.crossed:
+def _message(certificate: Certificate, work: Work, certified: bool) -> str:
+    if certificate.x is None:
+        return f"{_why(certificate, work)}, with no feasible point found."
+    if certificate.crossed:
         return (
             "A bound crossed the value of a feasible point, so no bound is reported. "
             "The point is feasible, and may not be the best."
         )
-    if record.difference == np.inf:
-        return f"{_why(record, work)}; the point is feasible, but there is no gap to report."
-    if record.is_absolute:
-        text = f"Proven to an absolute gap of {record.difference:.2g}: the objective is near zero."
-    elif record.is_closed:
-        text = f"Proven to a relative gap of {record.target:g}."
+    if certificate.difference == np.inf:
+        return f"{_why(certificate, work)}; the point is feasible, but there is no gap to report."
+    if certificate.is_absolute:
+        gap = certificate.difference
+        text = f"Proven to an absolute gap of {gap:.2g}: the objective is near zero."
+    elif certificate.is_closed:
+        text = f"Proven to a relative gap of {certificate.target:g}."
     else:
-        most = f"{record.gap * _PERCENT:.3g}%" if record.gap <= 1 else f"{record.difference:.3g}"
-        text = f"{_why(record, work)}; the gap to the nonlinear optimum is at most {most}."
+        most = (
+            f"{certificate.gap * _PERCENT:.3g}%"
+            if certificate.gap <= 1
+            else f"{certificate.difference:.3g}"
+        )
+        text = f"{_why(certificate, work)}; the gap to the nonlinear optimum is at most {most}."
     return text if certified else f"{text} The bound rests on samples: it is not certified."
 
 
-def _why(record: Record, work: Work) -> str:
+def _why(certificate: Certificate, work: Work) -> str:
     """Say why the work ended with a gap."""
     if work.is_complete:
         why = work.ending
-    elif record.clock.interrupted:
+    elif certificate.clock.interrupted:
         why = INTERRUPTED
-    elif record.clock.expired:
-        why = f"{OUT_OF_TIME} of {record.clock.limit:g} s"
+    elif certificate.clock.expired:
+        why = f"{OUT_OF_TIME} of {certificate.clock.limit:g} s"
     else:
         why = "The solver ran into numerical trouble"
-    return f"{why} ({record.doubt})" if record.doubt else why
+    return f"{why} ({certificate.doubt})" if certificate.doubt else why

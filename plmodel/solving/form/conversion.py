@@ -10,7 +10,7 @@ from plmodel._errors import refuse, renumbered
 from plmodel._tolerances import ROUNDING
 from plmodel.curves.function import Function, Negated
 from plmodel.curves.kinds.formula import zeros
-from plmodel.curves.kinds.semicontinuous import Switched
+from plmodel.curves.kinds.semicontinuous import Semicontinuous
 from plmodel.curves.kinds.stack import stack
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.domains import within_domains
@@ -24,12 +24,12 @@ from plmodel.solving.form.rows import Rows
 def standard_form(problem: Problem) -> Form:
     """Turn a problem into a minimization, and find its linear and fixed terms."""
     problem = within_domains(problem)
-    switched = problem._has_switch
+    switched = problem._is_semicontinuous
     on = whole_bounds(problem.integer, problem.lower, problem.upper)
     can_be_on = on[0] <= on[1]
     lower = np.where(switched, np.minimum(on[0], 0.0) * can_be_on, on[0]) + 0.0
     upper = np.where(switched, np.maximum(on[1], 0.0) * can_be_on, on[1]) + 0.0
-    function = Switched.of(problem._function, switched, problem.lower, problem.upper)
+    function = Semicontinuous.of(problem._function, switched, problem.lower, problem.upper)
     function = function if problem.sense == "minimize" else Negated(function)
     form = Form(
         function,
@@ -72,8 +72,8 @@ def _with_links(form: Form, problem: Problem) -> Form:
     curves = problem._row_curves
     assert curves is not None
     term, size = curves.term, len(form.lower)
-    on = problem._has_switch[term], problem.lower[term], problem.upper[term]
-    function = Switched.of(curves.function, *on)
+    on = problem._is_semicontinuous[term], problem.lower[term], problem.upper[term]
+    function = Semicontinuous.of(curves.function, *on)
     with renumbered(term):
         is_curved, slope, level = _straightened(function, form.lower[term], form.upper[term])
     slopes = sparse.csr_array((slope, (np.arange(len(term)), term)), (len(term), size))
@@ -121,10 +121,12 @@ def _with_links(form: Form, problem: Problem) -> Form:
 
 def _own_slopes(form: Form, problem: Problem) -> Array:
     """Return the slope of each cost that is straight, also on its way to 0 if it can be off."""
-    if not problem._has_switch.any():
+    if not problem._is_semicontinuous.any():
         return np.where(form.curved, np.nan, form.slope)
     curved, slope, level = _straightened(problem._function, problem.lower, problem.upper + 1)
-    return np.where(curved | (problem._has_switch & (level != 0)), np.nan, -problem._better * slope)
+    return np.where(
+        curved | (problem._is_semicontinuous & (level != 0)), np.nan, -problem._better * slope
+    )
 
 
 def as_columns(form: Form, x: Array) -> Array:

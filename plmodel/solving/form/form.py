@@ -43,7 +43,7 @@ class Form:
     slope: Array
     level: Array
     links: Links
-    gaps: Cells
+    excluded: Cells
 
     def values(self, x: Array) -> Array:
         """Return each term's value."""
@@ -52,7 +52,7 @@ class Form:
     @property
     def is_plain(self) -> bool:
         """Whether its feasible points are those of its linear rows, its bounds and wholeness."""
-        return not len(self.links) and not len(self.gaps)
+        return not len(self.links) and not len(self.excluded)
 
     @property
     def is_certified(self) -> bool:
@@ -61,7 +61,7 @@ class Form:
         )
 
     @cached_property
-    def is_link(self) -> Array:
+    def is_auxiliary(self) -> Array:
         return np.bincount(self.links.column, minlength=len(self.lower)) > 0
 
     @cached_property
@@ -97,7 +97,7 @@ class Form:
             rounding[links.column] += 2 * ROUNDING * (np.abs(slope) * at + np.abs(bend) * at**2)
         tolerance = rows.sizes @ (own * ~self.integer)
         # No row may be stretched to carry a term over a jump, not even by way of other rows.
-        if (is_near := self.on_brink(x)).any():
+        if (is_near := self.is_beside_jump(x)).any():
             tolerance *= np.where(rows.sizes @ is_near > 0, 0.0, RESIDUE / FEASIBILITY)
         tolerance += rows.sizes @ (rounding * ~self.integer)
         if not self.integer.any():
@@ -110,27 +110,31 @@ class Form:
         is_rigid = rows.total(~self.integer[rows.term]) == 0
         return tolerance + is_rigid * np.where(rows.is_whole, WHOLE, rows.sizes @ play)
 
-    def on_brink(self, x: Array) -> Array:
+    def is_beside_jump(self, x: Array) -> Array:
         """Mark the terms that are only just on the open side of a jump, and their links."""
-        if not self.gaps.sign.any():
+        if not self.excluded.sign.any():
             return np.zeros(len(x), dtype=bool)
-        gaps, at = self.gaps, x[self.gaps.term]
-        beyond = np.where(gaps.sign > 0, at - gaps.hi, gaps.lo - at)
-        near = (gaps.sign != 0) & (beyond >= 0) & (beyond <= BRINK * (gaps.hi - gaps.lo))
-        is_near = np.bincount(gaps.term, near, len(x)) > 0
+        excluded, at = self.excluded, x[self.excluded.term]
+        beyond = np.where(excluded.sign > 0, at - excluded.hi, excluded.lo - at)
+        near = (
+            (excluded.sign != 0) & (beyond >= 0) & (beyond <= BRINK * (excluded.hi - excluded.lo))
+        )
+        is_near = np.bincount(excluded.term, near, len(x)) > 0
         is_near[self.links.column] = is_near[self.links.source]
         return is_near
 
-    def stretch_at(self, x: Array) -> tuple[Array, Array]:
+    def subdomain_at(self, x: Array) -> tuple[Array, Array]:
         """Return the bounds of the stretch between gaps that each x is in, or nearest to."""
-        gaps, size = self.gaps, len(x)
-        if not len(gaps):
+        excluded, size = self.excluded, len(x)
+        if not len(excluded):
             return self.lower, self.upper
-        is_past = (x[gaps.term] > gaps.lo / 2 + gaps.hi / 2) & (gaps.hi <= self.upper[gaps.term])
-        is_past |= gaps.lo < self.lower[gaps.term]
+        is_past = (x[excluded.term] > excluded.lo / 2 + excluded.hi / 2) & (
+            excluded.hi <= self.upper[excluded.term]
+        )
+        is_past |= excluded.lo < self.lower[excluded.term]
         return (
-            np.maximum(self.lower, greatest(gaps.hi[is_past], gaps.term[is_past], size)),
-            np.minimum(self.upper, least(gaps.lo[~is_past], gaps.term[~is_past], size)),
+            np.maximum(self.lower, greatest(excluded.hi[is_past], excluded.term[is_past], size)),
+            np.minimum(self.upper, least(excluded.lo[~is_past], excluded.term[~is_past], size)),
         )
 
     def excess(self, x: Array) -> Array:
@@ -141,7 +145,7 @@ class Form:
 
     def is_feasible(self, x: Array) -> bool:
         """Check a point against the bounds, the rows and wholeness, in the user's units."""
-        lower, upper = self.stretch_at(x)
+        lower, upper = self.subdomain_at(x)
         x = self.links.completed(x)
         within = np.all((x >= lower) & (x <= upper) & np.isfinite(x))
         whole = np.all(x[self.integer] == np.round(x[self.integer]))
@@ -149,7 +153,7 @@ class Form:
 
     def snapped(self, x: Array) -> Array:
         """Remove what a solver's tolerances add to bounds and whole numbers."""
-        x = np.clip(np.where(self.integer, np.round(x), x), *self.stretch_at(x)) + 0.0
+        x = np.clip(np.where(self.integer, np.round(x), x), *self.subdomain_at(x)) + 0.0
         return self.links.completed(x)
 
     def with_bounds(self, lower: Array, upper: Array) -> "Form":
@@ -160,7 +164,7 @@ class Form:
         """Return the linear rows, the bounds and wholeness alone. Links and gaps are relaxed."""
         zero, links = np.zeros(len(self.lower)), Links.none(self.function)
         return replace(
-            self, curved=zero != 0, slope=zero, level=zero, links=links, gaps=Cells.none()
+            self, curved=zero != 0, slope=zero, level=zero, links=links, excluded=Cells.none()
         )
 
 

@@ -50,7 +50,7 @@ def without_big_m(form: Form, lower: Array, upper: Array) -> Form:
 
 
 @dataclass(frozen=True)
-class OffSwitches:
+class Indicators:
     """Each curved `term` is held at `rest`, an end of its range, while its `binary` is `off`.
 
     The term and its binary are then relaxed together, which is the perspective of its curve.
@@ -71,7 +71,7 @@ class OffSwitches:
 
 
 @quiet
-def off_switches(form: Form) -> OffSwitches:
+def find_indicators(form: Form) -> Indicators:
     """Find the rows that one value of a binary fills, which leaves their other terms no room."""
     rows, none = form.rows, np.zeros(0, dtype=int)
     is_binary = form.integer & ~form.curved & (form.lower == 0) & (form.upper == 1)
@@ -91,7 +91,7 @@ def off_switches(form: Form) -> OffSwitches:
         found.append((rows.term[held], end[held], rows.term[entry], 1 * (value[entry] > 0)))
     columns = list(map(np.concatenate, zip(*found, strict=True)))
     first = np.unique(columns[0], return_index=True)[1]
-    return OffSwitches(*(column[first] for column in columns))
+    return Indicators(*(column[first] for column in columns))
 
 
 def _room_after_a_step(form: Form, lowest: Array, limit: Array) -> Array:
@@ -107,7 +107,7 @@ def _room_after_a_step(form: Form, lowest: Array, limit: Array) -> Array:
     return room + np.where(is_exact, 0.0, ROUNDING * (size + step))
 
 
-def exact_when_off(form: Form, lines: Polylines, switches: OffSwitches) -> Form:
+def exact_when_off(form: Form, lines: Polylines, switches: Indicators) -> Form:
     """Charge each binary, while it is off, what its term's floor falls short by at rest.
 
     Under an infinite slope, as sqrt(x) has at 0, knots could never make that small enough.

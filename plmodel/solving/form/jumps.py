@@ -42,25 +42,31 @@ def with_jumps(form: Form, lower: Array, upper: Array) -> Form:
     found += [_jumps(links.function, links.source, lower, upper)] if len(links) else []
     if sum(map(len, found)):
         span, blur = upper - lower, _blur(form, lower, upper)
-        gaps = Cells.gather([form.gaps, *(_widened(own, form, span, blur) for own in found)])
-        form = replace(form, gaps=merged(gaps))
-    gaps, tracks = form.gaps, links.tracks
-    gaps = gaps[(gaps.sign != 0) & (gaps.lo >= lower[gaps.term]) & (gaps.hi <= upper[gaps.term])]
-    track, own = items_of(gaps.term, tracks.source)
-    _refuse_dips(form.function.take(gaps.term), gaps)
-    _refuse_dips(tracks.function.take(track), gaps[own])
+        excluded = Cells.gather(
+            [form.excluded, *(_widened(own, form, span, blur) for own in found)]
+        )
+        form = replace(form, excluded=merged(excluded))
+    excluded, tracks = form.excluded, links.tracks
+    excluded = excluded[
+        (excluded.sign != 0)
+        & (excluded.lo >= lower[excluded.term])
+        & (excluded.hi <= upper[excluded.term])
+    ]
+    track, own = items_of(excluded.term, tracks.source)
+    _refuse_dips(form.function.take(excluded.term), excluded)
+    _refuse_dips(tracks.function.take(track), excluded[own])
     return form
 
 
 @quiet
-def _refuse_dips(function: Function, gaps: Cells) -> None:
+def _refuse_dips(function: Function, excluded: Cells) -> None:
     """Refuse a curve whose best values are within the margin that is kept beside a jump."""
-    if not len(gaps):
+    if not len(excluded):
         return
-    jump, edge = np.where(gaps.sign > 0, [gaps.lo, gaps.hi], [gaps.hi, gaps.lo])
+    jump, edge = np.where(excluded.sign > 0, [excluded.lo, excluded.hi], [excluded.hi, excluded.lo])
     *ends, inside = function(np.array([jump, edge, np.nextafter(jump, edge)]))
     dips = inside < np.min(ends, axis=0) - DEFAULT_GAP * np.abs(ends).max(axis=0)
-    with renumbered(gaps.term):
+    with renumbered(excluded.term):
         refuse(dips, _DIP, jump)
 
 
@@ -73,8 +79,8 @@ def _jumps(function: Function, term: Array, lower: Array, upper: Array) -> Cells
 def _blur(form: Form, lower: Array, upper: Array) -> Array:
     """Return the least step of each term that no row of its own takes for rounding."""
     rows, limits = form.rows, np.abs([form.row_lower, form.row_upper])
-    reach = np.where(form.integer, 0.0, np.maximum(np.abs(lower), np.abs(upper)))
-    size = np.minimum(np.nan_to_num(limits, posinf=0).max(axis=0), rows.sizes @ reach)
+    implied = np.where(form.integer, 0.0, np.maximum(np.abs(lower), np.abs(upper)))
+    size = np.minimum(np.nan_to_num(limits, posinf=0).max(axis=0), rows.sizes @ implied)
     step = greatest(VISIBLE * size[rows.row] / np.abs(rows.value), rows.term, len(lower))
     return np.minimum(step, FEASIBILITY_IN_RANGE * (upper - lower))
 
@@ -92,11 +98,13 @@ def _widened(jumps: Cells, form: Form, span: Array, blur: Array) -> Cells:
     )
 
 
-def merged(gaps: Cells) -> Cells:
+def merged(excluded: Cells) -> Cells:
     """Join gaps that overlap, as those of two curves with one jump do."""
     while True:
-        gaps = gaps[np.lexsort((gaps.hi, gaps.lo, gaps.term))]
-        starts = is_first(gaps.term) | (gaps.lo >= np.roll(gaps.hi, 1))
+        excluded = excluded[np.lexsort((excluded.hi, excluded.lo, excluded.term))]
+        starts = is_first(excluded.term) | (excluded.lo >= np.roll(excluded.hi, 1))
         if starts.all():
-            return gaps
-        gaps = replace(gaps[starts], hi=np.maximum.reduceat(gaps.hi, np.flatnonzero(starts)))
+            return excluded
+        excluded = replace(
+            excluded[starts], hi=np.maximum.reduceat(excluded.hi, np.flatnonzero(starts))
+        )

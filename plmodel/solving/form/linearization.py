@@ -37,8 +37,8 @@ def near(form: Form, x: Array, prices: Array | None = None) -> Form:
     """
     if form.is_plain:
         return form
-    links, (lower, upper) = form.links, form.stretch_at(x)
-    form = replace(form, lower=lower, upper=upper, gaps=Cells.none())
+    links, (lower, upper) = form.links, form.subdomain_at(x)
+    form = replace(form, lower=lower, upper=upper, excluded=Cells.none())
     if not len(links):
         return form
     tilt = _slopes(form, x)
@@ -50,7 +50,7 @@ def near(form: Form, x: Array, prices: Array | None = None) -> Form:
     rest = np.zeros(len(x))
     rest[links.column] = x[links.column] - tilt * x[links.source]
     row_lower, row_upper = np.array([form.row_lower, form.row_upper]) - form.rows.matrix @ rest
-    lower, upper = np.where(form.is_link, x, [lower, upper])
+    lower, upper = np.where(form.is_auxiliary, x, [lower, upper])
     return replace(
         form,
         function=function,

@@ -45,7 +45,7 @@ class Scaling:
 def widths(form: Form, lower: Array, upper: Array) -> Array:
     """Return a unit for each term: its range, unless the rows show that to be far too large."""
     rows, span = form.rows, upper - lower
-    known = ((form.curved | form.is_link) & np.isfinite(span)) | (span <= form.integer)
+    known = ((form.curved | form.is_auxiliary) & np.isfinite(span)) | (span <= form.integer)
     if known.all():
         return span
     centre = np.clip(0.0, lower, upper)
@@ -108,8 +108,15 @@ def scaling(form: Form, origin: Array, width: Array) -> Scaling:
     row_size = np.where(row_size > 0, row_size, np.minimum(nearest, 1.0))
     lower, upper = form.to_limits(origin) / row_size
     # A row that can hardly move is met or not by rounding alone, as 0.1 + 0.2 <= 0.3 is.
-    give = np.where(largest < MIP_TOLERANCE * row_size, TIGHT_TOLERANCE, 0.0)
-    return Scaling(origin, width, row_size, value / row_size[rows.row], lower - give, upper + give)
+    sensitivity = np.where(largest < MIP_TOLERANCE * row_size, TIGHT_TOLERANCE, 0.0)
+    return Scaling(
+        origin,
+        width,
+        row_size,
+        value / row_size[rows.row],
+        lower - sensitivity,
+        upper + sensitivity,
+    )
 
 
 def objective_unit(costs: Array, accuracy: float = np.inf) -> float:

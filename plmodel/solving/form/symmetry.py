@@ -6,7 +6,7 @@ from plmodel._arrays import Array, is_first, labels_of_rows
 from plmodel.solving.form.form import Form
 
 
-def twins_of(form: Form) -> Array:
+def symmetry_classes(form: Form) -> Array:
     """Label the terms, so that curved ones with one curve, range and column share a label."""
     rows, size = form.rows, len(form.lower)
     # One sum over the column finds the candidates, which are then compared entry by entry.
@@ -22,15 +22,15 @@ def twins_of(form: Form) -> Array:
     return np.where(np.bincount(rows.term, differs, size) > 0, np.arange(size), leader)
 
 
-def neighbours(twins: Array) -> tuple[Array, Array]:
+def neighbours(classes: Array) -> tuple[Array, Array]:
     """Return each term that has a later twin, and the next of them."""
-    order = np.argsort(twins, kind="stable")
-    later = np.flatnonzero(~is_first(twins[order]))
+    order = np.argsort(classes, kind="stable")
+    later = np.flatnonzero(~is_first(classes[order]))
     return order[later - 1], order[later]
 
 
-def in_falling_order(twins: Array, x: Array) -> Array:
+def in_falling_order(classes: Array, x: Array) -> Array:
     """Return the point that is just as good and gives earlier twins no less than later ones."""
     result = x.copy()
-    result[np.argsort(twins, kind="stable")] = x[np.lexsort((-x, twins))]
+    result[np.argsort(classes, kind="stable")] = x[np.lexsort((-x, classes))]
     return result

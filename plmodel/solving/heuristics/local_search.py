@@ -35,8 +35,8 @@ def _local_step(
         # The run's end is one of the stops, so that a step can land exactly on a kink.
         to_edge = side * (edge[run] - centre)
         to_edge = np.where(to_edge > _LEAST_RUNG * own, to_edge, np.inf)
-        reach = np.minimum(own, side * (bound[term] - centre))
-        stops = np.sort(np.minimum(np.vstack([_LADDER * own, to_edge]), reach), axis=0)
+        implied = np.minimum(own, side * (bound[term] - centre))
+        stops = np.sort(np.minimum(np.vstack([_LADDER * own, to_edge]), implied), axis=0)
         length = np.diff(stops, axis=0, prepend=0.0)
         at = np.clip(
             centre + side * np.stack([stops, stops - length / 2]),
@@ -64,7 +64,7 @@ def _local_step(
     return along(form, x, segments, unit).solve(clock)
 
 
-def improved(
+def local_optimum(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
 ) -> tuple[Array, Array | None]:
     """Step until the gain is no more than `enough`. With curves in rows, return prices too."""

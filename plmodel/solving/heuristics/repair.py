@@ -72,7 +72,7 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
 
 def _onto(form: Form, x: Array, distance: Array) -> Array:
     """Move each term onto an end of its stretch, if it is within the distance of one."""
-    for end in form.stretch_at(x):
+    for end in form.subdomain_at(x):
         x = np.where(np.abs(x - end) <= distance, end, x)
     return form.snapped(x)
 
@@ -93,8 +93,8 @@ def _onto_rows(form: Form, x: Array, width: Array, is_wide: Array, clock: Clock)
     if is_wide.any():
         roomy = rows.best_of_each(np.where(is_wide, room, -1.0), _INTEGERS_PER_ROW)
         term = np.union1d(term, roomy[is_wide[roomy]])
-    reach = rows.sizes @ (width * (is_wide | ~form.integer))
-    share = (excess / np.where(reach > 0, reach, np.inf)).max()
+    implied = rows.sizes @ (width * (is_wide | ~form.integer))
+    share = (excess / np.where(implied > 0, implied, np.inf)).max()
     unit = np.where(is_wide, 1.0, width * np.clip(_UNIT_IN_VIOLATIONS * share, _LEAST_UNIT, 1))
     most = np.where(is_wide, _MOST_STEPS, np.inf)
     zero, cost = np.zeros(len(term)), 1 / unit[term]

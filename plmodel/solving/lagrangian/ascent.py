@@ -12,9 +12,13 @@ from scipy import linalg, sparse
 from plmodel._arrays import Array, quiet
 from plmodel._tolerances import RESIDUE
 from plmodel.solving.backends.clock import Clock, OutOfTime
-from plmodel.solving.certificate.dual_bound import allowed_prices, refutes, value_of_limits
+from plmodel.solving.certificate.dual_bound import (
+    allowed_prices,
+    is_farkas_certificate,
+    value_of_limits,
+)
 from plmodel.solving.form.form import Form
-from plmodel.solving.lagrangian.subproblems import Market, Responses
+from plmodel.solving.lagrangian.subproblems import Responses, Subproblems
 from plmodel.solving.search.feasibility import Infeasible
 
 _EVALUATIONS = 150
@@ -40,54 +44,64 @@ class Dual:
     """The dual at some prices and a temperature."""
 
     prices: Array
-    temperature: float
+    smoothing: float
     responses: Responses
     value: float
     blur: float  # what spreading the terms costs
     x: Array  # by term, averaged over its options
-    give: Array  # by term: dx / dprice
+    sensitivity: Array  # by term: dx / dprice
     tilt: Array  # by term, with curves in rows: how its curve's value moves with its x
 
 
 @quiet
-def dual_at(market: Market, prices: Array, temperature: float, responses: Responses) -> Dual:
+def dual_at(
+    subproblems: Subproblems, prices: Array, smoothing: float, responses: Responses
+) -> Dual:
     """Sum the responses up."""
-    x, cost, give, blur = responses.x, responses.cost, responses.give, 0.0
+    x, cost, sensitivity, blur = responses.x, responses.cost, responses.sensitivity, 0.0
     value, tilt = responses.value, responses.tilt
-    if len(cost) > len(market.first):
-        term, size = market.options.term, len(market.first)
-        cheapest = np.minimum.reduceat(cost, market.first)
-        regret = cost - cheapest[term]
-        weight = np.exp(np.maximum(-regret / temperature, _LEAST_EXPONENT))
+    if len(cost) > len(subproblems.first):
+        term, size = subproblems.options.term, len(subproblems.first)
+        cheapest = np.minimum.reduceat(cost, subproblems.first)
+        reduced_cost = cost - cheapest[term]
+        weight = np.exp(np.maximum(-reduced_cost / smoothing, _LEAST_EXPONENT))
         total = np.bincount(term, weight, size)
         weight /= total[term]
         mean = np.bincount(term, weight * x, size)
         apart = x - mean[term]
-        give = np.bincount(term, weight * (responses.give + apart**2 / temperature), size)
-        if market.weighting is not None:
-            along = np.where(responses.give > 0, responses.give * tilt, 0.0)
-            tilt = np.bincount(term, weight * (along + apart * value / temperature), size) / give
+        sensitivity = np.bincount(
+            term, weight * (responses.sensitivity + apart**2 / smoothing), size
+        )
+        if subproblems.weighting is not None:
+            along = np.where(responses.sensitivity > 0, responses.sensitivity * tilt, 0.0)
+            tilt = (
+                np.bincount(term, weight * (along + apart * value / smoothing), size) / sensitivity
+            )
             value = np.bincount(term, weight * value, size)
-        x, cost, blur = mean, cheapest - temperature * np.log(total), float((weight * regret).sum())
-    x = x if market.weighting is None else market.weighting.with_links(x, value)
-    total_cost = cost.sum() + value_of_limits(market.form, prices).sum()
-    return Dual(prices, temperature, responses, float(total_cost), blur, x, give, tilt)
+        x, cost, blur = (
+            mean,
+            cheapest - smoothing * np.log(total),
+            float((weight * reduced_cost).sum()),
+        )
+    x = x if subproblems.weighting is None else subproblems.weighting.with_links(x, value)
+    total_cost = cost.sum() + value_of_limits(subproblems.form, prices).sum()
+    return Dual(prices, smoothing, responses, float(total_cost), blur, x, sensitivity, tilt)
 
 
 @quiet
-def drawn(market: Market, dual: Dual) -> Array:
+def drawn(subproblems: Subproblems, dual: Dual) -> Array:
     """Draw an option for each term by its weight, so that like terms split as the dual has them."""
-    term, cost = market.options.term, dual.responses.cost
+    term, cost = subproblems.options.term, dual.responses.cost
     noise = np.random.default_rng(0).gumbel(size=len(term))
-    return market.best(cost - dual.temperature * noise)
+    return subproblems.best(cost - dual.smoothing * noise)
 
 
-def curvature(market: Market, give: Array, tilt: Array) -> Array:
+def curvature(subproblems: Subproblems, sensitivity: Array, tilt: Array) -> Array:
     """Return how the rows' activities move with their prices."""
-    matrix = market.matrix(tilt)
-    moving = np.flatnonzero(give > _STILL * give.max(initial=0))
-    part = matrix if len(moving) == len(give) else matrix[:, moving]
-    weighted = part.data * np.repeat(give[moving], np.diff(part.indptr))
+    matrix = subproblems.matrix(tilt)
+    moving = np.flatnonzero(sensitivity > _STILL * sensitivity.max(initial=0))
+    part = matrix if len(moving) == len(sensitivity) else matrix[:, moving]
+    weighted = part.data * np.repeat(sensitivity[moving], np.diff(part.indptr))
     return (sparse.csc_array((weighted, part.indices, part.indptr), part.shape) @ part.T).toarray()
 
 
@@ -102,16 +116,16 @@ def shortfall(form: Form, prices: Array, x: Array) -> Array:
 
 
 @quiet
-def natural_scales(market: Market) -> tuple[float, Array]:
+def natural_scales(subproblems: Subproblems) -> tuple[float, Array]:
     """Return a typical term's span of values, and each row's curvature if all terms bent evenly."""
-    values, form, options = market.options.values, market.form, market.options
-    if (weighting := market.weighting) is not None:
+    values, form, options = subproblems.options.values, subproblems.form, subproblems.options
+    if (weighting := subproblems.weighting) is not None:
         values = weighting.own[options.term] * values + weighting.slope[options.term] * options.ends
-    span = np.maximum.reduceat(values.max(axis=0), market.first)
-    span -= np.minimum.reduceat(values.min(axis=0), market.first)
+    span = np.maximum.reduceat(values.max(axis=0), subproblems.first)
+    span -= np.minimum.reduceat(values.min(axis=0), subproblems.first)
     typical = float(np.median(span[span > 0])) if (span > 0).any() else 1.0
-    give = market.width**2 / np.maximum(span, typical)
-    rows = form.rows.total(form.rows.value**2 * give[form.rows.term])
+    sensitivity = subproblems.width**2 / np.maximum(span, typical)
+    rows = form.rows.total(form.rows.value**2 * sensitivity[form.rows.term])
     return typical, np.where(rows > 0, rows, 1.0)
 
 
@@ -133,25 +147,30 @@ def _step(form: Form, dual: Dual, slope: Array, hessian: Array) -> Array:
     return step
 
 
-def _highest_cost(market: Market) -> float:
+def _highest_cost(subproblems: Subproblems) -> float:
     """Return what the dual cannot pass if there is a point. Only curves in rows need that test."""
-    form, options, weighting = market.form, market.options, market.weighting
-    if weighting is None or np.isinf(form.upper - form.lower)[~form.is_link].any():
+    form, options, weighting = subproblems.form, subproblems.options, subproblems.weighting
+    if weighting is None or np.isinf(form.upper - form.lower)[~form.is_auxiliary].any():
         return np.inf
     cost = (
         weighting.own[options.term] * options.values + weighting.slope[options.term] * options.ends
     )
-    highest = np.maximum.reduceat(cost.max(axis=0), market.first) + weighting.level
+    highest = np.maximum.reduceat(cost.max(axis=0), subproblems.first) + weighting.level
     # With room, so that neither rounding nor the responses' doubt can reach it.
-    return float(highest.sum() + np.abs(highest).sum() + natural_scales(market)[0])
+    return float(highest.sum() + np.abs(highest).sum() + natural_scales(subproblems)[0])
 
 
 @quiet
 def ascend(
-    market: Market, start: Dual, natural: Array, clock: Clock, precision: float, damping: float
+    subproblems: Subproblems,
+    start: Dual,
+    natural: Array,
+    clock: Clock,
+    precision: float,
+    damping: float,
 ) -> Dual:
     """Raise the dual to within a share `precision` of its top; for 0, until the rows are met."""
-    form, dual, hessian, ceiling = market.form, start, None, _highest_cost(market)
+    form, dual, hessian, cutoff = subproblems.form, start, None, _highest_cost(subproblems)
     for _ in range(_EVALUATIONS if precision else _EVALUATIONS_TO_MEET_ROWS):
         slope = shortfall(form, dual.prices, dual.x)
         if not precision and (np.abs(slope) <= _ROWS_MET * form.row_tolerance(dual.x)).all():
@@ -159,8 +178,10 @@ def ascend(
         if clock.expired:
             break
         if hessian is None:
-            hessian = curvature(market, dual.give, dual.tilt)
-        if precision and (refutes(market.flat, dual.prices) or dual.value > ceiling):
+            hessian = curvature(subproblems, dual.sensitivity, dual.tilt)
+        if precision and (
+            is_farkas_certificate(subproblems.flat, dual.prices) or dual.value > cutoff
+        ):
             raise Infeasible(dual.prices)
         if not np.isfinite(hessian).all() or not np.isfinite(dual.value):
             break
@@ -177,16 +198,16 @@ def ascend(
             break
         if precision and dual.blur > enough and 0 <= promise <= _SETTLED * dual.blur:
             dual, hessian = (
-                dual_at(market, dual.prices, dual.temperature / _COOLING, dual.responses),
+                dual_at(subproblems, dual.prices, dual.smoothing / _COOLING, dual.responses),
                 None,
             )
             continue
         prices = allowed_prices(form, dual.prices + step)
         try:
-            responses = market.respond(prices, clock, dual.responses.x)
+            responses = subproblems.respond(prices, clock, dual.responses.x)
         except OutOfTime:
             break
-        trial = dual_at(market, prices, dual.temperature, responses)
+        trial = dual_at(subproblems, prices, dual.smoothing, responses)
         noise = RESIDUE * np.abs(responses.cost).sum()
         gain = trial.value - dual.value + noise
         if promise > -noise and gain > _ACCEPTABLE * promise:

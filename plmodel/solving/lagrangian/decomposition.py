@@ -9,7 +9,7 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel._tolerances import RESIDUE
 from plmodel.solving.backends.clock import OutOfTime
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import allowed_prices, lagrangian
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.routes import Route
@@ -25,9 +25,9 @@ from plmodel.solving.lagrangian.ascent import (
 )
 from plmodel.solving.lagrangian.core import held, sample_of
 from plmodel.solving.lagrangian.rounding import rounded, runners_up
-from plmodel.solving.lagrangian.subproblems import Market, Responses, market_of
+from plmodel.solving.lagrangian.subproblems import Responses, Subproblems, subproblems_of
 from plmodel.solving.lagrangian.weighting import has_one_curve_each
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.search.feasibility import Infeasible, any_point
 from plmodel.solving.search.refinement import Method, Refinement
 
@@ -58,11 +58,11 @@ _CORE_ROUNDS, _CORE_NODES = 4, 100  # a core is for a better point; its proof is
 
 
 @dataclass(frozen=True)
-class Estimate:
+class DualEstimate:
     """Prices that an earlier solve of the same curves ended with."""
 
     prices: Array
-    temperature: float
+    smoothing: float
 
 
 def pays(form: Form) -> bool:
@@ -74,59 +74,75 @@ def pays(form: Form) -> bool:
     return is_large and rows <= _MOST_ROWS and has_one_curve_each(form)
 
 
-class Pricing:
+class Decomposition:
     """One run of the stage, which leaves its findings in the record."""
 
     def __init__(
         self,
-        region: Region,
-        record: Record,
-        estimate: Estimate | None = None,
+        domain: Domain,
+        certificate: Certificate,
+        estimate: DualEstimate | None = None,
         is_rough: bool = False,
     ) -> None:
         self.is_rough = is_rough  # it stops at the record's target, so the next one starts easily
-        self.region, self.record, self.clock = region.with_cells(region.cells), record, record.clock
-        if self.region.is_empty:
+        self.domain, self.certificate, self.clock = (
+            domain.with_cells(domain.cells),
+            certificate,
+            certificate.clock,
+        )
+        if self.domain.is_empty:
             raise Infeasible
-        self.market = market_of(self.region)
+        self.subproblems = subproblems_of(self.domain)
         self.has_best = False  # `x` has been the record's best point
-        scales = natural_scales(self.market)
+        scales = natural_scales(self.subproblems)
         self.natural = scales[1]
-        size = len(region.form.lower) - len(region.form.links)
+        size = len(domain.form.lower) - len(domain.form.links)
         if estimate is None and Route.SAMPLED_PRICES.is_taken(size):
             with suppress(Infeasible):  # a sample may be, when the whole is not
-                sample = market_of(sample_of(self.region, min(_SAMPLE, -(-size // 3))))
+                sample = subproblems_of(sample_of(self.domain, min(_SAMPLE, -(-size // 3))))
                 rough = self._ascend(sample, *natural_scales(sample), None)
-                estimate = Estimate(rough.prices, rough.temperature)
-        self._adopt(self._ascend(self.market, *scales, estimate))
+                estimate = DualEstimate(rough.prices, rough.smoothing)
+        self._adopt(self._ascend(self.subproblems, *scales, estimate))
 
     def _adopt(self, dual: Dual) -> None:
-        self.dual, self.estimate = dual, Estimate(dual.prices, dual.temperature)
+        self.dual, self.estimate = dual, DualEstimate(dual.prices, dual.smoothing)
         self.prove(dual.prices, dual.responses)
         if not self.has_best:
-            self.x = self.market.point(dual.responses[self.market.best(dual.responses.cost)])
+            self.x = self.subproblems.point(
+                dual.responses[self.subproblems.best(dual.responses.cost)]
+            )
 
     def _ascend(
-        self, market: Market, typical: float, natural: Array, estimate: Estimate | None
+        self,
+        subproblems: Subproblems,
+        typical: float,
+        natural: Array,
+        estimate: DualEstimate | None,
     ) -> Dual:
-        temperature = typical if self.is_rough else _FIRST_TEMPERATURE * typical
-        start = estimate or Estimate(np.zeros(market.form.rows.count), temperature)
-        prices = allowed_prices(market.form, start.prices)
-        dual = dual_at(market, prices, start.temperature, market.respond(prices, self.clock))
-        precision = self.record.target if self.is_rough else _FIRST_PRECISION
+        smoothing = typical if self.is_rough else _FIRST_TEMPERATURE * typical
+        start = estimate or DualEstimate(np.zeros(subproblems.form.rows.count), smoothing)
+        prices = allowed_prices(subproblems.form, start.prices)
+        dual = dual_at(
+            subproblems, prices, start.smoothing, subproblems.respond(prices, self.clock)
+        )
+        precision = self.certificate.target if self.is_rough else _FIRST_PRECISION
         warm = _ROUGH_DAMPING if self.is_rough else _WARM_DAMPING
         damping = warm if estimate else _COLD_DAMPING
-        return ascend(market, dual, natural, self.clock.part(_FIRST_ASCENT), precision, damping)
+        return ascend(
+            subproblems, dual, natural, self.clock.part(_FIRST_ASCENT), precision, damping
+        )
 
     def settle_prices(self) -> None:
         """Make the prices more exact, if what is left of the gap may be theirs."""
         precision = max(
-            _PRECISION_IN_TARGET * self.record.target, _PRECISION_IN_GAP * self.record.gap, RESIDUE
+            _PRECISION_IN_TARGET * self.certificate.target,
+            _PRECISION_IN_GAP * self.certificate.gap,
+            RESIDUE,
         )
-        if precision < _FIRST_PRECISION and not self.record.is_done:
+        if precision < _FIRST_PRECISION and not self.certificate.is_done:
             self._adopt(
                 ascend(
-                    self.market,
+                    self.subproblems,
                     self.dual,
                     self.natural,
                     self.clock.part(_SECOND_ASCENT),
@@ -138,101 +154,106 @@ class Pricing:
 
     def prove(self, prices: Array, responses: Responses) -> None:
         """Record the bound that the prices give."""
-        minimum = self.market.minimum(prices, responses)
-        self.record.prove(lagrangian(self.region, prices, minimum)[0], prices)
+        minimum = self.subproblems.minimum(prices, responses)
+        self.certificate.prove(lagrangian(self.domain, prices, minimum)[0], prices)
 
     def round(self, rounds: int = _ROUNDINGS) -> None:
         """Choose an option for each term, and meet the rows in the convex problem left."""
-        market, record, clock = self.market, self.record, self.clock
+        subproblems, certificate, clock = self.subproblems, self.certificate, self.clock
         prices, responses = self.dual.prices, self.dual.responses
-        chosen, random, idle = drawn(market, self.dual), np.random.default_rng(0), 0
+        chosen, random, idle = drawn(subproblems, self.dual), np.random.default_rng(0), 0
         for attempt in range(rounds):
             steps = (_STEPS if attempt else _FIRST_STEPS) * (
-                1 + min(market.form.rows.count, _MOST_ROWS_COUNTED)
+                1 + min(subproblems.form.rows.count, _MOST_ROWS_COUNTED)
             )
             trial = (
                 chosen
                 if clock.expired
-                else rounded(market, prices, responses, chosen, self.natural, steps, random, clock)
+                else rounded(
+                    subproblems, prices, responses, chosen, self.natural, steps, random, clock
+                )
             )
-            convex = market.only(trial)
+            convex = subproblems.only(trial)
             own = responses[trial]
             dual = ascend(
                 convex, dual_at(convex, prices, 1.0, own), self.natural, clock, 0.0, _LAST_DAMPING
             )
-            x, before = record.form.snapped(dual.x), record.value
-            is_feasible = record.form.is_feasible(x)
+            x, before = certificate.form.snapped(dual.x), certificate.value
+            is_feasible = certificate.form.is_feasible(x)
             if is_feasible and (self._keep(x, dual.prices) or attempt == 0):
                 chosen, prices = trial, dual.prices
             if attempt == 0 and not self.has_best:
                 self.x = x
-                for point in scaled_back(record.form, x):  # something, should time run out
-                    record.offer(point)
+                for point in scaled_back(certificate.form, x):  # something, should time run out
+                    certificate.offer(point)
             idle += 2 * (not is_feasible)
-            idle = 0 if before - record.value > _GAIN * record.difference else idle + 1
-            if record.is_done or idle >= _IDLE_ROUNDINGS:
+            idle = 0 if before - certificate.value > _GAIN * certificate.difference else idle + 1
+            if certificate.is_done or idle >= _IDLE_ROUNDINGS:
                 break
-            responses = market.respond(prices, clock, responses.x)
+            responses = subproblems.respond(prices, clock, responses.x)
 
     def _keep(self, x: Array, prices: Array | None) -> bool:
-        is_best = self.record.form.is_feasible(x) and self.record.offer(x)
+        is_best = self.certificate.form.is_feasible(x) and self.certificate.offer(x)
         if is_best:
-            self.x, self.record.prices, self.has_best = x, prices, True
+            self.x, self.certificate.prices, self.has_best = x, prices, True
         return is_best
 
     def search_cores(self, method: Method, rounds: int) -> None:
         """Refine ever larger parts of the problem, with the rest held still."""
-        record, form = self.record, self.region.form
+        certificate, form = self.certificate, self.domain.form
         size = _FIRST_CORE + _CORE_PER_ROW * form.rows.count
         method = replace(method, rounds=_CORE_ROUNDS, nodes=_CORE_NODES)
         for _ in range(rounds):
-            if record.is_done or size > min(_LARGEST_CORE, len(form.lower) / 4):
+            if certificate.is_done or size > min(_LARGEST_CORE, len(form.lower) / 4):
                 break
             x = self.x
             terms = self._core(x, size)
-            region = held(self.region, terms, x)
-            own = Record(region.form, self.clock, record.target / 4)
-            own.width = record.width[terms]
-            if region.form.is_feasible(x[terms]):
+            domain = held(self.domain, terms, x)
+            own = Certificate(domain.form, self.clock, certificate.target / 4)
+            own.width = certificate.width[terms]
+            if domain.form.is_feasible(x[terms]):
                 own.offer(x[terms])
-            refinement = Refinement(region, own, method)
+            refinement = Refinement(domain, own, method)
             with suppress(Infeasible, OutOfTime):
                 refinement.run()
             if own.x is not None:
                 point = x.copy()
                 point[terms] = own.x
                 self._keep(point, None)
-                if not record.is_done:
+                if not certificate.is_done:
                     prices, guess = allowed_prices(form, refinement.prices), self.dual.responses.x
-                    self.prove(prices, self.market.respond(prices, self.clock, guess))
+                    self.prove(prices, self.subproblems.respond(prices, self.clock, guess))
             logger.debug("core of %d terms: %s", len(terms), own.history[-1:])
             size *= 3
-        if record.x is None and (found := any_point(record.form, self.clock).point()) is not None:
-            record.offer(found)
+        if (
+            certificate.x is None
+            and (found := any_point(certificate.form, self.clock).point()) is not None
+        ):
+            certificate.offer(found)
 
     def use_up_slack(self) -> None:
         """Move a few terms to fill what rounding left of the priced rows."""
-        record, prices = self.record, self.dual.prices
-        if record.x is None or record.clock.expired:
+        certificate, prices = self.certificate, self.dual.prices
+        if certificate.x is None or certificate.clock.expired:
             return
-        x = record.x
-        unused = np.abs(shortfall(record.form, prices, x)) > record.form.row_tolerance(x)
+        x = certificate.x
+        unused = np.abs(shortfall(certificate.form, prices, x)) > certificate.form.row_tolerance(x)
         if unused.any():
-            terms = self._core(x, _FIRST_CORE + _CORE_PER_ROW * record.form.rows.count)
-            region, point = held(self.region, terms, x), x.copy()
-            point[terms] = stationary(region.form, region.cells, x[terms], record.clock)[0]
+            terms = self._core(x, _FIRST_CORE + _CORE_PER_ROW * certificate.form.rows.count)
+            domain, point = held(self.domain, terms, x), x.copy()
+            point[terms] = stationary(domain.form, domain.cells, x[terms], certificate.clock)[0]
             self._keep(point, None)
 
     def _core(self, x: Array, size: int) -> Array:
         """Pick the undecided terms, and for each row some that can give way cheaply."""
-        market, responses, form = self.market, self.dual.responses, self.region.form
-        term = market.options.term
-        chosen = market.best(np.abs(responses.x - x[term]))
-        regret = runners_up(market, responses, chosen)[1]
-        regret[np.isinf(form.upper - form.lower) & ~form.is_link] = -np.inf
-        undecided = np.argsort(regret, kind="stable")[: size // 2]
-        give = np.where(form.integer, 0.0, responses.give[chosen])
-        ease = np.where(give > 0, give, np.nan_to_num(-np.abs(regret)))
+        subproblems, responses, form = self.subproblems, self.dual.responses, self.domain.form
+        term = subproblems.options.term
+        chosen = subproblems.best(np.abs(responses.x - x[term]))
+        reduced_cost = runners_up(subproblems, responses, chosen)[1]
+        reduced_cost[np.isinf(form.upper - form.lower) & ~form.is_auxiliary] = -np.inf
+        undecided = np.argsort(reduced_cost, kind="stable")[: size // 2]
+        sensitivity = np.where(form.integer, 0.0, responses.sensitivity[chosen])
+        ease = np.where(sensitivity > 0, sensitivity, np.nan_to_num(-np.abs(reduced_cost)))
         ease[form.lower == form.upper] = -np.inf
         ease[form.links.column] = ease[form.links.source]
         easy = form.rows.best_of_each(ease, size // (2 * max(form.rows.count, 1)) + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from plmodel._arrays import Array, quiet
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.lagrangian.ascent import curvature, inverse_root, shortfall
-from plmodel.solving.lagrangian.subproblems import Market, Responses
+from plmodel.solving.lagrangian.subproblems import Responses, Subproblems
 
 _MOST_SWITCHES = 2000  # the search keeps a dense square of them
 _FEWEST_SWITCHES, _SWITCHES_PER_ROW = 40, 8  # prices leave about one undecided term for each row
@@ -22,18 +22,20 @@ _STEPS_UNWATCHED = 512  # between looks at the clock
 
 
 @quiet
-def runners_up(market: Market, responses: Responses, chosen: Array) -> tuple[Array, Array]:
+def runners_up(
+    subproblems: Subproblems, responses: Responses, chosen: Array
+) -> tuple[Array, Array]:
     """Return each term's best option away from its chosen one, and how much more it costs."""
-    term = market.options.term
-    apart = np.abs(responses.x - responses.x[chosen][term]) > _APART * market.width[term]
-    regret = np.where(apart, responses.cost - responses.cost[chosen][term], np.inf)
-    other = market.best(regret)
-    return other, regret[other]
+    term = subproblems.options.term
+    apart = np.abs(responses.x - responses.x[chosen][term]) > _APART * subproblems.width[term]
+    reduced_cost = np.where(apart, responses.cost - responses.cost[chosen][term], np.inf)
+    other = subproblems.best(reduced_cost)
+    return other, reduced_cost[other]
 
 
 @quiet
 def rounded(
-    market: Market,
+    subproblems: Subproblems,
     prices: Array,
     responses: Responses,
     chosen: Array,
@@ -43,28 +45,28 @@ def rounded(
     clock: Clock,
 ) -> Array:
     """Return a better choice of one option for each term."""
-    form = market.form
-    other, regret = runners_up(market, responses, chosen)
-    missing = shortfall(form, prices, market.point(own := responses[chosen]))
+    form = subproblems.form
+    other, reduced_cost = runners_up(subproblems, responses, chosen)
+    missing = shortfall(form, prices, subproblems.point(own := responses[chosen]))
     active = np.flatnonzero((prices != 0) | (missing != 0))
     count = min(
-        np.isfinite(regret).sum(),
+        np.isfinite(reduced_cost).sum(),
         _MOST_SWITCHES,
         _FEWEST_SWITCHES + _SWITCHES_PER_ROW * len(active),
     )
     if not count or not len(active):
         return chosen
     # Among ties, and there are many where terms are alike, both directions must be on offer.
-    nearness = np.abs(regret) * random.uniform(1, _TIE, len(regret))
+    nearness = np.abs(reduced_cost) * random.uniform(1, _TIE, len(reduced_cost))
     term = np.sort(np.argpartition(nearness, count - 1)[:count])
-    hessian = curvature(market, own.give, own.tilt)[np.ix_(active, active)]
+    hessian = curvature(subproblems, own.sensitivity, own.tilt)[np.ix_(active, active)]
     whiten = inverse_root(
         hessian + np.diag(_RIDGE_IN_NATURAL * natural[active] + _RIDGE_IN_OWN * np.diag(hessian))
     )
     move = responses.x[other] - own.x
-    matrix = market.matrix((responses.value[other] - own.value) / move)
+    matrix = subproblems.matrix((responses.value[other] - own.value) / move)
     effect = whiten @ (matrix[:, term].toarray()[active] * move[term])
-    linear = regret[term] - (whiten @ missing[active]) @ effect
+    linear = reduced_cost[term] - (whiten @ missing[active]) @ effect
     switched = term[_tabu_search(linear, effect.T @ effect, steps, random, clock)]
     result = chosen.copy()
     result[switched] = other[switched]

@@ -14,7 +14,7 @@ from plmodel.solving.backends.clock import Clock
 from plmodel.solving.form.form import BLOCK, Form
 from plmodel.solving.form.linearization import folded
 from plmodel.solving.lagrangian.weighting import LEAST_WEIGHT, Weighting, one_curve_each
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 
 _RESPONSE_PRECISION = 1e-5  # of Newton's last step; the error left is about its square
 _NOTABLE_DOUBT = 1e-9  # of a response's cost; more is worth a second look
@@ -49,7 +49,7 @@ class Responses:
     x: Array
     cost: Array
     floor: Array
-    give: Array
+    sensitivity: Array
     value: Array
     tilt: Array
 
@@ -58,7 +58,7 @@ class Responses:
 
 
 @dataclass(frozen=True)
-class Market:
+class Subproblems:
     """A region's terms as independent buyers of the rows."""
 
     form: Form
@@ -66,7 +66,7 @@ class Market:
     width: Array
     slack: Array  # by term
     weighting: Weighting | None  # if there are curves in the rows
-    flat: Region
+    flat: Domain
 
     @cached_property
     def first(self) -> Array:
@@ -95,7 +95,7 @@ class Market:
         )
         return np.minimum.reduceat(responses.floor, self.first) - weight * self.slack
 
-    def only(self, chosen: Array) -> "Market":
+    def only(self, chosen: Array) -> "Subproblems":
         """Hold each term to one option, which makes the problem convex."""
         return replace(self, options=self.options[chosen])
 
@@ -111,32 +111,34 @@ class Market:
         options, rows, weighting = self.options, self.form.rows, self.weighting
         worth, size = rows.transposed @ prices, rows.transposed_sizes @ np.abs(prices)
         if weighting is None:
-            x, value, give, doubt = self._at_slopes(tilt := worth[options.term], clock, guess)
+            x, value, sensitivity, doubt = self._at_slopes(
+                tilt := worth[options.term], clock, guess
+            )
             cost = value - tilt * x
         else:
             weight, charge = (
                 weighting.at(worth)[options.term],
                 (worth - weighting.slope)[options.term],
             )
-            x, value, give, doubt = self._at_slopes(tilt := charge / weight, clock, guess)
+            x, value, sensitivity, doubt = self._at_slopes(tilt := charge / weight, clock, guess)
             cost = weight * value - charge * x + weighting.level[options.term]
-            give = np.where(weight > LEAST_WEIGHT, give / weight, 0.0)
+            sensitivity = np.where(weight > LEAST_WEIGHT, sensitivity / weight, 0.0)
             doubt = weight * (doubt + ROUNDING * np.abs(value))
         doubt += ROUNDING * size[options.term] * np.abs(x)
-        return Responses(x, cost, cost - doubt, give, value, tilt)
+        return Responses(x, cost, cost - doubt, sensitivity, value, tilt)
 
     def _at_slopes(self, worth: Array, clock: Clock, guess: Array | None) -> tuple[Array, ...]:
         options = self.options
         high = options.slopes[1] <= worth
         x, value = (np.where(high, own[1], own[0]) for own in (options.ends, options.values))
         inner = np.flatnonzero(~high & ~(options.slopes[0] >= worth))
-        give, doubt = np.zeros(len(x)), np.zeros(len(x))
+        sensitivity, doubt = np.zeros(len(x)), np.zeros(len(x))
         for block in blocks(len(inner), BLOCK // 2):
             clock.check()
             own = inner[block]
             start = None if guess is None else guess[own]
-            x[own], value[own], give[own], doubt[own] = self._inside(own, worth[own], start)
-        return x, value, give, doubt
+            x[own], value[own], sensitivity[own], doubt[own] = self._inside(own, worth[own], start)
+        return x, value, sensitivity, doubt
 
     def _inside(self, option: Array, worth: Array, guess: Array | None) -> tuple[Array, ...]:
         term, (lo, hi) = self.options.term[option], self.options.ends.take(option, axis=1)
@@ -165,7 +167,7 @@ class Market:
             beyond = function.take(loose).jet(np.clip(x[loose] + step, lo[loose], hi[loose]), 1)[1]
             turned = (beyond - worth[loose]) * excess <= 0
             doubt[loose[turned]] = np.fmin(doubt[loose], np.abs(excess * step))[turned]
-        give = np.where(bend > 0, 1 / bend, 0.0)
+        sensitivity = np.where(bend > 0, 1 / bend, 0.0)
         if (whole := self.form.integer[term]).any():
             around = np.array([np.floor(x), np.ceil(x)])
             values = function(around)
@@ -174,14 +176,14 @@ class Market:
                 np.where(whole, np.where(up, *around[::-1]), x),
                 np.where(whole, np.where(up, *values[::-1]), value),
             )
-        return x, value, give, doubt
+        return x, value, sensitivity, doubt
 
 
 @quiet
-def market_of(region: Region) -> Market:
+def subproblems_of(domain: Domain) -> Subproblems:
     """List the options of every term."""
-    flat, (region, weighting) = Region.flat(region.form), one_curve_each(region)
-    form, cells, size = region.form, region.cells, len(region.form.lower)
+    flat, (domain, weighting) = Domain.flat(domain.form), one_curve_each(domain)
+    form, cells, size = domain.form, domain.cells, len(domain.form.lower)
     slack = np.maximum(greatest(cells.slack, cells.term, size), 0.0)
     tabled, corner = form.function.corners()
     if len(tabled):
@@ -194,10 +196,13 @@ def market_of(region: Region) -> Market:
     left = ~bent & ~joined
     right = ~bent & (cells.lo < cells.hi) & ~np.roll(joined & bent, -1)
     # Prices only estimate, so a linear term's open side is given a far end.
-    linear, reach = np.flatnonzero(~form.curved), _FAR_END * region.width
-    near = np.where(np.isfinite(form.lower), form.lower, form.centre - reach)
-    far = np.where(np.isfinite(form.upper), form.upper, form.centre + reach)
-    near, far = near * ~form.is_link, far * ~form.is_link  # a link only follows its source
+    linear, implied = np.flatnonzero(~form.curved), _FAR_END * domain.width
+    near = np.where(np.isfinite(form.lower), form.lower, form.centre - implied)
+    far = np.where(np.isfinite(form.upper), form.upper, form.centre + implied)
+    near, far = (
+        near * ~form.is_auxiliary,
+        far * ~form.is_auxiliary,
+    )  # a link only follows its source
     moving = linear[near[linear] < far[linear]]
     term = np.concatenate([cells.term[left], cells.term[right], linear, moving])
     at = np.concatenate([cells.lo[left], cells.hi[right], near[linear], far[moving]])
@@ -210,6 +215,6 @@ def market_of(region: Region) -> Market:
     straight = form.slope[listed.term] * ends + form.level[listed.term]
     values = np.where(form.curved[listed.term], values, straight)
     slopes[:, listed.lo == listed.hi] = np.inf
-    return Market(
-        form, Options(listed.term, ends, values, slopes), region.width, slack, weighting, flat
+    return Subproblems(
+        form, Options(listed.term, ends, values, slopes), domain.width, slack, weighting, flat
     )

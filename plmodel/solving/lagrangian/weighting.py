@@ -7,7 +7,7 @@ import numpy as np
 from plmodel._arrays import Array, quiet
 from plmodel.curves.kinds.stack import stack
 from plmodel.solving.form.form import Form
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 
 LEAST_WEIGHT = 1e-100  # a curve that costs nothing still needs a slope to be divided by
 
@@ -43,16 +43,16 @@ class Weighting:
 
 
 @quiet
-def one_curve_each(region: Region) -> tuple[Region, Weighting | None]:
+def one_curve_each(domain: Domain) -> tuple[Domain, Weighting | None]:
     """Return the region in which each linked term's curve is its track, and their weights."""
     form, cells, links, tracks = (
-        region.form,
-        region.cells,
-        region.form.links,
-        region.form.links.tracks,
+        domain.form,
+        domain.cells,
+        domain.form.links,
+        domain.form.links.tracks,
     )
     if not len(tracks):
-        return region, None
+        return domain, None
     size, is_straight = len(form.lower), ~np.isnan(links.own_slope)
     own, slope, level = np.ones(size), np.zeros(size), np.zeros(size)
     straight = links.source[is_straight]
@@ -60,7 +60,7 @@ def one_curve_each(region: Region) -> tuple[Region, Weighting | None]:
     level[straight] = (form.function(form.lower) - slope * form.lower)[straight]
     rest = np.setdiff1d(np.arange(size), tracks.source)
     function = stack([(form.function.take(rest), rest), (tracks.function, tracks.source)])
-    runs = region.track_runs.renumber(tracks.source).within(form.lower, form.upper)
-    curves = replace(region, form=replace(form, function=function))
+    runs = domain.track_runs.renumber(tracks.source).within(form.lower, form.upper)
+    curves = replace(domain, form=replace(form, function=function))
     unlinked = cells[~np.isin(cells.term, tracks.source)]
     return curves.with_cells(cells.gather([unlinked, runs])), Weighting(form, own, slope, level)

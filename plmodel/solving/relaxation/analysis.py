@@ -7,10 +7,10 @@ from plmodel._errors import renumbered
 from plmodel._stopping import stopped_by
 from plmodel.curves.function import Function
 from plmodel.curves.shape.cells import Cells
-from plmodel.curves.shape.jumps import stretches
+from plmodel.curves.shape.jumps import subdomains
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.form.form import Form
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 
 
 class Analysis:
@@ -20,9 +20,9 @@ class Analysis:
         self.parts = self.cells = Cells.none()  # the runs are numbered by their part
         self.patches = np.zeros(0, dtype=int)
 
-    def region(self, form: Form, lower: Array, upper: Array, clock: Clock) -> Region:
+    def domain(self, form: Form, lower: Array, upper: Array, clock: Clock) -> Domain:
         """Return the runs of every curved term on finite ranges."""
-        parts = stretches(form.gaps, lower, upper)
+        parts = subdomains(form.excluded, lower, upper)
         parts = parts[form.curved[parts.term]]
         with stopped_by(clock.check):
             cells = self._runs(form.function, parts)
@@ -58,21 +58,21 @@ def _runs_on(function: Function, parts: Cells) -> Cells:
         return function.take(parts.term).cells(parts.lo, parts.hi)
 
 
-def with_track_runs(form: Form, cells: Cells, parts: Cells) -> Region:
+def with_track_runs(form: Form, cells: Cells, parts: Cells) -> Domain:
     """Analyse the tracks on some parts of their sources' ranges, and cut the cells to match."""
     tracks = form.links.tracks
     track, part = items_of(parts.term, tracks.source)
     if not len(track):
-        return Region(form, cells)
+        return Domain(form, cells)
     with renumbered(tracks.source):
         own = Cells.straight(track, parts.lo[part], parts.hi[part])
         runs = _runs_on(tracks.function, own).renumber(track)
-    return Region(form, cells.split_terms(tracks.source[runs.term], runs.lo), runs)
+    return Domain(form, cells.split_terms(tracks.source[runs.term], runs.lo), runs)
 
 
-def analysed_again(region: Region, loose: Array) -> Region:
+def analysed_again(domain: Domain, loose: Array) -> Domain:
     """Analyse the marked cells again, each in two halves, with all their tracks."""
-    form, cells = region.form, region.cells
+    form, cells = domain.form, domain.cells
     halves = cells[loose].divide(np.full(loose.sum(), 2))
     fresh = _runs_on(form.function, halves).renumber(halves.term)
     parts = Cells.gather([cells[~loose], halves])

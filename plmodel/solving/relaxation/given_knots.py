@@ -14,7 +14,7 @@ from plmodel._tolerances import INDISTINCT, ROUNDING
 from plmodel.curves.function import Function
 from plmodel.curves.kinds.stack import stack
 from plmodel.curves.shape.cells import Cells
-from plmodel.curves.shape.jumps import stretches
+from plmodel.curves.shape.jumps import subdomains
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.approximate import by_count
 from plmodel.knots.by_number.allocation import shared_counts
@@ -62,9 +62,9 @@ class Knots:
         """Return them as their placer has them, if they have one."""
         return self if self.placer is None else self.placer(self, clock)
 
-    def on(self, form: Form, reach: tuple[Array, Array], clock: Clock) -> Polylines:
+    def on(self, form: Form, implied: tuple[Array, Array], clock: Clock) -> Polylines:
         """Place them on each stretch of the curved terms' ranges. Its ends come on top."""
-        parts = stretches(form.gaps, *knotted_range(form, reach))
+        parts = subdomains(form.excluded, *knotted_range(form, implied))
         parts = parts[form.curved[parts.term]]
         refuse(
             form.curved[: len(self.counts)] & (self.counts < 0),
@@ -97,9 +97,11 @@ class Knots:
         return np.where(x[is_first(part)] == parts.hi[:, None], parts.hi[:, None], mean)
 
 
-def knotted_range(form: Form, reach: tuple[Array, Array]) -> tuple[Array, Array]:
+def knotted_range(form: Form, implied: tuple[Array, Array]) -> tuple[Array, Array]:
     """Return the terms' own bounds, or else those that are implied."""
-    lower, upper = np.where(np.isfinite([form.lower, form.upper]), [form.lower, form.upper], reach)
+    lower, upper = np.where(
+        np.isfinite([form.lower, form.upper]), [form.lower, form.upper], implied
+    )
     return lower, upper
 
 

@@ -19,7 +19,7 @@ from plmodel.formulations.blocks import Blocks, Graph, count, joined
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.backends.highs import Highs
 from plmodel.solving.form.form import Form
-from plmodel.solving.form.indicators import OffSwitches, without_big_m
+from plmodel.solving.form.indicators import Indicators, without_big_m
 from plmodel.solving.form.scaling import Scaling, objective_unit, scaling, widths
 from plmodel.solving.form.symmetry import in_falling_order, neighbours
 from plmodel.solving.relaxation.relation_lines import TrackLines
@@ -29,7 +29,7 @@ _TOLERANCE_SHARE = 0.05  # of the accuracy that is asked for, what a misplaced c
 
 
 @dataclass(frozen=True)
-class Model:
+class Milp:
     """Minimize `offset + unit * (cost @ columns)`. The first columns are the terms' scaled x."""
 
     blocks: Blocks
@@ -39,7 +39,7 @@ class Model:
     scaling: Scaling
     formulations: dict[str, int]  # how many terms have each
     tolerance: float  # by how much the solver may misplace a column
-    twins: Array | None  # their labels, if the model keeps them in order
+    classes: Array | None  # their labels, if the model keeps them in order
     form: Form
     lines: Polylines
     graph: Graph
@@ -65,7 +65,7 @@ class Model:
     def point(self, columns: Array) -> Array:
         """Return x in the user's units, on the side of each gap that the solver chose."""
         x = self.scaling.origin + self.scaling.width * columns[: len(self.scaling.width)]
-        if not len(self.form.gaps):
+        if not len(self.form.excluded):
             return x
         lines, graph, moved = self.lines, self.graph, columns[self.graph.columns]
         weight = np.bincount(graph.vertex, moved, len(lines.x)).astype(float)
@@ -74,7 +74,7 @@ class Model:
         heaviest = np.lexsort((-weight, lines.term))[lines.first]
         anchor = x.copy()
         anchor[lines.term[heaviest]] = lines.x[heaviest]
-        return np.where(self.form.curved, np.clip(x, *self.form.stretch_at(anchor)), x)
+        return np.where(self.form.curved, np.clip(x, *self.form.subdomain_at(anchor)), x)
 
     def size(self) -> dict[str, int]:
         """Count the variables, the integer ones among them, and the constraints."""
@@ -102,7 +102,7 @@ class Model:
             primal_feasibility_tolerance=min(self.tolerance, LP_TOLERANCE),
         )
         if start is not None and highs.is_mixed:
-            start = start if self.twins is None else in_falling_order(self.twins, start)
+            start = start if self.classes is None else in_falling_order(self.classes, start)
             terms, width = self.blocks.column_blocks[0], self.scaling.width
             u = (start - self.scaling.origin) / np.where(width > 0, width, 1.0)
             whole = np.flatnonzero(terms.integer)
@@ -116,15 +116,15 @@ def assemble(
     form: Form,
     lines: Polylines,
     formulation: str,
-    reach: tuple[Array, Array],
+    implied: tuple[Array, Array],
     accuracy: float = np.inf,
     *,
     track_y: Array | None = None,
     likely: Array | None = None,
     widest_integer: float = WIDEST_INTEGER,
-    twins: Array | None = None,
-    switches: OffSwitches | None = None,
-) -> Model:
+    classes: Array | None = None,
+    switches: Indicators | None = None,
+) -> Milp:
     """Write the model in which each curved term is its polyline.
 
     `reach` holds the values that the terms can take, and with a `likely` point sets their units.
@@ -136,12 +136,12 @@ def assemble(
     tracks = TrackLines.on(form.links.tracks, lines, track_y)
     given, form = form, tracks.with_bounds(form)
     if widest_integer > 0:  # with no integers left it would only change what the prices are for
-        form = without_big_m(form, *np.clip(reach, form.lower, form.upper))
+        form = without_big_m(form, *np.clip(implied, form.lower, form.upper))
     term, size = lines.term[lines.first], len(form.lower)
     lower, upper = form.lower.copy(), form.upper.copy()
     lower[term], upper[term] = lines.x[lines.first], lines.x[is_last(lines.term)]
-    near, far = np.where(form.curved | form.is_link, [lower, upper], reach)
-    origin = np.where(form.curved | form.is_link, lower, np.clip(0.0, near, far))
+    near, far = np.where(form.curved | form.is_auxiliary, [lower, upper], implied)
+    origin = np.where(form.curved | form.is_auxiliary, lower, np.clip(0.0, near, far))
     width = widths(form, near, far)
     if likely is not None:
         width = np.maximum(width, np.abs(np.clip(likely, near, far) - origin))
@@ -155,8 +155,8 @@ def assemble(
     x = blocks.columns("scaled_x", np.arange(size), *bounds, integer, single=True)
     rows = blocks.rows("rows", np.arange(form.rows.count), scale.row_lower, scale.row_upper, True)
     blocks.put(rows[form.rows.row], x[form.rows.term], scale.value)
-    if twins is not None:
-        _put_in_order(blocks, scale, *neighbours(twins))
+    if classes is not None:
+        _put_in_order(blocks, scale, *neighbours(classes))
 
     scaled = replace(
         tracks.with_peaks(lines), x=(lines.x - origin[lines.term]) / unit_width[lines.term]
@@ -188,7 +188,7 @@ def assemble(
     wanted = _TOLERANCE_SHARE * accuracy / max(np.abs(cost).max(), unit)
     tolerance = float(np.clip(wanted, TIGHT_TOLERANCE, MIP_TOLERANCE))
     counts = {name: int(own.sum()) for name, own in chosen.items() if own.any()}
-    return Model(
+    return Milp(
         blocks,
         cost / unit,
         float(offset),
@@ -196,17 +196,17 @@ def assemble(
         scale,
         counts,
         tolerance,
-        twins,
+        classes,
         given,
         lines,
         graph,
-        _least_reach(reach, width * ~integer),
+        _least_reach(implied, width * ~integer),
     )
 
 
-def _least_reach(reach: tuple[Array, Array], width: Array) -> float:
-    span = reach[1] - reach[0]
-    moves = (span > RESIDUE * np.abs(reach).max(axis=0)) & (width > 0)
+def _least_reach(implied: tuple[Array, Array], width: Array) -> float:
+    span = implied[1] - implied[0]
+    moves = (span > RESIDUE * np.abs(implied).max(axis=0)) & (width > 0)
     return float((span[moves] / width[moves]).min(initial=1.0))
 
 
@@ -231,7 +231,7 @@ def _put_curves(
 
 
 def _put_switches(
-    blocks: Blocks, graph: Graph, lines: Polylines, switches: OffSwitches, scale: Scaling
+    blocks: Blocks, graph: Graph, lines: Polylines, switches: Indicators, scale: Scaling
 ) -> None:
     """Let the weight on the vertices away from a term's rest be no more than its switch is on."""
     term, binary, size = switches.term, switches.binary, len(scale.width)

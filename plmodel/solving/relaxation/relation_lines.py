@@ -46,8 +46,8 @@ class TrackLines:
         lowest, highest = least(value, column, size), greatest(value, column, size)
         room = _ROOM * (highest - lowest)
         return form.with_bounds(
-            np.where(form.is_link, lowest - room, form.lower),
-            np.where(form.is_link, highest + room, form.upper),
+            np.where(form.is_auxiliary, lowest - room, form.lower),
+            np.where(form.is_auxiliary, highest + room, form.upper),
         )
 
     def put(

@@ -11,7 +11,7 @@ from plmodel._arrays import Array
 from plmodel._tolerances import LP_TOLERANCE
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.backends.highs import Highs
-from plmodel.solving.backends.linear_program import Program
+from plmodel.solving.backends.linear_program import LinearProgram
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.scaling import objective_unit, scaling, widths
 
@@ -55,7 +55,7 @@ def along(
     width: Array,
     whole: bool = False,
     accuracy: float = np.inf,
-) -> Program:
+) -> LinearProgram:
     """Set up the programme, scaled by a unit for each term. With `whole`, integers stay whole."""
     moves = np.bincount(segments.term, minlength=len(centre)) > 0
     width = np.where(form.integer & whole, 1.0, np.where(width > 0, width, 1.0)) * moves
@@ -72,18 +72,20 @@ def along(
         (start, form.rows.row[entry], scale.value[entry]),
         np.append(form.integer[segments.term], False) if whole else None,
     )
-    return Program(highs, scale, segments.term, cost, unit)
+    return LinearProgram(highs, scale, segments.term, cost, unit)
 
 
-def over_bounds(form: Form) -> Program:
+def lp_over_bounds(form: Form) -> LinearProgram:
     """Set up the programme of a form that has no curves."""
     segments = Segments.linear(form, ~form.curved, form.centre)
     return along(form, form.centre, segments, widths(form, form.lower, form.upper))
 
 
-def over_hulls(form: Form, hulls: Polylines, width: Array, accuracy: float = np.inf) -> Program:
+def lp_over_hulls(
+    form: Form, hulls: Polylines, width: Array, accuracy: float = np.inf
+) -> LinearProgram:
     """Set up the programme in which each curved term is its convex polyline."""
-    if len(form.gaps):
+    if len(form.excluded):
         hulls = _without_cliffs(hulls, width)
     centre = form.centre.copy()
     centre[hulls.term[hulls.first]] = hulls.x[hulls.first]

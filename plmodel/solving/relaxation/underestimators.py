@@ -15,7 +15,7 @@ _MOST_DEEPENING = 8  # rather than deepen an apex more to move it, the whole flo
 
 
 @dataclass(frozen=True)
-class Floors:
+class Underestimators:
     """For each cell, three vertices of a convex line under a curve: the ends and the apex."""
 
     x: Array
@@ -47,12 +47,12 @@ class Floors:
 
 
 @dataclass(frozen=True)
-class TrackFloors:
+class RowUnderestimators:
     """The floors of each track on each of its source's cells. They share the cell's vertices."""
 
     track: Array
     cell: Array
-    floors: Floors
+    under: Underestimators
 
     def by_cell(self, values: Array, size: int) -> Array:
         """Sum values, along the last axis, by the cell that they are for."""
@@ -61,15 +61,17 @@ class TrackFloors:
 
 
 @quiet
-def floors_on(form: Form, cells: Cells, track_runs: Cells) -> tuple[Floors, TrackFloors]:
+def underestimators_on(
+    form: Form, cells: Cells, track_runs: Cells
+) -> tuple[Underestimators, RowUnderestimators]:
     """Return both kinds. The first's `sign` is concave if any of a cell's curves is."""
     shape, tracks = sandwich(form.function, cells), form.links.tracks
     share = np.where(cells.sign == CONVEX, shape.apex_share, 0.0)
     track, cell = items_of(cells.term, tracks.source)
     if not len(track):
         own = _floors(form.function, cells, shape, share)
-        return own, TrackFloors(
-            track, cell, Floors(own.x[:, :0], own.y[:, :0], own.error[:0], own.sign[:0])
+        return own, RowUnderestimators(
+            track, cell, Underestimators(own.x[:, :0], own.y[:, :0], own.error[:0], own.sign[:0])
         )
     run = track_runs.find(track, cells.lo[cell] / 2 + cells.hi[cell] / 2)
     parts = replace(track_runs[run], lo=cells.lo[cell], hi=cells.hi[cell])
@@ -84,7 +86,7 @@ def floors_on(form: Form, cells: Cells, track_runs: Cells) -> tuple[Floors, Trac
     order = np.lexsort((np.where(sags, -np.abs(shares - 0.5), np.inf), owner))
     first = order[np.searchsorted(owner[order], np.arange(len(cells)))]
     share = np.where(sags[first], shares[first], 0.0)
-    others = TrackFloors(track, cell, _floors(tracks.function, parts, shapes, share[cell]))
+    others = RowUnderestimators(track, cell, _floors(tracks.function, parts, shapes, share[cell]))
     has = [
         (cells.sign == s) | (others.by_cell(parts.sign == s, len(cells)) > 0)
         for s in (CONCAVE, CONVEX)
@@ -100,7 +102,7 @@ def exact_between_integers(cells: Cells, whole: Array) -> Cells:
     return replace(cells, sign=sign, slack=np.where(exact, 0.0, cells.slack))
 
 
-def _floors(function: Function, cells: Cells, shape: Sandwich, share: Array) -> Floors:
+def _floors(function: Function, cells: Cells, shape: Sandwich, share: Array) -> Underestimators:
     depth = np.where(cells.sign == CONVEX, shape.depth, 0.0)
     # Moved from where the tangents meet, the apex must be under both.
     deepening = np.fmax(share / shape.apex_share, (1 - share) / (1 - shape.apex_share))
@@ -120,4 +122,4 @@ def _floors(function: Function, cells: Cells, shape: Sandwich, share: Array) -> 
     if len(rough):
         (value,) = function.take(cells.term[rough]).enclose(x[0, rough], x[2, rough], 0)
         y[:, rough] = np.where(value.lo > y[:, rough].min(axis=0), value.lo, y[:, rough])
-    return Floors(x, y, np.maximum(shape.depth, sag) + slack, cells.sign)
+    return Underestimators(x, y, np.maximum(shape.depth, sag) + slack, cells.sign)

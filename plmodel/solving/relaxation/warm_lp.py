@@ -12,7 +12,7 @@ from plmodel.solving.form.form import Form
 from plmodel.solving.relaxation.segments import Segments, along
 
 
-class Hulls:
+class WarmLp:
     """A hull can turn only at a convex vertex, so the pieces between two such share a column."""
 
     @quiet

@@ -14,16 +14,16 @@ from plmodel._tolerances import (
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import Goal, solve_directly
-from plmodel.solving.certificate.dual_bound import refutes
+from plmodel.solving.certificate.dual_bound import is_farkas_certificate
 from plmodel.solving.certificate.milp_bound import claimed_bound
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.scaling import widths
 from plmodel.solving.heuristics.repair import repaired
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.milp import assemble
-from plmodel.solving.relaxation.segments import over_bounds
-from plmodel.solving.tightening.curve_propagation import tightened_through_links
-from plmodel.solving.tightening.propagation import has_no_multiple, tightened
+from plmodel.solving.relaxation.segments import lp_over_bounds
+from plmodel.solving.tightening.curve_propagation import propagate_through_curves
+from plmodel.solving.tightening.propagation import has_no_multiple, propagate
 
 QUICK_SEARCH = 200  # nodes; for when an answer is welcome but not needed
 _MOST_PARTS = 300  # of the integers' ranges that are tried before the question is left open
@@ -62,7 +62,7 @@ class Existence:
 
 def refuse_rays(form: Form, lower: Array, upper: Array, clock: Clock) -> None:
     """Look for a direction that no bound or row limits, and along which the objective falls."""
-    open_below, open_above = ~form.curved & ~form.is_link & np.isinf([lower, upper])
+    open_below, open_above = ~form.curved & ~form.is_auxiliary & np.isinf([lower, upper])
     if not ((open_below & (form.slope > 0)) | (open_above & (form.slope < 0))).any():
         return
     width = widths(form, lower, upper)
@@ -74,7 +74,7 @@ def refuse_rays(form: Form, lower: Array, upper: Array, clock: Clock) -> None:
         row_lower=below,
         row_upper=above,
     )
-    ray = over_bounds(cone).solve(clock).x
+    ray = lp_over_bounds(cone).solve(clock).x
     if ray is None:
         return
     ray = np.where(np.abs(ray) > TIGHT_TOLERANCE * width, cone.snapped(ray), 0.0)
@@ -92,13 +92,13 @@ def any_point(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
     Curves in rows and gaps are relaxed, so with them the question may well stay open.
     """
     given, form, is_refuted = form, form.without_objective(), True
-    parts = [tightened_through_links(given, given.lower, given.upper)]
+    parts = [propagate_through_curves(given, given.lower, given.upper)]
     for _ in range(_MOST_PARTS):
         if not parts or clock.expired:
             break
         lower, upper = parts.pop()
         if (lower <= upper).all():
-            lower, upper = tightened(form, lower, upper)
+            lower, upper = propagate(form, lower, upper)
         part = form.with_bounds(lower, upper)
         if (lower > upper).any() or has_no_multiple(part):
             continue
@@ -116,11 +116,11 @@ def _ask_solver(
     form: Form, width: Array, clock: Clock, nodes: int | None
 ) -> tuple[Array | None, bool]:
     """Return the solver's point, and whether it is proven that there is none."""
-    program = over_bounds(form)
+    program = lp_over_bounds(form)
     if len(width) > _MOST_WITHOUT_PRESOLVE:
         program.highs.set(presolve="on")
     step = program.solve(clock)
-    if refutes(Region.flat(form), step.ray):
+    if is_farkas_certificate(Domain.flat(form), step.ray):
         return None, True
     if not form.integer.any() or (step.x is not None and form.is_feasible(form.snapped(step.x))):
         return step.x, False

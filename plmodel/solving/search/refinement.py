@@ -10,18 +10,18 @@ from plmodel._arrays import Array, greatest
 from plmodel._tolerances import TIGHT_TOLERANCE
 from plmodel.curves.shape.cells import CONVEX
 from plmodel.solving.backends.dispatch import Goal, solve_round
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import price
 from plmodel.solving.certificate.milp_bound import needed_for
-from plmodel.solving.certificate.near_ties import bears_presolve
+from plmodel.solving.certificate.near_ties import is_safe_to_presolve
 from plmodel.solving.form.indicators import exact_when_off
 from plmodel.solving.form.routes import Route
-from plmodel.solving.form.symmetry import in_falling_order, twins_of
-from plmodel.solving.relaxation.domain import Region
-from plmodel.solving.relaxation.milp import Model, assemble
+from plmodel.solving.form.symmetry import in_falling_order, symmetry_classes
+from plmodel.solving.relaxation.domain import Domain
+from plmodel.solving.relaxation.milp import Milp, assemble
 from plmodel.solving.search.fine_cells import finely
-from plmodel.solving.search.lp_rounds import Relaxation
-from plmodel.solving.search.spatial import Search
+from plmodel.solving.search.lp_rounds import LpRounds
+from plmodel.solving.search.spatial import SpatialSearch
 
 logger = logging.getLogger(__name__)
 
@@ -53,20 +53,20 @@ class Method:
     nodes: int | None = None
 
 
-class Refinement(Relaxation):
+class Refinement(LpRounds):
     """One run of the method, which leaves its findings in the record."""
 
-    def __init__(self, region: Region, record: Record, method: Method) -> None:
-        super().__init__(region, record, holes=method.formulation != "lp")
-        self.method, self.whole = method, region.form
-        self.search: Search | None = None
-        self.model: Model | None = None
+    def __init__(self, domain: Domain, certificate: Certificate, method: Method) -> None:
+        super().__init__(domain, certificate, holes=method.formulation != "lp")
+        self.method, self.whole = method, domain.form
+        self.search: SpatialSearch | None = None
+        self.model: Milp | None = None
         self.models = 0
 
     @cached_property
-    def twins(self) -> Array:
+    def classes(self) -> Array:
         """Pruning keeps every point that is good enough, so it keeps twins interchangeable."""
-        return twins_of(self.whole)
+        return symmetry_classes(self.whole)
 
     def describe(self) -> str:
         """Say what the last model was built with."""
@@ -74,74 +74,74 @@ class Refinement(Relaxation):
 
     def run(self) -> None:
         """Work until the gap is closed, the time is up, or nothing more can be learnt."""
-        record, idle, rounds = self.record, 0, 0
+        certificate, idle, rounds = self.certificate, 0, 0
         is_searching = self.whole.curved.sum() <= _MOST_SEARCHED_FIRST
-        while not record.is_done and idle < _IDLE_ROUNDS and rounds < self.method.rounds:
-            before, rounds = record.difference, rounds + 1
+        while not certificate.is_done and idle < _IDLE_ROUNDS and rounds < self.method.rounds:
+            before, rounds = certificate.difference, rounds + 1
             # A search narrows ranges for less, so it has the first try.
             self.tighten(narrows=not (rounds == 1 and is_searching and self._may_search))
-            if record.is_done:
+            if certificate.is_done:
                 break
             self.sharpen()
-            if record.clock.expired:
+            if certificate.clock.expired:
                 break
-            is_searching, start = is_searching and self._may_search, record.difference
+            is_searching, start = is_searching and self._may_search, certificate.difference
             moved = self._branch_on_ranges() if is_searching else self._solve_model()
             # Neither is best on all problems, so they take turns.
-            is_searching = not is_searching and not record.difference < _PAYING * start
-            idle = 0 if record.difference < (1 - _GAIN) * before else idle + (not moved)
+            is_searching = not is_searching and not certificate.difference < _PAYING * start
+            idle = 0 if certificate.difference < (1 - _GAIN) * before else idle + (not moved)
             if idle:  # the objective alone may bound a term that the prices leave free
-                self.prune(price(self.region, 0 * self.prices))
+                self.prune(price(self.domain, 0 * self.prices))
 
     @property
     def _may_search(self) -> bool:
-        form, method = self.region.form, self.method
+        form, method = self.domain.form, self.method
         has_integers = (form.integer & (form.lower < form.upper)).any()
         is_free = (method.formulation, method.solver, method.nodes) == ("auto", "highs", None)
         return is_free and not has_integers and not len(form.links) and bool(form.curved.any())
 
     def _branch_on_ranges(self) -> bool:
         """Search for as long as twice the work pays. Return whether there is more to be had."""
-        record, region = self.record, self.region
+        certificate, domain = self.certificate, self.domain
         if self.search is None or self.search.is_finished:
-            fine = finely(region, self.prices, record)
-            self.search = Search(fine, record, self.twins, self.improve)
+            fine = finely(domain, self.prices, certificate)
+            self.search = SpatialSearch(fine, certificate, self.classes, self.improve)
         search = self.search
-        while not (search.is_finished or record.is_done):
+        while not (search.is_finished or certificate.is_done):
             before = search.bound
             search.run(max(search.parts, _FIRST_PARTS))
-            if not record.value - search.bound < _PAYING * (record.value - before):
+            if not certificate.value - search.bound < _PAYING * (certificate.value - before):
                 break
         logger.debug("%d vertices, %d parts", len(search.lines.x), search.parts)
         if search.x is not None:
             self.x = search.x
-            self.region = region.split_at(region.form.snapped(search.x))
-        return not search.is_finished or len(self.region.cells) > len(region.cells)
+            self.domain = domain.split_at(domain.form.snapped(search.x))
+        return not search.is_finished or len(self.domain.cells) > len(domain.cells)
 
     def _solve_model(self) -> bool:
         """Solve the mixed-integer model of the floors. Return whether it led to new knots."""
-        record, region, form = self.record, self.region, self.region.form
-        twins, switches = self.twins, region.switches
-        self.lines, track_y = region.polylines()
+        certificate, domain, form = self.certificate, self.domain, self.domain.form
+        classes, switches = self.classes, domain.switches
+        self.lines, track_y = domain.polylines()
         self.model = model = assemble(
             exact_when_off(form, self.lines, switches),
             self.lines,
             # The curves were checked for `lp`; their floors may still bend by their slack.
             "auto" if self.method.formulation == "lp" else self.method.formulation,
             (form.lower, form.upper),
-            record.allowance,
+            certificate.gap_tolerance,
             track_y=track_y,
             likely=self.x,
-            twins=twins,
+            classes=classes,
             switches=switches,
         )
-        least_error = _KNOT_WORTH * min(record.allowance, record.difference)
+        least_error = _KNOT_WORTH * min(certificate.gap_tolerance, certificate.difference)
         least_error = least_error / max(form.curved.sum(), 1) if least_error < np.inf else 0.0
         self.models += 1
         goal = self._goal(model)
-        outcome = solve_round(model, self.method.solver, record.clock, goal)
+        outcome = solve_round(model, self.method.solver, certificate.clock, goal)
         logger.debug("%s, presolved %s: %s", model.size(), goal.presolves, outcome.ending)
-        record.hear(model, outcome)
+        certificate.hear(model, outcome)
         if outcome.values is None:
             return False
         self.x = model.point(outcome.values)
@@ -150,47 +150,49 @@ class Refinement(Relaxation):
         if self.models == 1 and form.is_plain and not form.is_feasible(x):
             self._look_more_closely(model, goal, form.values(x).sum())
 
-        def with_knots(current: Region, at: Array) -> Region:
+        def with_knots(current: Domain, at: Array) -> Domain:
             allowed = np.full(len(at), least_error)
             allowed[switches.term[at[switches.binary] == switches.off]] = np.inf
             return current.split_at(at, None, allowed)
 
-        self.region = _shared(region, with_knots(region, x), x, twins)
-        moved = len(self.region.cells) > len(region.cells)
+        self.domain = _shared(domain, with_knots(domain, x), x, classes)
+        moved = len(self.domain.cells) > len(domain.cells)
         if len(form.links):
-            self.region = _around(self.region, better)
-        if record.x is not None:
-            self.region = with_knots(self.region, in_falling_order(twins, record.x))
+            self.domain = _around(self.domain, better)
+        if certificate.x is not None:
+            self.domain = with_knots(self.domain, in_falling_order(classes, certificate.x))
         return moved
 
-    def _look_more_closely(self, model: Model, goal: Goal, value: float) -> None:
+    def _look_more_closely(self, model: Milp, goal: Goal, value: float) -> None:
         """If a point owed its value to the solver's tolerance, ask for one that does not."""
-        record = self.record
-        if model.integer.any() and value < record.value - record.allowance:
+        certificate = self.certificate
+        if model.integer.any() and value < certificate.value - certificate.gap_tolerance:
             exact = replace(model, tolerance=TIGHT_TOLERANCE)
-            outcome = solve_round(exact, self.method.solver, record.clock, goal)
+            outcome = solve_round(exact, self.method.solver, certificate.clock, goal)
             if outcome.values is not None:
                 self.improve(exact.point(outcome.values))
 
-    def _goal(self, model: Model) -> Goal:
-        record, nodes = self.record, self.method.nodes
+    def _goal(self, model: Milp) -> Goal:
+        certificate, nodes = self.certificate, self.method.nodes
         if self.search and not self.search.is_finished:
             nodes = _NODES_PER_PART * self.search.parts
-        gap = _MODEL_GAP_IN_ALLOWANCE * record.allowance
-        errors = greatest(self.region.floors.error, self.region.cells.term, len(model.form.lower))
+        gap = _MODEL_GAP_IN_ALLOWANCE * certificate.gap_tolerance
+        errors = greatest(self.domain.under.error, self.domain.cells.term, len(model.form.lower))
         is_exact = not len(model.form.links) and errors[model.form.curved].sum() <= _EXACT * gap
         if is_exact:
-            smaller = min(abs(record.bound), abs(record.value))
-            gap = max(gap, _ENOUGH_IN_ALLOWANCE * record.target * smaller)
-        elif record.difference < np.inf:
-            gap = max(gap, _MODEL_GAP_IN_GAP * record.difference)
+            smaller = min(abs(certificate.bound), abs(certificate.value))
+            gap = max(gap, _ENOUGH_IN_ALLOWANCE * certificate.target * smaller)
+        elif certificate.difference < np.inf:
+            gap = max(gap, _MODEL_GAP_IN_GAP * certificate.difference)
         enough = np.inf
-        if record.x is not None:
-            enough = needed_for(model, record.value - _ENOUGH_IN_ALLOWANCE * record.allowance)
-        presolves = Route.PRESOLVE.is_taken(model.integer.sum()) and bears_presolve(model)
+        if certificate.x is not None:
+            enough = needed_for(
+                model, certificate.value - _ENOUGH_IN_ALLOWANCE * certificate.gap_tolerance
+            )
+        presolves = Route.PRESOLVE.is_taken(model.integer.sum()) and is_safe_to_presolve(model)
         return Goal(
             gap / model.unit if gap < np.inf else 0.0,
-            record.x,
+            certificate.x,
             enough,
             nodes,
             presolves=presolves,
@@ -198,24 +200,24 @@ class Refinement(Relaxation):
         )
 
 
-def _around(region: Region, x: Array) -> Region:
+def _around(domain: Domain, x: Array) -> Domain:
     """Put knots at a local optimum and ever nearer to it, on the convex curves that hold it.
 
     The same integers then give no lower bound again, and like ones give nearly the true one.
     """
-    term = np.flatnonzero(region.track_errors(x) > 0)
-    cell = region.cells.find(term, x[term])
-    cell, term = (own[region.floors.sign[cell] == CONVEX] for own in (cell, term))
-    places = x[term] + np.outer(_AROUND, (region.cells.hi - region.cells.lo)[cell])
+    term = np.flatnonzero(domain.track_errors(x) > 0)
+    cell = domain.cells.find(term, x[term])
+    cell, term = (own[domain.under.sign[cell] == CONVEX] for own in (cell, term))
+    places = x[term] + np.outer(_AROUND, (domain.cells.hi - domain.cells.lo)[cell])
     term, places = np.tile(term, len(_AROUND)), places.ravel()
-    return region.split(region.cells.find(term, places), places)
+    return domain.split(domain.cells.find(term, places), places)
 
 
-def _shared(before: Region, after: Region, x: Array, twins: Array) -> Region:
+def _shared(before: Domain, after: Domain, x: Array, classes: Array) -> Domain:
     """Give a term's new knot to its twins, or the next solution only moves on to one of them."""
-    old, new = (np.bincount(region.cells.term, minlength=len(x)) for region in (before, after))
+    old, new = (np.bincount(domain.cells.term, minlength=len(x)) for domain in (before, after))
     cut = np.flatnonzero(new > old)
     if not 0 < len(cut) * len(x) <= _MOST_SHARED:
         return after
-    source, twin = np.nonzero(twins[cut, None] == twins)
+    source, twin = np.nonzero(classes[cut, None] == classes)
     return after.split(after.cells.find(twin, x[cut[source]]), x[cut[source]])

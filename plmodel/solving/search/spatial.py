@@ -12,11 +12,11 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._tolerances import TIGHT_TOLERANCE
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import Proven
-from plmodel.solving.certificate.node_bound import Judge, Part
-from plmodel.solving.relaxation.domain import Region
-from plmodel.solving.relaxation.warm_lp import Hulls
+from plmodel.solving.certificate.node_bound import Node, NodeBounds
+from plmodel.solving.relaxation.domain import Domain
+from plmodel.solving.relaxation.warm_lp import WarmLp
 from plmodel.solving.search.feasibility import Infeasible
 
 _ENOUGH_IN_ALLOWANCE = 0.9  # a part whose bound is this near to the best point is closed
@@ -35,17 +35,21 @@ class _Open:
     split: tuple[int, int, float] | None = field(compare=False)  # side, line, the error removed
 
 
-class Search:
+class SpatialSearch:
     """It takes the part with the lowest bound first, and can be resumed."""
 
     def __init__(
-        self, region: Region, record: Record, twins: Array, improve: Callable[[Array], object]
+        self,
+        domain: Domain,
+        certificate: Certificate,
+        classes: Array,
+        improve: Callable[[Array], object],
     ) -> None:
-        self.record, self.improve, self.judge = record, improve, Judge(region)
+        self.certificate, self.improve, self.judge = certificate, improve, NodeBounds(domain)
         self.lines = lines = self.judge.lines
-        self.term, self.twins = self.judge.term, twins[self.judge.term]
-        self.hulls = Hulls(region.form, lines, region.width, record.allowance)
-        whole = Part.whole(lines)
+        self.term, self.classes = self.judge.term, classes[self.judge.term]
+        self.hulls = WarmLp(domain.form, lines, domain.width, certificate.gap_tolerance)
+        whole = Node.whole(lines)
         self.span = np.where(whole.counts > 1, lines.x[whole.last] - lines.x[whole.first], 1.0)
         self.place = self._place(lines.line, lines.x)
         self.gains, self.splits = np.full((2, 2, len(self.term)), _PRIOR)
@@ -60,12 +64,14 @@ class Search:
         return 2 * line + (x - self.lines.x[self.lines.first[line]]) / self.span[line]
 
     @property
-    def _ceiling(self) -> float:
+    def _cutoff(self) -> float:
         """There is no use in proving more of a part than of the weakest that is closed."""
-        record = self.record
-        if record.x is None:
+        certificate = self.certificate
+        if certificate.x is None:
             return self.closed
-        return min(record.value - _ENOUGH_IN_ALLOWANCE * record.allowance, self.closed)
+        return min(
+            certificate.value - _ENOUGH_IN_ALLOWANCE * certificate.gap_tolerance, self.closed
+        )
 
     @property
     def bound(self) -> Proven:
@@ -73,12 +79,12 @@ class Search:
 
     @property
     def is_finished(self) -> bool:
-        return not self.waiting or self.waiting[0].bound >= self._ceiling
+        return not self.waiting or self.waiting[0].bound >= self._cutoff
 
     def run(self, parts: float) -> None:
         """Work on so many more parts, and leave the findings in the record."""
         last = self.parts + parts
-        while not self.is_finished and self.parts < last and not self.record.is_done:
+        while not self.is_finished and self.parts < last and not self.certificate.is_done:
             self.parts += 1
             self._work_on(heapq.heappop(self.waiting))
             if not self.parts % _PARTS_BETWEEN_REPORTS:
@@ -87,28 +93,28 @@ class Search:
 
     def _report(self) -> None:
         if self.bound < np.inf:
-            self.record.prove(self.bound)
-        elif self.record.x is None or self.record.is_part:
+            self.certificate.prove(self.bound)
+        elif self.certificate.x is None or self.certificate.is_part:
             raise Infeasible
 
     def _work_on(self, waiting: _Open) -> None:
-        part = Part(*waiting.ends)
+        part = Node(*waiting.ends)
         corners = self.hulls.corners(part.vertices, part.starts)
-        step = self.hulls.solve(corners, self.record.clock)
+        step = self.hulls.solve(corners, self.certificate.clock)
         if step.x is None or step.prices is None:
             if not self.judge.is_refuted(part, step.ray):
                 self.closed = min(self.closed, waiting.bound)
             return
-        bound, part = self.judge.bound_and_trim(part, step.prices, self._ceiling)
+        bound, part = self.judge.bound_and_trim(part, step.prices, self._cutoff)
         bound = max(bound, waiting.bound)
         if waiting.split is not None:
             side, line, error = waiting.split
-            self.gains[side, line] += max(min(bound, self._ceiling) - waiting.bound, 0.0) / error
+            self.gains[side, line] += max(min(bound, self._cutoff) - waiting.bound, 0.0) / error
             self.splits[side, line] += 1
-        if not -np.inf < bound < self._ceiling or not self._split(part, bound, corners, step.x):
+        if not -np.inf < bound < self._cutoff or not self._split(part, bound, corners, step.x):
             self.closed = min(self.closed, bound)
 
-    def _split(self, part: Part, bound: Proven, corners: Array, x: Array) -> bool:
+    def _split(self, part: Node, bound: Proven, corners: Array, x: Array) -> bool:
         """Split the range that promises most. Return False if the point is on the floors."""
         lines, place = self.lines, self.place
         at = self._place(np.arange(len(self.term)), x[self.term])
@@ -142,16 +148,16 @@ class Search:
 
     def _scale(self, bound: float, at_most: bool = False) -> float:
         """Return a size for errors: the gap, or at most the allowance."""
-        record = self.record
-        if record.x is None:
-            return record.target * abs(bound) if at_most else abs(bound) or 1.0
-        return record.allowance if at_most else record.value - bound
+        certificate = self.certificate
+        if certificate.x is None:
+            return certificate.target * abs(bound) if at_most else abs(bound) or 1.0
+        return certificate.gap_tolerance if at_most else certificate.value - bound
 
-    def _narrowed(self, part: Part, line: int, side: int, vertex: int) -> Array:
+    def _narrowed(self, part: Node, line: int, side: int, vertex: int) -> Array:
         """Keep a line below (side 0) or above a vertex, and its later or earlier twins with it."""
         ends = np.array([part.first, part.last], dtype=np.int32)
-        twins, x = np.flatnonzero(self.twins == self.twins[line]), self.lines.x
-        for own in twins[twins < line] if side else twins[twins > line]:
+        classes, x = np.flatnonzero(self.classes == self.classes[line]), self.lines.x
+        for own in classes[classes < line] if side else classes[classes > line]:
             first, vertices = ends[0, own], x[ends[0, own] : ends[1, own] + 1]
             if side:
                 ends[0, own] += max(np.searchsorted(vertices, x[vertex], "right") - 1, 0)
@@ -160,10 +166,10 @@ class Search:
         ends[1 - side, line] = vertex
         return ends
 
-    def _offer(self, x: Array, floors: float) -> None:
-        form = self.record.form
-        value = floors + form.slope @ x + form.level.sum()
+    def _offer(self, x: Array, under: float) -> None:
+        form = self.certificate.form
+        value = under + form.slope @ x + form.level.sum()
         if value < self.value:
             self.x, self.value = x, value
-            if value < self._ceiling:
+            if value < self._cutoff:
                 self.improve(x)

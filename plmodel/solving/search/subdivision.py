@@ -7,11 +7,11 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._tolerances import TIGHT_TOLERANCE, WHOLE
-from plmodel.solving.certificate.certificate import Record
-from plmodel.solving.certificate.dual_bound import refutes
+from plmodel.solving.certificate.certificate import Certificate
+from plmodel.solving.certificate.dual_bound import is_farkas_certificate
 from plmodel.solving.form.form import Form
 from plmodel.solving.heuristics.repair import obstacle
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.search.feasibility import Infeasible, integer_parts, parts_around
 from plmodel.solving.search.refinement import Method, Refinement
 
@@ -22,19 +22,23 @@ _GAIN = 0.05  # the share of the gap that must be closed for patience to be rene
 Bounds = tuple[Array, Array]
 
 
-def branch(root: Refinement, record: Record, method: Method) -> None:
+def branch(root: Refinement, certificate: Certificate, method: Method) -> None:
     """Work on the part with the lowest bound until the gap is closed or that stops paying."""
-    open_parts, closed = [(root, record.part())], list[Record]()
-    patience, best = _PATIENCE, record.difference
-    while open_parts and patience > 0 and not record.is_done:
+    open_parts, closed = [(root, certificate.part())], list[Certificate]()
+    patience, best = _PATIENCE, certificate.difference
+    while open_parts and patience > 0 and not certificate.is_done:
         open_parts.sort(key=lambda pair: -pair[1].bound)
         parent, own = open_parts.pop()
-        splits, cost = ([], 0) if own.bound >= record.value - record.allowance else _splits(parent)
+        splits, cost = (
+            ([], 0)
+            if own.bound >= certificate.value - certificate.gap_tolerance
+            else _splits(parent)
+        )
         if not splits:
             closed.append(own)
         for bounds in splits:
-            part = record.part(own)
-            child = Refinement(parent.region.within(*bounds), part, method)
+            part = certificate.part(own)
+            child = Refinement(parent.domain.within(*bounds), part, method)
             try:
                 child.run()
                 _refuse_slivers(child, part)
@@ -44,29 +48,31 @@ def branch(root: Refinement, record: Record, method: Method) -> None:
             else:
                 open_parts.append((child, part))
             finally:
-                record.learn_from(part)
-        record.join(closed + [part for _, part in open_parts])
+                certificate.learn_from(part)
+        certificate.join(closed + [part for _, part in open_parts])
         patience -= cost
-        if record.difference < (1 - _GAIN) * best:
-            patience, best = _PATIENCE, record.difference
+        if certificate.difference < (1 - _GAIN) * best:
+            patience, best = _PATIENCE, certificate.difference
 
 
-def _refuse_slivers(refinement: Refinement, record: Record) -> None:
+def _refuse_slivers(refinement: Refinement, certificate: Certificate) -> None:
     """Raise `Infeasible` if the rows lack just the margin that a term keeps beyond a jump."""
-    region, form = refinement.region, refinement.region.form
-    if refinement.x is None or region.is_empty or record.is_done:
+    domain, form = refinement.domain, refinement.domain.form
+    if refinement.x is None or domain.is_empty or certificate.is_done:
         return
     x = form.snapped(refinement.x)
-    is_stuck = form.on_brink(x).any() and form.excess(x).any()
-    if is_stuck and refutes(region, obstacle(form, x, region.width, record.clock)):
+    is_stuck = form.is_beside_jump(x).any() and form.excess(x).any()
+    if is_stuck and is_farkas_certificate(
+        domain, obstacle(form, x, domain.width, certificate.clock)
+    ):
         raise Infeasible
 
 
 @quiet
 def _splits(refinement: Refinement) -> tuple[list[Bounds], int]:
     """Return the bounds of the parts, and how much patience that split uses up."""
-    region, form = refinement.region, refinement.region.form
-    if region.is_empty:
+    domain, form = refinement.domain, refinement.domain.form
+    if domain.is_empty:
         return [], 0
     x = form.centre if refinement.x is None else np.clip(refinement.x, form.lower, form.upper)
     whole = form.snapped(x)
@@ -74,7 +80,7 @@ def _splits(refinement: Refinement) -> tuple[list[Bounds], int]:
         return parts, 1
     if (fraction := np.abs(x - whole) * form.integer).max() > WHOLE:
         return parts_around(form, fraction.argmax(), whole[fraction.argmax()]), 1
-    term = _coarsest(region, whole)
+    term = _coarsest(domain, whole)
     middle = (form.lower[term] + form.upper[term]) / 2
     if not form.lower[term] < middle < form.upper[term]:
         return [], 0
@@ -93,36 +99,38 @@ def _either_side(form: Form, term: int, lo: float, hi: float) -> list[Bounds]:
 
 def _at_gap(form: Form, x: Array) -> list[Bounds]:
     """Split at the gap nearest to x, among those of terms that are in a row which x breaks."""
-    rows, gaps = form.rows, form.gaps
+    rows, excluded = form.rows, form.excluded
     is_blamed = rows.transposed_sizes @ (form.excess(x) > 0) > 0
-    is_blamed |= is_blamed.any() & form.on_brink(x)  # it may break a row by way of others
+    is_blamed |= is_blamed.any() & form.is_beside_jump(x)  # it may break a row by way of others
     is_blamed[form.links.source[is_blamed[form.links.column]]] = True
-    inside = (gaps.lo >= form.lower[gaps.term]) & (gaps.hi <= form.upper[gaps.term])
-    gaps = gaps[inside & is_blamed[gaps.term]]
-    if not len(gaps):
+    inside = (excluded.lo >= form.lower[excluded.term]) & (excluded.hi <= form.upper[excluded.term])
+    excluded = excluded[inside & is_blamed[excluded.term]]
+    if not len(excluded):
         return []
-    distance = np.maximum(gaps.lo - x[gaps.term], x[gaps.term] - gaps.hi)
+    distance = np.maximum(excluded.lo - x[excluded.term], x[excluded.term] - excluded.hi)
     # One that only a margin keeps the point from is the likeliest.
-    nearest = np.lexsort((gaps.sign == 0, distance / (form.upper - form.lower)[gaps.term]))[0]
-    return _either_side(form, gaps.term[nearest], gaps.lo[nearest], gaps.hi[nearest])
+    nearest = np.lexsort((excluded.sign == 0, distance / (form.upper - form.lower)[excluded.term]))[
+        0
+    ]
+    return _either_side(form, excluded.term[nearest], excluded.lo[nearest], excluded.hi[nearest])
 
 
-def _coarsest(region: Region, x: Array) -> int:
+def _coarsest(domain: Domain, x: Array) -> int:
     """Return the term that most holds the bound back."""
-    form, cells, floors = region.form, region.cells, region.floors
-    if not form.is_feasible(x) and (errors := region.track_errors(x)).any():
+    form, cells, under = domain.form, domain.cells, domain.under
+    if not form.is_feasible(x) and (errors := domain.track_errors(x)).any():
         return int(errors.argmax())
     term = np.flatnonzero(form.curved)
     # A solver's tolerance is worth a share of what a term can cost over its range.
     highest, lowest = (
-        greatest(floors.y.max(axis=0), cells.term, len(x)),
-        least(floors.y.min(axis=0), cells.term, len(x)),
+        greatest(under.y.max(axis=0), cells.term, len(x)),
+        least(under.y.min(axis=0), cells.term, len(x)),
     )
     error = TIGHT_TOLERANCE * np.where(
-        form.curved, highest - lowest, np.abs(form.slope) * region.width
+        form.curved, highest - lowest, np.abs(form.slope) * domain.width
     )
-    error[term] += form.function.take(term)(x[term]) - floors.at(cells.find(term, x[term]), x[term])
+    error[term] += form.function.take(term)(x[term]) - under.at(cells.find(term, x[term]), x[term])
     error[
-        ~np.isfinite(form.upper - form.lower) | (form.lower == form.upper) | form.is_link
+        ~np.isfinite(form.upper - form.lower) | (form.lower == form.upper) | form.is_auxiliary
     ] = -np.inf
     return int(error.argmax())

@@ -8,7 +8,7 @@ from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import Goal, solve_round
 from plmodel.solving.heuristics.local_search import stationary
 from plmodel.solving.lagrangian.weighting import has_one_curve_each
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.given_knots import Knots
 from plmodel.solving.relaxation.milp import assemble
 
@@ -19,11 +19,11 @@ _GAP = 2e-3  # of the sum of the curves' spans; the knots are no more exact
 _NODES = 50  # a good point comes early, and its proof is of no use
 
 
-def coarse_knots(region: Region, clock: Clock) -> Knots | None:
+def coarse_knots(domain: Domain, clock: Clock) -> Knots | None:
     """Return the model's knots, or None if prices alone will do, or the model will not."""
-    form, cells, curves = region.form, region.cells, region.form.curved.sum()
-    is_bent = (cells.sign == CONCAVE).any() or (region.track_runs.sign == CONCAVE).any()
-    has_choices = is_bent or form.integer.any() or len(form.gaps) > 0
+    form, cells, curves = domain.form, domain.cells, domain.form.curved.sum()
+    is_bent = (cells.sign == CONCAVE).any() or (domain.track_runs.sign == CONCAVE).any()
+    has_choices = is_bent or form.integer.any() or len(form.excluded) > 0
     is_lumpy = has_choices and curves < _TERMS_PER_ROW * form.rows.count
     is_simple = curves <= _MOST_CURVES and np.bincount(cells.term).max(initial=0) <= _KNOTS
     if not is_simple or (has_one_curve_each(form) and not is_lumpy):
@@ -33,15 +33,15 @@ def coarse_knots(region: Region, clock: Clock) -> Knots | None:
     return Knots(0 * counts, "equal", "area", (lines.term, lines.x))
 
 
-def by_coarse_model(region: Region, knots: Knots, clock: Clock) -> tuple[Array, Array] | None:
+def by_coarse_model(domain: Domain, knots: Knots, clock: Clock) -> tuple[Array, Array] | None:
     """Return the prices and the point of the local optimum near the model's, if it has one."""
-    form, reach = region.form, (region.form.lower, region.form.upper)
-    lines = knots.on(form, reach, clock)
-    model = assemble(form, lines, "auto", reach)
+    form, implied = domain.form, (domain.form.lower, domain.form.upper)
+    lines = knots.on(form, implied, clock)
+    model = assemble(form, lines, "auto", implied)
     spans = np.maximum.reduceat(lines.y, lines.first) - np.minimum.reduceat(lines.y, lines.first)
     goal = Goal(_GAP * spans.sum() / model.unit, nodes=_NODES)
     values = solve_round(model, "highs", clock, goal).values
     if values is None:
         return None
-    x, slopes = stationary(form, region.cells, form.snapped(model.point(values)), clock)
+    x, slopes = stationary(form, domain.cells, form.snapped(model.point(values)), clock)
     return None if slopes is None else (slopes.prices, x)

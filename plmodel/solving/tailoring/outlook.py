@@ -10,15 +10,15 @@ from plmodel._arrays import Array, quiet
 from plmodel._tolerances import CANCELLED
 from plmodel.knots.tailored.supply import Supply
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.certificate.certificate import Record
+from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.form.form import Form
 from plmodel.solving.lagrangian.core import sample_of
-from plmodel.solving.lagrangian.decomposition import Estimate, Pricing, pays
+from plmodel.solving.lagrangian.decomposition import Decomposition, DualEstimate, pays
 from plmodel.solving.lagrangian.weighting import Weighting, has_one_curve_each, one_curve_each
-from plmodel.solving.relaxation.domain import Region
+from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.given_knots import Knots
 from plmodel.solving.search.feasibility import Infeasible
-from plmodel.solving.search.lp_rounds import Relaxation
+from plmodel.solving.search.lp_rounds import LpRounds
 from plmodel.solving.tailoring.coarse import by_coarse_model, coarse_knots
 
 _FEW_ROWS = 100  # with no more, Newton's method beats a programme however few the terms are
@@ -37,8 +37,8 @@ class Outlook:
     weighting: Weighting | None
     prices: Array
     x: Array | None  # the points, unless they were those of a sample of the terms
-    give: Array  # by term: dx / dprice
-    row_give: Array
+    sensitivity: Array  # by term: dx / dprice
+    row_sensitivity: Array
 
     @quiet
     def supply(self, terms: Array) -> Supply:
@@ -51,7 +51,7 @@ class Outlook:
         worth, tracks = self.prices @ self.form.rows.matrix, self.form.links.tracks
         weight = np.array([self.weighting.at(own)[terms] for own in worth])
         price = (price - self.weighting.slope[terms]) / weight
-        link = np.full(len(self.give), -1)
+        link = np.full(len(self.sensitivity), -1)
         link[tracks.source] = tracks.column
         # A link moves with its term by the curve's slope, which is the price.
         stiffness += np.where(link[terms] < 0, 0.0, self._stiffness(link[terms]) * price**2)
@@ -66,8 +66,8 @@ class Outlook:
     def _stiffness(self, terms: Array) -> Array:
         """Return how far each term's price falls if it takes a unit more, by scenario."""
         squares = self.form.rows.transposed[terms].power(2)
-        whole = self.row_give[squares.indices]
-        own = squares.data * np.repeat(self.give[terms], np.diff(squares.indptr))
+        whole = self.row_sensitivity[squares.indices]
+        own = squares.data * np.repeat(self.sensitivity[terms], np.diff(squares.indptr))
         others = np.maximum(whole - own, _LEAST_GIVE * whole)
         squares.data = np.where(others > 0, squares.data / others, 0.0)
         return (squares @ (self.prices != 0).T).T
@@ -80,15 +80,15 @@ def is_priced(form: Form) -> Array:
 
 
 @quiet
-def outlook(region: Region, draws: Iterable[tuple[Array, Array]], clock: Clock) -> Outlook | None:
+def outlook(domain: Domain, draws: Iterable[tuple[Array, Array]], clock: Clock) -> Outlook | None:
     """Solve under each draw of bounds and limits. Return None if none has a point."""
-    form, size = region.form, len(region.form.lower) - len(region.form.links)
+    form, size = domain.form, len(domain.form.lower) - len(domain.form.links)
     kept = min(size, max(_SAMPLE, _SAMPLE_PER_ROW * form.rows.count))
     found, estimate, rows = [], None, form.rows
-    coarse = coarse_knots(region, clock) if kept == size else None
+    coarse = coarse_knots(domain, clock) if kept == size else None
     for bounds, limits in draws:
         clock.check()
-        own = replace(region, form=replace(form, row_lower=limits[0], row_upper=limits[1]))
+        own = replace(domain, form=replace(form, row_lower=limits[0], row_upper=limits[1]))
         if (bounds[0] > form.lower).any() or (bounds[1] < form.upper).any():
             own = own.within(*bounds)
         own = own.through_links()
@@ -106,27 +106,31 @@ def outlook(region: Region, draws: Iterable[tuple[Array, Array]], clock: Clock) 
     prices, x = map(np.array, zip(*found, strict=True))
     paid = rows.transposed @ prices.T
     is_moved = paid.std(axis=1) > CANCELLED * np.abs(paid).max(axis=1)
-    give = np.where(is_moved, x.std(axis=0) / paid.std(axis=1), 0.0)
-    row_give = rows.total(rows.value**2 * give[rows.term]) * size / kept
-    curves, weighting = one_curve_each(region) if has_one_curve_each(form) else (region, None)
+    sensitivity = np.where(is_moved, x.std(axis=0) / paid.std(axis=1), 0.0)
+    row_sensitivity = rows.total(rows.value**2 * sensitivity[rows.term]) * size / kept
+    curves, weighting = one_curve_each(domain) if has_one_curve_each(form) else (domain, None)
     if kept < size:
-        return Outlook(curves.form, weighting, prices, None, np.zeros(size), row_give)
-    return Outlook(curves.form, weighting, prices, x, give, row_give)
+        return Outlook(curves.form, weighting, prices, None, np.zeros(size), row_sensitivity)
+    return Outlook(curves.form, weighting, prices, x, sensitivity, row_sensitivity)
 
 
 def _solved_roughly(
-    region: Region, clock: Clock, start: Estimate | None, coarse: Knots | None
-) -> tuple[Array, Array | None, Estimate | None]:
+    domain: Domain, clock: Clock, start: DualEstimate | None, coarse: Knots | None
+) -> tuple[Array, Array | None, DualEstimate | None]:
     """Return prices, a good point, and where the next solve should start."""
-    if coarse is not None and (found := by_coarse_model(region, coarse, clock)) is not None:
+    if coarse is not None and (found := by_coarse_model(domain, coarse, clock)) is not None:
         return *found, start
-    form, record = region.form, Record(region.form, clock, _ROUGH_GAP)
-    record.width = region.width
+    form, certificate = domain.form, Certificate(domain.form, clock, _ROUGH_GAP)
+    certificate.width = domain.width
     if not has_one_curve_each(form) or (form.rows.count > _FEW_ROWS and not pays(form)):
-        relaxation = Relaxation(region, record)
+        relaxation = LpRounds(domain, certificate)
         relaxation.tighten()
         return relaxation.prices, relaxation.x, None
-    stage = Pricing(region, record, start, is_rough=True)
+    stage = Decomposition(domain, certificate, start, is_rough=True)
     if len(form.lower) <= _MOST_ROUNDED:
         stage.round(_ROUNDINGS)
-    return stage.dual.prices if record.prices is None else record.prices, stage.x, stage.estimate
+    return (
+        stage.dual.prices if certificate.prices is None else certificate.prices,
+        stage.x,
+        stage.estimate,
+    )

@@ -11,7 +11,7 @@ from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
 from plmodel._errors import InputError, named, refuse, renumbered
 from plmodel._stopping import stopped_by
-from plmodel.curves.shape.jumps import stretches
+from plmodel.curves.shape.jumps import subdomains
 from plmodel.knots.by_number.allocation import shared_counts
 from plmodel.knots.by_number.placement import TAILORED, check_method
 from plmodel.knots.tailored.tailored_knots import tailored_knots
@@ -65,8 +65,8 @@ class Placer:
         is_curved = form.curved[: len(knots.counts)]
         refuse(is_curved & (knots.counts < 0), "no knots are given for this nonlinear term")
         if knots.method == TAILORED and is_priced(form).any() and self._outlook is None:
-            region = analysed(form, (form.lower, form.upper), clock)
-            self._outlook = outlook(region, _in_form(problem, form, self.fitted_to), clock)
+            domain = analysed(form, (form.lower, form.upper), clock)
+            self._outlook = outlook(domain, _in_form(problem, form, self.fitted_to), clock)
         found = [(np.zeros(0, dtype=int), np.zeros(0))]
         if knots.method == TAILORED and self._outlook is not None:
             found.append(_tailored(form, knots.counts, self._outlook))
@@ -111,13 +111,13 @@ def _in_form(problem: Problem, form: Form, scenarios: Scenarios) -> Iterator[tup
     for drawn, limits in draws(scenarios, _DRAWS):
         off = np.array([np.minimum(drawn[0], 0.0), np.maximum(drawn[1], 0.0)])
         bounds = np.array([form.lower, form.upper])
-        bounds[:, : drawn.shape[1]] = np.where(problem._has_switch, off, drawn)
+        bounds[:, : drawn.shape[1]] = np.where(problem._is_semicontinuous, off, drawn)
         yield bounds, limits - taken
 
 
 def _tailored(form: Form, counts: Array, prices: Outlook) -> tuple[Array, Array]:
     """Tailor each stretch between jumps as a curve of its own."""
-    parts = stretches(form.gaps, form.lower, form.upper)
+    parts = subdomains(form.excluded, form.lower, form.upper)
     parts = parts[is_priced(form)[parts.term] & (parts.lo < parts.hi)]
     term, function = parts.term, prices.form.function.take(parts.term)
     with renumbered(term):

@@ -8,7 +8,7 @@ from plmodel._tolerances import RESIDUE
 from plmodel.curves.enclosures.interval import Interval, choose
 from plmodel.curves.function import Function
 from plmodel.solving.form.form import Form, whole_bounds
-from plmodel.solving.tightening.propagation import tightened
+from plmodel.solving.tightening.propagation import propagate
 
 _ROUNDS = 30  # each passes a bound through one more curve
 _EDGES = 16.0 ** np.arange(-3, 14)  # where an open range is tried to be cut
@@ -18,9 +18,9 @@ _SHAVINGS = 60  # steps that halve on failure, which is enough to resolve any do
 
 
 @quiet
-def tightened_through_links(form: Form, lower: Array, upper: Array) -> tuple[Array, Array]:
+def propagate_through_curves(form: Form, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Narrow bounds by the rows and by enclosures of their curves, while open sides close."""
-    links, bounds = form.links, np.array(tightened(form, lower, upper))
+    links, bounds = form.links, np.array(propagate(form, lower, upper))
     for _ in range(_ROUNDS if len(links) else 0):
         if (bounds[0] > bounds[1]).any():
             break
@@ -28,11 +28,11 @@ def tightened_through_links(form: Form, lower: Array, upper: Array) -> tuple[Arr
         value = _values(links.function, *bounds[:, links.source])
         bounds[0, links.column] = np.fmax(bounds[0, links.column], value.lo)
         bounds[1, links.column] = np.fmin(bounds[1, links.column], value.hi)
-        bounds = np.array(tightened(form, *bounds))
+        bounds = np.array(propagate(form, *bounds))
         for side, best in enumerate((greatest, least)):
             ends = best(_shaved(form, bounds, side), links.source, len(lower))
             bounds[side] = (np.maximum, np.minimum)[side](bounds[side], ends)
-        bounds = np.array(tightened(form, *whole_bounds(form.integer, *bounds)))
+        bounds = np.array(propagate(form, *whole_bounds(form.integer, *bounds)))
         if np.isinf(bounds).sum() == before:
             break
     return bounds[0], bounds[1]

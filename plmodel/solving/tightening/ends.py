@@ -3,7 +3,7 @@
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel.solving.certificate.dual_bound import Priced, charged_costs
+from plmodel.solving.certificate.dual_bound import Lagrangian, charged_costs
 from plmodel.solving.form.form import Form
 
 _STEP = 1e-12  # of the range: how far an infinite end is moved in, too little to hide an optimum
@@ -40,9 +40,9 @@ def off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, Ar
 
 
 @quiet
-def rises_beyond(priced: Priced, box: Array, ceiling: float) -> Array:
+def rises_beyond(priced: Lagrangian, box: Array, cutoff: float) -> Array:
     """Mark the box's sides beyond which the priced cost is too high, all the way out."""
-    form = priced.region.form
+    form = priced.domain.form
     worth, function = form.rows.transposed @ priced.prices, charged_costs(form, priced.prices)
     result = []
     for edge, outward in zip(box, (-1.0, 1.0), strict=True):
@@ -53,7 +53,7 @@ def rises_beyond(priced: Priced, box: Array, ceiling: float) -> Array:
         least_slope = np.where(bend.lo >= 0, np.fmax(least_slope, outward * tangent), least_slope)
         lowest = np.where(outward * worth <= 0, value.lo, -np.inf)
         lowest = np.where(least_slope >= outward * worth, start, lowest)
-        needed = priced.minimum + (ceiling - priced.bound)
+        needed = priced.minimum + (cutoff - priced.bound)
         rises = lowest - worth * edge > needed
         # Intervals end in inf - inf on x**4 - x**3; the curve's series far out does not.
         term = np.flatnonzero(form.curved & ~rises & (outward * edge > 0))

@@ -11,7 +11,7 @@ _WORTH_A_ROUND = 0.95  # some range must shrink to this share for another round 
 
 
 @quiet
-def tightened(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> tuple[Array, Array]:
+def propagate(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> tuple[Array, Array]:
     """Narrow bounds by what each row leaves for a term. Crossed bounds mean no point exists."""
     rows, size = form.rows, len(lower)
     rising = rows.value > 0
@@ -29,9 +29,9 @@ def tightened(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> 
             room = np.where(
                 rows.total(endless)[rows.row] > endless, np.inf, room[rows.row] + lowest
             )
-            reach = room / value
-            new_upper = np.minimum(new_upper, least(reach[caps], rows.term[caps], size))
-            new_lower = np.maximum(new_lower, greatest(reach[~caps], rows.term[~caps], size))
+            implied = room / value
+            new_upper = np.minimum(new_upper, least(implied[caps], rows.term[caps], size))
+            new_lower = np.maximum(new_lower, greatest(implied[~caps], rows.term[~caps], size))
         new_lower, new_upper = whole_bounds(form.integer, new_lower, new_upper)
         gained = (new_upper - new_lower < _WORTH_A_ROUND * (upper - lower)).any() or (
             np.isinf([new_lower, new_upper]).sum() < np.isinf([lower, upper]).sum()
@@ -42,8 +42,12 @@ def tightened(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> 
     # Bounds that cross by no more than the tolerance meet instead.
     meet = (lower > upper) & (lower - upper <= FEASIBILITY * (np.abs(lower) + np.abs(upper)))
     meet &= ~form.integer
-    meet[form.gaps.term[form.gaps.sign != 0]] = False  # that much is what keeps it off a jump
-    meet &= not (form.on_brink(lower) | form.on_brink(upper)).any()  # or keeps another off one
+    meet[form.excluded.term[form.excluded.sign != 0]] = (
+        False  # that much is what keeps it off a jump
+    )
+    meet &= not (
+        form.is_beside_jump(lower) | form.is_beside_jump(upper)
+    ).any()  # or keeps another off one
     middle = np.clip((lower + upper) / 2, form.lower, form.upper)
     return np.where(meet, middle, lower), np.where(meet, middle, upper)
 

@@ -8,9 +8,9 @@ from support import assert_proves
 
 import plmodel as plm
 from plmodel.formulations.polylines import Polylines
-from plmodel.solving.certificate.near_ties import bears_presolve
+from plmodel.solving.certificate.near_ties import is_safe_to_presolve
 from plmodel.solving.form.conversion import standard_form
-from plmodel.solving.form.indicators import off_switches
+from plmodel.solving.form.indicators import find_indicators
 from plmodel.solving.form.routes import Route, forcing
 from plmodel.solving.relaxation.milp import assemble
 
@@ -41,7 +41,7 @@ def facilities(size, seed, off=0, mirror=1, rest=0.0):
 @pytest.mark.parametrize(("off", "mirror", "rest"), [(0, 1, 0), (1, 1, 2), (0, -1, 0), (1, -1, -3)])
 def test_a_switch_of_any_hand_gives_the_optimum(off, mirror, rest, formulation):
     problem, truth = facilities(8, off + 2 * abs(rest), off, mirror, rest)
-    switches = off_switches(standard_form(problem))
+    switches = find_indicators(standard_form(problem))
     assert (switches.off.tolist(), switches.rest.tolist()) == ([off] * 8, [rest] * 8)
     assert_proves(plm.solve(problem, formulation=formulation), truth)
 
@@ -63,13 +63,13 @@ def test_room_is_not_lost_beside_a_big_m(big, room):
     rows = {"A": [[1, -big, 0], [1, 0, 10]], "b": [room, 20], "integer": [0, 1, 1]}
     curves = [f"(x/{room})^2", "-1e30*x", "0.3*x"]
     problem = plm.Problem(curves, 0, [10 * room, 1, 1], sense="maximize", **rows)
-    assert not off_switches(standard_form(problem))
+    assert not find_indicators(standard_form(problem))
 
 
 def test_a_row_that_leaves_room_is_no_switch():
     rows = {"A": [[1, -10]], "b": [1e-7], "integer": [False, True]}
     problem = plm.Problem(["-sqrt(x)", "5*x"], 0, [10, 1], sense="minimize", **rows)
-    assert not off_switches(standard_form(problem))
+    assert not find_indicators(standard_form(problem))
     assert_proves(plm.solve(problem), -(1e-7**0.5))
 
 
@@ -78,7 +78,7 @@ def test_presolve_is_kept_from_near_ties(limit, is_safe):
     rows = {"A": [[3, 5]], "b": [limit], "integer": True}
     form = standard_form(problem := plm.Problem(["2*x", "3*x"], 0, 1, sense="maximize", **rows))
     model = assemble(form, Polylines.none(), "auto", (form.lower, form.upper))
-    assert bears_presolve(model) == is_safe
+    assert is_safe_to_presolve(model) == is_safe
     with forcing(Route.PRESOLVE):
         assert_proves(plm.solve(problem), 3 if limit >= 5 else 2)
 

@@ -44,7 +44,7 @@ def test_they_lose_much_less_on_scenarios_not_given(
 ):
     if route == "programme":
         monkeypatch.setattr(outlook, "_FEW_ROWS", 0)
-        patch(outlook, "Relaxation", outlook.Relaxation)
+        patch(outlook, "LpRounds", outlook.LpRounds)
     if route == "sample":
         monkeypatch.setattr(outlook, "_SAMPLE", 0)
         patch(outlook, "sample_of", outlook.sample_of)
