@@ -15,8 +15,9 @@ UNDERFLOW = 1e-300  # not a share: smaller numbers lose their digits, and count 
 WHOLE = 1e-9  # not a share: a bound or limit this near a whole number is that number
 MOST_CURVED = 1e-7  # of a curve's value in a row, however steep the curve is
 OPEN_SIDE = 1e-9  # of a jump's x: a point on its open side keeps this far from it
-VISIBLE = 8 * ROUNDING  # and this share of a row's size, or the row's rounding would carry it over
-BRINK = 1e3  # within so many such margins of a jump, a row's tolerance could carry a term over
+CLEARANCE = 128  # and so many times what its rows' rounding could move it by, if its range has room
+LEAST_CLEARANCE = 4  # and so many times that in any case
+BESIDE_A_JUMP = 1e3  # margins; this near, a term counts as beside its jump whatever its rows are
 SAMPLING = 1e-6  # how far a callable may dip between its samples without a bound being in doubt
 INDISTINCT = 1e-10  # places this near, as a share of a range, are one place to a solver
 
@@ -24,7 +25,7 @@ INDISTINCT = 1e-10  # places this near, as a share of a range, are one place to 
 DEFAULT_GAP = 1e-4
 NEGLIGIBLE = 1e-10  # an absolute gap, as a share of the terms' values
 NEGLIGIBLE_SWING = 1e-8  # the same as a share of what a term changes by; solvers can prove no less
-VANISHING_SWING = 1e-14  # its floor where the terms' values are zero themselves
+VANISHING_SWING = 1e-14  # its least value where the terms' values are zero themselves
 MOST_ROUNDING = 1e-9  # beyond this share of a term's change, an enclosure is wide for steepness
 MOST_NOISE = 1e-6  # the share of the objective that the rows' tolerance may be worth
 

@@ -29,7 +29,8 @@ LAYERS = [
     "cli",
 ]
 SOLVING_LAYERS = [
-    *("standard", "solvers", "proof", "fixed_knots", "refinement", "pricing", "driver"),
+    *("form", "backends", "relaxation", "heuristics", "certificate", "tightening", "search"),
+    *("lagrangian", "driver", "tailoring"),
     *("solve", "compare", "build_model", "prepared", "sweep"),
 ]
 

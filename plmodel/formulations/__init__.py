@@ -39,8 +39,9 @@ def choose(
 ) -> dict[str, Array]:
     """Mark the terms that get each formulation, when their values are minimized.
 
-    Only a round of refinement says which terms need weights. It also gives the solver a point to
-    start from, and so keeps to binaries whose values a point tells.
+    `needs_weights` is given in a round of refinement, and marks the terms whose model must have a
+    weight on each vertex. Such a round also hands the solver a starting point. So it gets no
+    logarithmic formulation, whose binaries cannot be read off a point by a threshold.
     """
     curved = np.bincount(lines.term, minlength=size) > 0
     not_convex = np.bincount(lines.term, lines.peaks() | lines.after_hole, size) > 0

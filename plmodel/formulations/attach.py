@@ -10,7 +10,8 @@ import numpy as np
 from plmodel._arrays import Array, is_last, members_by_label
 from plmodel._errors import InputError, TermError, check_choice, named
 from plmodel._keys import places, split
-from plmodel.formulations import CHOICES, FORMULATIONS, ONE_SIDED, choose
+from plmodel.formulations import CHOICES, ONE_SIDED, choose
+from plmodel.formulations.assembly import SharedLines, assemble
 from plmodel.formulations.blocks import Blocks
 from plmodel.formulations.curve_lines import Members, lines_for
 from plmodel.formulations.indicators import add_indicators
@@ -82,11 +83,11 @@ def add_piecewise(
     members = Members(index, names, lower, upper, active is not None)
     sign = -1.0 if relation == "<=" else 1.0
     with named(names, "variable"):
-        switches = None if active is None else _switches(active, members)
+        indicators = None if active is None else _indicators(active, members)
         lines = lines_for(pw, members, knots, tolerance, side)
         lines = replace(lines, y=sign * lines.y)
         chosen = choose(lines, formulation, len(index))
-    part, values = _written(variables, lines, chosen, sign, switches)
+    part, values = _written(variables, lines, chosen, sign, indicators)
     block.add_component(_free_name(block, name), part)
     return values if variable.is_indexed() else values[0]
 
@@ -115,32 +116,36 @@ def _variables(block: Any, variable: Any) -> dict[Any, Any]:
     return dict(variable.items())
 
 
-def _switches(active: Any, members: Members) -> list[Any]:
-    """Return each member's switch."""
+def _indicators(active: Any, members: Members) -> list[Any]:
+    """Return the binary or expression that turns each member on."""
     given, keys = split(active)
     given = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
-    switches = [given[at] for at in places("switches", keys, len(given), members.index)]
-    for at, switch in enumerate(switches):
-        if not _can_switch(switch):
-            raise TermError(at, f"active must be binary, or linear in binaries, not '{switch}'")
-        is_on = switch == 1 if isinstance(switch, Real) else switch.is_fixed() and switch() == 1
+    indicators = [given[at] for at in places("switches", keys, len(given), members.index)]
+    for at, indicator in enumerate(indicators):
+        if not _is_indicator(indicator):
+            raise TermError(at, f"active must be binary, or linear in binaries, not '{indicator}'")
+        is_on = (
+            indicator == 1
+            if isinstance(indicator, Real)
+            else indicator.is_fixed() and indicator() == 1
+        )
         if not is_on and not members.lower[at] <= 0 <= members.upper[at]:
             raise TermError(
                 at,
                 "its bounds leave out 0, so it could never be off; widen them, and give the range "
                 "in which it runs to approximate",
             )
-    return switches
+    return indicators
 
 
-def _can_switch(switch: Any) -> bool:
-    if isinstance(switch, Real):
-        return switch in (0, 1)
-    if not hasattr(switch, "is_numeric_type") or not switch.is_numeric_type():
+def _is_indicator(indicator: Any) -> bool:
+    if isinstance(indicator, Real):
+        return indicator in (0, 1)
+    if not hasattr(indicator, "is_numeric_type") or not indicator.is_numeric_type():
         return False
-    if switch.is_variable_type():
-        return bool(switch.is_integer() and switch.bounds in ((0, 1), (0, 0), (1, 1)))
-    return switch.polynomial_degree() in (0, 1)
+    if indicator.is_variable_type():
+        return bool(indicator.is_integer() and indicator.bounds in ((0, 1), (0, 0), (1, 1)))
+    return indicator.polynomial_degree() in (0, 1)
 
 
 def _written(
@@ -148,7 +153,7 @@ def _written(
     lines: Polylines,
     chosen: dict[str, Array],
     sign: float,
-    switches: list[Any] | None,
+    indicators: list[Any] | None,
 ) -> tuple[Any, dict[Any, Any]]:
     """Return the block that ties the variables to `sign` times their lines, and the values."""
     import pyomo.environ as pyo
@@ -161,14 +166,12 @@ def _written(
     shares_of_range = (lines.x - start[lines.term]) / unit[lines.term]
     lines = replace(lines, x=shares_of_range, y=lines.y - level[lines.term])
     model, nothing = Blocks(), np.zeros(0, dtype=int)
-    entries = [(nothing,) * 4]  # term, column, and its coefficients in the share and in the value
-    for kind, terms in chosen.items():
-        if (own := (terms & (width > 0))[lines.term]).any():
-            graph = FORMULATIONS[kind](model, lines[own])
-            entries.append((*graph[:2], graph.of(lines.x[own]), graph.of(lines.y[own])))
-    if switches is not None:
+    assembly = assemble(model, lines, chosen)
+    share, value = assembly.x(), assembly.sums(SharedLines.alone(lines))
+    entries = [(share.owner, share.column, share.coefficient, value.coefficient)]
+    if indicators is not None:
         # A binary of the user's own makes its column whole; an expression need not.
-        on = add_indicators(model, np.array([not hasattr(s, "is_binary") for s in switches]))
+        on = add_indicators(model, np.array([not hasattr(s, "is_binary") for s in indicators]))
         entries.append((np.arange(len(keys)), on, start / unit, level))
         start, level = 0 * start, 0 * level
 
@@ -184,10 +187,10 @@ def _written(
         # The two coefficients share the scale, so that neither is one that a solver drops.
         body = variables[key] / root - linear(root * across[at], used)
         part.link[key] = body == float(start[k]) / root
-    if switches is not None:
+    if indicators is not None:
         part.switch = pyo.Constraint(keys)
-        for key, own_column, switch in zip(keys, columns[on], switches, strict=True):
-            part.switch[key] = own_column == switch
+        for key, on_column, indicator in zip(keys, columns[on], indicators, strict=True):
+            part.switch[key] = on_column == indicator
     return part, values
 
 

@@ -53,7 +53,7 @@ class Blocks:
     row_blocks: list[Block] = field(default_factory=list)
     entries: list[tuple[Array, ...]] = field(default_factory=list)
     ordered_sets: list[tuple[Array, Array]] = field(default_factory=list)  # term, columns
-    switches: list[Thresholds] = field(default_factory=list)
+    thresholds: list[Thresholds] = field(default_factory=list)
 
     def columns(
         self,

@@ -31,5 +31,5 @@ def in_one_run(
     model.put(total[later - 1], reached)
     first = np.flatnonzero(starts)[later]
     threshold = (lines.x[vertex[first]] + lines.x[vertex[first - 1]]) / 2
-    model.switches.append(Thresholds(term[first], reached, threshold))
+    model.thresholds.append(Thresholds(term[first], reached, threshold))
     return Graph(term, weight, vertex)

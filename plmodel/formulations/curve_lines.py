@@ -61,8 +61,8 @@ def lines_for(given: Any, members: Members, knots: Any, tolerance: Any, side: st
         options = _options(members, knots, tolerance)
         definitions = Definitions.join([curve._definitions for curve in curves]).take(line_of[at])
         with renumbered(at):
-            placed, own = _placed(definitions, members, at, options, side)
-        line_of[at] = len(lines) + own
+            placed, line = _placed(definitions, members, at, options, side)
+        line_of[at] = len(lines) + line
         lines += placed
     x, y, after_jump = map(np.concatenate, zip(*lines, strict=True))
     owner = np.repeat(np.arange(len(lines)), [len(line[0]) for line in lines])
@@ -104,7 +104,7 @@ def _lines(pw: Piecewise) -> list[Line]:
     x, y = np.atleast_2d(pw.x, pw.y)
     after_jump = np.zeros(x.shape, dtype=bool) if pw._after_jump is None else pw._after_jump
     kept = np.diff(x, axis=1, prepend=-np.inf) > 0  # a short row repeats its last knot
-    return [(x[row, own], y[row, own], after_jump[row, own]) for row, own in enumerate(kept)]
+    return [(x[row, new], y[row, new], after_jump[row, new]) for row, new in enumerate(kept)]
 
 
 def _warn_if_narrow(members: Members, at: Array, first: Array, last: Array) -> None:
@@ -157,14 +157,14 @@ def _placed(
     refuse(np.isinf(lower) | np.isinf(upper), "it needs both bounds for knots to be placed")
     refuse(lower > upper, "its bounds leave it no value on its curve")
     columns = [function.labels(), lower, upper, *(values[at] for values in options.values())]
-    _, one, own = np.unique(labels_of_rows(columns), return_index=True, return_inverse=True)
+    _, one, line = np.unique(labels_of_rows(columns), return_index=True, return_inverse=True)
     if not options and all(expression == POINTS for expression in definitions.expressions):
-        return [_table(function.take(k), lower[k], upper[k]) for k in one[:, None]], own
+        return [_table(function.take(k), lower[k], upper[k]) for k in one[:, None]], line
     curve = Curve.__new__(Curve)
     curve._define(definitions.take(one), True)
     chosen: dict[str, Any] = {name: values[at[one]] for name, values in options.items()}
     try:
-        return _lines(approximate(curve, lower[one], upper[one], side=side, **chosen)), own
+        return _lines(approximate(curve, lower[one], upper[one], side=side, **chosen)), line
     except InputError as error:  # it knows a curve by a number that the user has never seen
         if isinstance(cause := error.__context__, TermError):
             raise TermError(one[cause.index], cause.reason) from None

@@ -23,11 +23,11 @@ def incremental(model: Blocks, lines: Polylines) -> Graph:
     graph = lp(model, lines, "fill")
     hole = lines.after_hole[graph.vertex]
     middle = lines.x[graph.vertex] - graph.of(lines.x) / 2
-    model.switches.append(Thresholds(graph.term[hole], graph.columns[hole], middle[hole]))
+    model.thresholds.append(Thresholds(graph.term[hole], graph.columns[hole], middle[hole]))
     before = np.flatnonzero(~is_last(graph.term))
     term = graph.term[before]
     passed = model.columns("passed", term, integer=True)
-    model.switches.append(Thresholds(term, passed, lines.x[lines.pieces[before + 1]]))
+    model.thresholds.append(Thresholds(term, passed, lines.x[lines.pieces[before + 1]]))
     for name, more, less in (
         ("is_full", graph.columns[before], passed),
         ("may_begin", passed, graph.columns[before + 1]),

@@ -1,4 +1,8 @@
-"""Any formulation, with a switch for each term."""
+"""Any formulation, with an indicator for each term that turns it off.
+
+Every limit of the formulation's rows is multiplied by the indicator. At 0 that leaves only the
+point 0, and at 1 the formulation as it was. In between it gives the convex hull of the two.
+"""
 
 from dataclasses import replace
 
@@ -9,12 +13,9 @@ from plmodel.formulations.blocks import Blocks, joined
 
 
 def add_indicators(model: Blocks, integer: Array) -> Array:
-    """Add a column for each term that, at 0, makes all its other columns 0; return them.
-
-    Every limit is multiplied by the switch, which gives the convex hull of on and off.
-    """
+    """Add a column for each term that, at 0, makes all its other columns 0; return them."""
     size, start = len(integer), 0
-    is_held = np.zeros(size, dtype=bool)  # by a row that shares out the switch among the columns
+    is_held = np.zeros(size, dtype=bool)  # by a row that shares out the indicator among the columns
     owner = joined(model.column_blocks, "owner") if model.column_blocks else np.zeros(0, dtype=int)
     on = model.columns("on", np.arange(size), integer=integer, single=True)
     for place, block in enumerate(model.row_blocks):

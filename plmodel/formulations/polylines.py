@@ -1,11 +1,13 @@
 """Polylines of different lengths, which the formulations take."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from plmodel._arrays import EPSILON, Array, greatest, is_first, is_last
+from plmodel.curves.kinds.points import Points
 
 _ROUNDED_BULGE = 64 * EPSILON  # of a line's values: what rounding can make of a straight one
 
@@ -37,9 +39,28 @@ class Polylines:
         """Make the polylines of a problem that has no curves."""
         return cls(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
 
+    @classmethod
+    def gather(cls, parts: Sequence["Polylines"]) -> "Polylines":
+        """Put the polylines of different terms in order."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = zip(*((p.term, p.x, p.y, p.after_hole) for p in parts), strict=True)
+        lines = cls(*map(np.concatenate, columns))
+        return lines[np.argsort(lines.term, kind="stable")]
+
+    def as_function(self) -> Points:
+        """Return the polylines as a batch of curves, in the order of their terms."""
+        # A line of one vertex is its own next vertex.
+        vertex = np.repeat(np.arange(len(self.x)), 1 + (np.bincount(self.line)[self.line] == 1))
+        last, jump = np.flatnonzero(is_last(self.term[vertex])), None
+        if self.after_hole.any():
+            jump = np.roll(self.after_hole[vertex], -1).astype(np.int8)
+        first = np.append(0, last + 1)[:-1]
+        return Points(self.x[vertex], self.y[vertex], first, last, len(last), jump)
+
     def __getitem__(self, index: Array) -> "Polylines":
-        own = self.term[index], self.x[index], self.y[index], self.after_hole[index]
-        return Polylines(*own, None if self.shared_peaks is None else self.shared_peaks[index])
+        arrays = self.term[index], self.x[index], self.y[index], self.after_hole[index]
+        return Polylines(*arrays, None if self.shared_peaks is None else self.shared_peaks[index])
 
     @cached_property
     def first(self) -> Array:
@@ -69,8 +90,8 @@ class Polylines:
     def peaks(self) -> Array:
         """Mark the vertices at which a polyline is concave by more than rounding."""
         size = greatest(np.abs(self.y), self.line, len(self.first))
-        own = self.bulge() > _ROUNDED_BULGE * size[self.line]
-        return own if self.shared_peaks is None else own | self.shared_peaks
+        peaks = self.bulge() > _ROUNDED_BULGE * size[self.line]
+        return peaks if self.shared_peaks is None else peaks | self.shared_peaks
 
     def corners(self) -> Array:
         """Mark the vertices without which a line would change by more than rounding."""

@@ -52,7 +52,7 @@ def add_blocks(
                 body = linear(np.zeros(1), variables[:1])
             constraint[key] = body == lower if lower == upper else (lower, body, upper)
     for term, numbers in model.ordered_sets:
-        sets = {names[own]: list(variables[numbers[at]]) for own, at in members_by_label(term)}
+        sets = {names[owner]: list(variables[numbers[at]]) for owner, at in members_by_label(term)}
         target.neighbours = pyo.SOSConstraint(list(sets), sos=2, rule=partial(_ordered, sets))
     return variables
 

@@ -10,11 +10,11 @@ from plmodel._arrays import Array
 from plmodel._errors import InputError, check_choice, named, suggestion
 from plmodel.formulations import CHOICES
 from plmodel.formulations.pyomo_builder import add_blocks, linear
-from plmodel.pyomo.components import check_model
+from plmodel.pyomo.components import active, check_model
 from plmodel.pyomo.evaluation import REPLACED, tidy
-from plmodel.pyomo.linear_model import MODES, LinearModel, linear_model
+from plmodel.pyomo.linear_model import MODES, LinearModel, Options, linear_model
 from plmodel.pyomo.reading import Reading, in_model_words, read_model
-from plmodel.pyomo.shared_knots import Placement
+from plmodel.pyomo.subdomains import implied_ranges
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.form.form import Form
 
@@ -61,7 +61,7 @@ class PiecewiseTransformation(pyo.Transformation):
             raise InputError(f"plmodel.piecewise has no option '{name}'{hint}")
         check_choice("mode", mode, MODES)
         check_choice("formulation", formulation, CHOICES)
-        placement = Placement(knots, tolerance, method, measure)
+        options = Options(knots, tolerance, mode, method, measure, formulation)
         check_model(model, also=["SOSConstraint"])  # they stay, and the solver holds them
         reading = read_model(model)
         if not reading.nonlinear:
@@ -70,7 +70,10 @@ class PiecewiseTransformation(pyo.Transformation):
             form = standard_form(reading.problem)
             if mode == "restricted":
                 _refuse_equalities(reading, form)
-            parts = linear_model(form, _discrete(reading), placement, mode, formulation)
+            bounds = form.lower, form.upper
+            if form.curved.any():
+                bounds = implied_ranges(form, reading, active(model, pyo.SOSConstraint))
+            parts = linear_model(form, bounds, _discrete(reading), options)
         block = _block(reading, form, parts)
         model.add_component(unique_component_name(model, "plmodel_piecewise"), block)
         setattr(block, REPLACED, [component for component, _ in reading.nonlinear])
@@ -114,21 +117,21 @@ def _block(reading: Reading, form: Form, parts: LinearModel) -> Any:
     for row, term in enumerate(parts.terms.tolist()):
         block.on_knots[problem.names[term]] = expression(parts.ties, row) == 0
     replaced = {id(component) for component, _ in reading.nonlinear}
-    is_split = abs(parts.capped - parts.floored).sum(axis=1) > 0
+    is_split = abs(parts.for_upper - parts.for_lower).sum(axis=1) > 0
     block.constraints = pyo.Constraint(pyo.Any)
-    for row, (name, own) in enumerate(zip(problem.row_names, reading.constraints, strict=True)):
-        if own is not None and id(own) not in replaced:
+    for row, (name, source) in enumerate(zip(problem.row_names, reading.constraints, strict=True)):
+        if source is not None and id(source) not in replaced:
             continue
         lower, upper = float(form.row_lower[row]), float(form.row_upper[row])
         if lower == -np.inf:
-            block.constraints[name] = expression(parts.capped, row) <= upper
+            block.constraints[name] = expression(parts.for_upper, row) <= upper
         elif upper == np.inf:
-            block.constraints[name] = expression(parts.floored, row) >= lower
+            block.constraints[name] = expression(parts.for_lower, row) >= lower
         elif is_split[row]:
-            block.constraints[name, "upper"] = expression(parts.capped, row) <= upper
-            block.constraints[name, "lower"] = expression(parts.floored, row) >= lower
+            block.constraints[name, "upper"] = expression(parts.for_upper, row) <= upper
+            block.constraints[name, "lower"] = expression(parts.for_lower, row) >= lower
         else:
-            body = expression(parts.capped, row)
+            body = expression(parts.for_upper, row)
             block.constraints[name] = body == lower if lower == upper else (lower, body, upper)
     if id(reading.objective) in replaced:
         cost = parts.cost if problem.sense == "minimize" else -parts.cost

@@ -8,21 +8,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from plmodel._arrays import Array
 from plmodel._errors import check_choice, named, refuse
 from plmodel.formulations import CHOICES
-from plmodel.formulations.polylines import Polylines
+from plmodel.formulations.assembly import SharedLines
 from plmodel.model.problem import Problem
 from plmodel.model.scenarios import Scenarios
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import checked_formulation
+from plmodel.solving.certificate.findings import Infeasible
 from plmodel.solving.driver import ranges
 from plmodel.solving.form.conversion import standard_form
-from plmodel.solving.form.form import Form
+from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.form.jumps import with_jumps
 from plmodel.solving.relaxation.given_knots import Knots, as_table, knotted_range
-from plmodel.solving.relaxation.milp import assemble
-from plmodel.solving.search.feasibility import Infeasible
+from plmodel.solving.relaxation.milp import build_milp
 from plmodel.solving.solve import check_problem
 from plmodel.solving.tailoring.placing import required_knots
 
@@ -67,9 +66,9 @@ def build_model(
     if solver is not None:
         formulation = checked_formulation(formulation, solver)
     given = required_knots(problem, knots, method, measure, scenarios)
-    form, implied, lines = _knotted(problem, given)
+    form, implied, curves = _knotted(problem, given)
     with named(problem.names):
-        model = assemble(form, lines, formulation, implied, widest_integer=np.inf)
+        model = build_milp(form, curves, formulation, implied, widest_integer=np.inf)
     concrete, columns, cost = to_pyomo(model, _column_names(problem, form), problem.row_names)
     origin, width = model.scaling.origin.tolist(), model.scaling.width.tolist()
     concrete.x = pyo.Var(problem.names)
@@ -95,9 +94,9 @@ def build_model(
 
 def _column_names(problem: Problem, form: Form) -> list[str]:
     names, taken = list(problem.names), set(problem.names)
-    for source in form.links.source.tolist():
-        name = f"{problem.names[source]} curve"
-        names.append(next(own for k in count(1) if (own := f"{name} {k}") not in taken))
+    for term in form.relations.definitions.argument.tolist():
+        name = f"{problem.names[term]} curve"
+        names.append(next(free for k in count(1) if (free := f"{name} {k}") not in taken))
         taken.add(names[-1])
     return names
 
@@ -107,10 +106,10 @@ def knots_table(
 ) -> pd.DataFrame:
     """Return the model's knots without building it, on ranges that hold every scenario."""
     given = required_knots(problem, knots, method, measure, scenarios)
-    return as_table(problem, _knotted(Scenarios.read(problem, scenarios).loosest(), given)[2])
+    return as_table(problem, _knotted(Scenarios.read(problem, scenarios).loosest(), given)[2].knots)
 
 
-def _knotted(problem: Problem, knots: Knots) -> tuple[Form, tuple[Array, Array], Polylines]:
+def _knotted(problem: Problem, knots: Knots) -> tuple[Form, Bounds, SharedLines]:
     clock = Clock(np.inf)
     with named(problem.names):
         form = standard_form(problem)

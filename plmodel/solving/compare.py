@@ -18,7 +18,7 @@ from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.backends.dispatch import checked_formulation
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import Proven
-from plmodel.solving.driver import interpolation as one_model
+from plmodel.solving.driver.interpolation import deviations
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import model_alone, to_the_gap
@@ -117,7 +117,7 @@ class Trial:
     def on(self, problem: Problem, reference: Result | None) -> tuple[pd.DataFrame, list[Result]]:
         """Return the comparison on one problem, and each model's result."""
         knots, whole = self._knots(Placer(Scenarios(problem))), Clock(np.inf)
-        knots = [own if own.method == TAILORED else replace(own, placer=None) for own in knots]
+        knots = [k if k.method == TAILORED else replace(k, placer=None) for k in knots]
         with whole.catching_interrupt():
             jobs, results = self._solved(problem, knots, whole, "")
             rows = [_errors(job) for job in jobs]
@@ -130,7 +130,7 @@ class Trial:
         knots = [self._knots(Placer(scenarios, fitted_to)) for fitted_to in rest]
         tables, judged, left_out, whole = [], [], {}, Clock(np.inf)
         with whole.catching_interrupt():
-            for name, changes, own in zip(names, scenarios.changes, half, strict=True):
+            for name, changes, side in zip(names, scenarios.changes, half, strict=True):
                 try:
                     problem = scenarios.problem._changed(**scenarios.sides(changes))
                     whole.check()
@@ -138,7 +138,7 @@ class Trial:
                     if reference.x is None:
                         left_out[name] = reference.message
                         continue
-                    solved = self._solved(problem, knots[own], whole, f" for '{name}'")
+                    solved = self._solved(problem, knots[side], whole, f" for '{name}'")
                     whole.check()
                 except (InputError, OutOfTime) as error:
                     left_out[name] = f"Not solved: {str(error) or 'interrupted'}."
@@ -171,18 +171,18 @@ class Trial:
         self, problem: Problem, knots: list[Knots], whole: Clock, note: str
     ) -> tuple[list[Job], list[Result]]:
         jobs, results = [], []
-        for (count, method), own in zip(self.models, knots, strict=True):
+        for (count, method), given in zip(self.models, knots, strict=True):
             self._tell(f"Solving with {count} {method} knots{note}")
             jobs.append(Job(problem, whole.part(seconds=self.limit), DEFAULT_GAP, *self.choices))
-            results.append(jobs[-1].run(partial(model_alone, knots=own)))
+            results.append(jobs[-1].run(partial(model_alone, knots=given)))
         return jobs, results
 
     def _table(
         self, jobs: list[Job], results: list[Result], reference: Result, more: list[dict[str, Any]]
     ) -> pd.DataFrame:
         rows = [
-            {"knots": count, "method": method, **_row(job, result), **own}
-            for (count, method), job, result, own in zip(
+            {"knots": count, "method": method, **_row(job, result), **errors}
+            for (count, method), job, result, errors in zip(
                 self.models, jobs, results, more, strict=True
             )
         ]
@@ -203,7 +203,7 @@ def _row(job: Job, result: Result) -> dict[str, Any]:
 def _errors(job: Job) -> dict[str, Any]:
     if job.work.lines is not None:
         with suppress(OutOfTime):
-            parts = one_model.deviations(job.form, job.work.lines, Clock(job.clock.limit))
+            parts = deviations(job.form, job.work.lines, Clock(job.clock.limit))
             return {
                 "area_error": sum(part.area_error().sum() for part in parts),
                 "max_error": max((part.max_error().max() for part in parts), default=0.0),
@@ -217,18 +217,18 @@ def _summary(
     """Sum up a table for each scenario. A model that once has no point has no mean."""
     summary = pd.DataFrame(models, columns=["knots", "method"])
     loss, seconds, cut = (
-        pd.DataFrame({place: own[column] for place, own in enumerate(tables)}, summary.index)
+        pd.DataFrame({place: table[column] for place, table in enumerate(tables)}, summary.index)
         for column in ("loss", "seconds", "hit_limit")
     )
     summary["mean_loss"] = loss.mean(axis=1, skipna=False)
     summary["worst_loss"] = loss.max(axis=1, skipna=False)
     worst = loss.fillna(np.inf).to_numpy()
-    summary["worst_scenario"] = [names[own.argmax()] if names else None for own in worst]
+    summary["worst_scenario"] = [names[row.argmax()] if names else None for row in worst]
     summary["seconds"], summary["hit_limit"] = seconds.sum(axis=1), cut.any(axis=1)
-    excluded = [own.attrs["gap"] for own in tables]
+    gaps = [table.attrs["gap"] for table in tables]
     summary.attrs = {
         "judged": names,
-        "gap": None if None in excluded else max(excluded, default=None),
+        "gap": None if None in gaps else max(gaps, default=None),
     }
     return summary
 
@@ -238,7 +238,7 @@ def _add_losses(table: pd.DataFrame, jobs: list[Job], reference: Result) -> None
         table[column] = table[column].astype(float)
     sign, best = jobs[0].certificate.sign, Certificate(jobs[0].form, Clock(np.inf), DEFAULT_GAP)
     if reference.bound is not None:
-        best.prove(Proven(sign * reference.bound))  # it has been through a record already
+        best.prove(Proven(sign * reference.bound))  # it has been through a certificate already
     best.width = jobs[0].certificate.width
     for x in (reference.x, *(job.certificate.x for job in jobs)):
         if x is not None:

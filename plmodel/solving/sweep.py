@@ -81,7 +81,7 @@ def sweep(
     targets = [prepared._scenarios.target(key) for key in keys]
     row = targets[0][1] if len(keys) == 1 and targets[0][0][0].startswith("row") else None
     changes = [
-        {k: v for k, v in own.items() if not np.isnan(v)} for own in given[keys].to_dict("records")
+        {k: v for k, v in row.items() if not np.isnan(v)} for row in given[keys].to_dict("records")
     ]
     rows: list[Row] = [_unsolved("Not solved: the sweep was interrupted.")] * len(given)
 
@@ -124,14 +124,14 @@ def _outcomes(
 ) -> Iterator[tuple[int, Row]]:
     queue = list(enumerate(changes))[::-1]
     while queue and not clock.interrupted and (executor is None or len(queue) == len(changes)):
-        place, own = queue.pop()
-        yield place, _solve(prepared, own, row, clock)
+        place, change = queue.pop()
+        yield place, _solve(prepared, change, row, clock)
     waiting: dict[Future[Row], int] = {}
     try:
         while executor and (queue or waiting) and not clock.interrupted:
             while queue and len(waiting) < _MOST_WAITING:
-                place, own = queue.pop()
-                waiting[_submit(executor, prepared._copy(), own, row)] = place
+                place, change = queue.pop()
+                waiting[_submit(executor, prepared._copy(), change, row)] = place
             for future in wait(waiting, _POLL, FIRST_COMPLETED).done:
                 yield waiting.pop(future), _collect(future)
     finally:

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from support import assert_feasible, assert_proves, hard_network
 
 import plmodel as plm
-from plmodel.solving.certificate import dual_bound as lagrangian
-from plmodel.solving.certificate import milp_bound as claims
+from plmodel.solving.certificate import dual_bound, milp_bound
 from plmodel.solving.form.routes import Route, forcing
 
 # Walters and Sheble's three units with valve-point loading; the optimum at 850 MW is 8234.0717.
@@ -239,7 +238,7 @@ def test_a_feasible_current_plan_does_not_hide_that_the_problem_is_unbounded():
 
 def test_a_solvers_false_bound_is_thrown_out(patch, caplog):
     caplog.set_level("DEBUG", "plmodel")
-    patch(claims, "margin", lambda model: -500 / model.unit)
+    patch(milp_bound, "margin", lambda model: -500 / model.unit)
     # A named formulation keeps spatial branching from closing the gap before any MILP is solved.
     problem = under_total(*zip(*UNITS, strict=True), 850, "minimize")
     result = plm.solve(problem, formulation="incremental")
@@ -249,7 +248,7 @@ def test_a_solvers_false_bound_is_thrown_out(patch, caplog):
 
 
 def test_no_bound_is_reported_if_one_from_prices_crosses_a_feasible_value(patch):
-    patch(lagrangian, "_sum_down", lambda parts, *_: parts.sum() + 500)
+    patch(dual_bound, "_sum_down", lambda parts, *_: parts.sum() + 500)
     result = plm.solve(under_total(*zip(*UNITS, strict=True), 850, "minimize"))
     assert (result.status, result.bound, result.gap) == ("feasible", None, None)
     assert "crossed" in result.message and not result.certified

@@ -11,8 +11,8 @@ from plmodel.formulations import CHOICES, SOS2_WITH_BINARIES
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.highs import Outcome
 from plmodel.solving.backends.interfaces import takes_ordered_sets
+from plmodel.solving.backends.model import Milp
 from plmodel.solving.form.routes import Route
-from plmodel.solving.relaxation.milp import Milp
 
 # Refinement brings its own good points, so the solver's time is better spent on the bound.
 _PROVING = {
@@ -38,7 +38,7 @@ def checked_formulation(formulation: str, solver: str) -> str:
 
 
 @dataclass(frozen=True)
-class Goal:
+class MilpOptions:
     """Where a mixed-integer solve may start and stop, in the model's units."""
 
     gap: float = 0.0
@@ -49,7 +49,7 @@ class Goal:
     is_thorough: bool = False  # it is worth the solver's heuristics, restarts and later cuts
 
 
-def solve_fixed(model: Milp, solver: str, clock: Clock, goal: Goal) -> Outcome:
+def solve_fixed(model: Milp, solver: str, clock: Clock, goal: MilpOptions) -> Outcome:
     """Solve a fixed-knot model through Pyomo, unless that is slow or holds up other threads."""
     is_main = threading.current_thread() is threading.main_thread()
     if solver == "highs" and (is_large(model) or not is_main):
@@ -64,14 +64,14 @@ def is_large(model: Milp) -> bool:
     return Route.WITHOUT_PYOMO.is_taken(len(model.cost))
 
 
-def solve_round(model: Milp, solver: str, clock: Clock, goal: Goal) -> Outcome:
+def solve_round(model: Milp, solver: str, clock: Clock, goal: MilpOptions) -> Outcome:
     """Solve one round of refinement."""
     if solver != "highs":
         return solve_fixed(model, solver, clock, goal)
     return solve_directly(model, clock, goal, **({} if goal.is_thorough else _PROVING))
 
 
-def solve_directly(model: Milp, clock: Clock, goal: Goal, **options: object) -> Outcome:
+def solve_directly(model: Milp, clock: Clock, goal: MilpOptions, **options: object) -> Outcome:
     """Hand the blocks straight to HiGHS."""
     if clock.expired:
         return Outcome("limit")

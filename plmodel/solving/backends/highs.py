@@ -26,7 +26,7 @@ _ENDINGS: dict[Any, Ending] = {
     _Status.kInterrupt: "limit",
     _Status.kSolutionLimit: "limit",
 }
-_MOST_UNWATCHED = 20_000  # coefficients; a smaller linear programme ends before Ctrl-C is missed
+_MOST_UNWATCHED = 20_000  # coefficients; a smaller LP ends before Ctrl-C is missed
 
 
 if hasattr(os, "register_at_fork"):
@@ -47,7 +47,7 @@ def own_threads() -> Iterator[None]:
 def safe_options(is_mixed: bool) -> dict[str, Any]:
     """Return the options under which HiGHS's bounds can be believed."""
     # Its presolve proves false bounds where a coefficient or a row's slack is near its tolerance.
-    # Its simplex method uses one thread, so a linear programme need start no others.
+    # Its simplex method uses one thread, so an LP need start no others.
     if is_mixed:  # a smaller coefficient can crash its search, or make it report no point
         return {"presolve": "off", "small_matrix_value": LEAST_ENTRY}
     return {"threads": 1, "small_matrix_value": DROPPED_ENTRY}
@@ -130,8 +130,8 @@ class Highs:
             return Outcome("limit")
         self.set(time_limit=solver.getRunTime() + clock.remaining)
         if self.is_mixed or solver.getNumNz() > _MOST_UNWATCHED:
-            with clock.deferring_interrupt() as own:
-                stop_on_interrupt(solver, own, self.enough)
+            with clock.deferring_interrupt() as guarded:
+                stop_on_interrupt(solver, guarded, self.enough)
                 solver.run()
                 solver.cbSimplexInterrupt.clear()  # reading a ray may solve again
         else:

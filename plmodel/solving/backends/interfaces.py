@@ -9,7 +9,7 @@ import numpy as np
 
 from plmodel._tolerances import LP_TOLERANCE, MIP_TOLERANCE
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.relaxation.milp import Milp
+from plmodel.solving.backends.model import Milp
 
 _FOR_EVER = 1e6  # seconds; some solvers keep their limit in milliseconds, in 32 bits
 _LEAST_TIME = 1e-3  # seconds; some take a limit of 0 for none
@@ -42,7 +42,7 @@ class Limits:
 class Interface:
     """A name in Pyomo's current factory or in its legacy one, and the solver's own options.
 
-    The options leave no relative gap or cutoff, and no tolerance looser than `proof` allows for.
+    The options leave no relative gap or cutoff, and no tolerance looser than a bound allows for.
     """
 
     name: str

@@ -29,7 +29,7 @@ from plmodel.solving.backends.highs import (
     stop_on_interrupt,
 )
 from plmodel.solving.backends.interfaces import Interface, Limits, Said, tried
-from plmodel.solving.relaxation.milp import Milp
+from plmodel.solving.backends.model import Milp
 
 logger = logging.getLogger(__name__)
 
@@ -123,18 +123,18 @@ def run(model: Milp, solver_name: str, clock: Clock, absolute_gap: float) -> Out
 def _ask(name: str, model: Milp, concrete: Any, clock: Clock, gap: float) -> Said:
     interface = find_interface(name)
     route = _current if interface.is_current else legacy.solve
-    with clock.deferring_interrupt() as own:
+    with clock.deferring_interrupt() as guarded:
         try:
-            with _pyomo_to_ourselves(own):
-                own.check()
-                said = route(interface, concrete, Limits.of(model, own, gap))
+            with _pyomo_to_ourselves(guarded):
+                guarded.check()
+                said = route(interface, concrete, Limits.of(model, guarded, gap))
         except OutOfTime:
             return "maxTimeLimit", False, None
         except Exception as error:  # such as a licence's limit on size; the best so far stands
-            if not own.expired:
+            if not guarded.expired:
                 logger.warning("The solver '%s' failed: %s", name, str(error).strip())
             return "error", False, None
-        if said[0] == "interrupted" and not own.interrupted:
+        if said[0] == "interrupted" and not guarded.interrupted:
             _thread.interrupt_main()  # the solver took Ctrl-C for itself
     return said
 

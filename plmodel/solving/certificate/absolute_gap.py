@@ -28,7 +28,7 @@ _PLAINLY_NOT_ZERO = 1e-3  # with this share of its terms' values left, the rest 
 def resolution(form: Form, x: Array, values: Array) -> tuple[float, float]:
     """Return the absolute gap at which work may stop, and how much too low the objective may be."""
     total, parts = abs(values.sum()), np.abs(values).sum()
-    sampled = SAMPLING * np.abs(values[~form.function.certified()]).sum()
+    sampled = SAMPLING * np.abs(values[~form.relations.cost.certified()]).sum()
     noise = FEASIBILITY * parts + MOST_NOISE * total + sampled
     step = np.minimum(form.upper - form.lower, 1.0)
     change, swing = _changes(form, x, values, step) if not _is_plain(values) else np.zeros((2, 1))
@@ -36,7 +36,7 @@ def resolution(form: Form, x: Array, values: Array) -> tuple[float, float]:
     negligible = max(min(NEGLIGIBLE * parts, NEGLIGIBLE_SWING * least), VANISHING_SWING * middle)
     rounding, steepness = ROUNDING * parts, 0.0
     if change.any():
-        value = form.function.enclose(x, x, 0)[0]
+        value = form.relations.cost.enclose(x, x, 0)[0]
         spread = np.nan_to_num((value.hi - value.lo) * form.curved, posinf=0.0)
         # An enclosure that is wide for steepness may put a point too low, but closes no gap.
         is_steep = spread > MOST_ROUNDING * change

@@ -1,4 +1,9 @@
-"""The best point and the best bound so far."""
+"""The incumbent and the dual bound. Nothing reaches a result but through here.
+
+A point gets in if it passes the check in the user's units. A bound gets in if it was computed from
+prices (`checked`), or if a MILP solver claims it for a model on which solvers are reliable
+(`claimed`). The incumbent tests both: a bound that is above its value is false, and is thrown out.
+"""
 
 import copy
 import logging
@@ -11,13 +16,13 @@ from plmodel._arrays import Array
 from plmodel._tolerances import DEFAULT_GAP
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.highs import Outcome
+from plmodel.solving.backends.model import Milp
 from plmodel.solving.certificate.absolute_gap import last_resolution, resolution
 from plmodel.solving.certificate.dual_bound import Proven
+from plmodel.solving.certificate.findings import Infeasible
 from plmodel.solving.certificate.milp_bound import claimed_bound, doubt_about
 from plmodel.solving.form.form import Form
 from plmodel.solving.heuristics.repair import repaired
-from plmodel.solving.relaxation.milp import Milp
-from plmodel.solving.search.feasibility import Infeasible
 
 logger = logging.getLogger(__name__)
 
@@ -43,12 +48,7 @@ Callback = Callable[[Progress], object]
 
 
 class Certificate:
-    """The one door to a result. It minimizes.
-
-    A point gets in if it passes the check in the user's units. A bound gets in if it was computed
-    from prices, or if a solver claims it for a model on which solvers are reliable. A point that
-    is better than a bound throws that bound out again.
-    """
+    """The best point `x`, its `value`, and a lower `bound` on the form's optimum."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class Certificate:
         sign: float = 1.0,
         callback: Callback | None = None,
     ) -> None:
-        self.form, self.clock, self.target = form, clock, target
+        self.form, self.clock, self.target = form, clock, target  # the relative gap
         self.sign, self.callback = sign, callback
         self.width = np.where(np.isfinite(form.upper - form.lower), form.upper - form.lower, 1.0)
         self.x: Array | None = None
@@ -85,12 +85,12 @@ class Certificate:
 
     @property
     def difference(self) -> float:
-        """How much better than the best point the optimum may be."""
+        """How much better than the incumbent the optimum may be."""
         return np.inf if self.x is None else self.value - self.bound
 
     @property
     def gap_tolerance(self) -> float:
-        """The difference that the target gap allows."""
+        """The absolute difference between value and bound that the target gap allows."""
         size = abs(self.bound if self.x is None else self.value)
         return max(self.target * size, self.resolution * min(self.target / DEFAULT_GAP, 1.0))
 
@@ -125,8 +125,7 @@ class Certificate:
             return False
         self.x, self.value, self.prices = point, float(values.sum()), None
         self.resolution, self.rounding = resolution(self.form, point, values)
-        below, above = self.form.to_limits(point)
-        self.violation = np.maximum(np.maximum(below, -above), 0.0)
+        self.violation = self.form.violation(point)
         self._report()
         return True
 
@@ -136,8 +135,8 @@ class Certificate:
             self.multipliers = prices
         self._raise(bound, -np.inf)
 
-    def hear(self, model: Milp, outcome: Outcome, less: float = 0.0) -> None:
-        """Take a solver's bound on a model that is at most `less` above the problem, if it may be.
+    def take_milp_bound(self, model: Milp, outcome: Outcome, less: float = 0.0) -> None:
+        """Take a solver's bound, if it can be trusted. The model may be `less` above the problem.
 
         If that shows that there is no point, raise `Infeasible`.
         """
@@ -149,13 +148,13 @@ class Certificate:
         self._raise(-np.inf, bound if bound == np.inf else bound - less)
 
     def take_bounds(self, other: "Certificate") -> None:
-        """Take the bounds that another record of the same problem holds."""
+        """Take the bounds that another certificate of the same problem holds."""
         if not other.crossed:
             self.multipliers = other.multipliers
             self._raise(min(other.checked, other.value), min(other.claimed, other.value))
 
     def part(self, within: "Certificate | None" = None) -> "Certificate":
-        """Return a record for a part of the problem, which starts with the bounds around it."""
+        """Return a certificate for a part of the problem, with the bounds of one around it."""
         part = copy.copy(self)
         part.is_part, part.callback, part.history = True, None, []
         if within is not None:
@@ -178,7 +177,7 @@ class Certificate:
         checked, claimed = min(part.checked for part in parts), min(claims)
         if claimed == np.inf and self.x is None:
             raise Infeasible(is_claimed=checked < np.inf)
-        # What was pruned from the parts is only known to be no better than the best point.
+        # What was pruned from the parts is only known to be no better than the incumbent.
         self._raise(min(checked, self.value), min(claimed, self.value))
 
     def distrust_solver(self) -> None:

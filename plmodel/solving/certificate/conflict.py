@@ -1,4 +1,8 @@
-"""Why a problem is infeasible: a small set of rows and bounds that cannot all hold."""
+"""Why a problem is infeasible: a small set of rows and bounds that cannot all hold.
+
+A Farkas certificate names them at once. Otherwise a deletion filter finds them: it drops groups of
+rows, and then of bounds, for as long as what is left is still proven infeasible.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,10 +13,11 @@ from plmodel._arrays import Array, quiet
 from plmodel._tolerances import CANCELLED, FEASIBILITY
 from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.certificate.dual_bound import allowed_prices, is_farkas_certificate
+from plmodel.solving.certificate.dual_bound import allowed_prices
+from plmodel.solving.certificate.farkas import is_farkas_certificate
+from plmodel.solving.certificate.findings import QUICK_SEARCH, Existence
 from plmodel.solving.form.form import Form
 from plmodel.solving.relaxation.domain import Domain
-from plmodel.solving.search.feasibility import QUICK_SEARCH, Existence
 
 _MOST_BOUNDS_TRIED = 400  # each costs a solve, and so many would not be read anyway
 _MOST_LISTED = 12  # in the message; `Result.conflict` has them all
@@ -26,7 +31,7 @@ class Conflict:
 
     rows: Array
     bounds: Array
-    size: int  # of the form, which has a column for each link too
+    size: int  # of the form, with its auxiliary columns
     by_wholeness: bool = False
     sum_of_bounds: str = ""  # what they add up to, where they conflict with one plain sum
 
@@ -71,7 +76,7 @@ def find_conflict(
     if len(empty := np.flatnonzero(form.lower > form.upper)):
         return Conflict(empty[:0], empty[0] + np.array([0, size]), size, by_wholeness=True)
     for proof in (_one_row(form), weights):
-        if proof is not None and is_farkas_certificate(Domain.flat(form), proof):
+        if proof is not None and is_farkas_certificate(Domain.linear(form), proof):
             proof = allowed_prices(form, proof)
             worth = form.rows.transposed @ proof
             used = np.abs(worth) > CANCELLED * (form.rows.transposed_sizes @ np.abs(proof))
@@ -79,7 +84,7 @@ def find_conflict(
             rows = np.flatnonzero(proof)
             return Conflict(rows, bounds, size, sum_of_bounds=_sum_of_bounds(form, rows, bounds))
     found = decide(form, clock, None)
-    return _by_deletion(form, decide, clock) if found.is_refuted else found.x
+    return _by_deletion(form, decide, clock) if found.is_infeasible else found.x
 
 
 def _sum_of_bounds(form: Form, rows: Array, bounds: Array) -> str:
@@ -120,18 +125,18 @@ def _by_deletion(form: Form, decide: Decide, clock: Clock) -> Conflict:
         return core.with_bounds(*np.where(kept, [form.lower, form.upper], [[-np.inf], [np.inf]]))
 
     def conflicts(part: Form) -> bool:
-        return decide(part, clock, QUICK_SEARCH).is_refuted
+        return decide(part, clock, QUICK_SEARCH).is_infeasible
 
     rows = _essential(np.arange(form.rows.count), lambda rest: conflicts(keeping_rows(rest)), clock)
-    core, links = keeping_rows(rows), form.links
-    terms = np.unique(form.rows.term[np.isin(form.rows.row, rows)])
-    terms = np.union1d(
-        np.setdiff1d(terms, links.column), links.source[np.isin(links.column, terms)]
-    )
+    core, relations = keeping_rows(rows), form.relations
+    is_used = np.bincount(form.rows.term, np.isin(form.rows.row, rows), size) > 0
+    terms = np.flatnonzero(relations.to_arguments(is_used) & ~form.is_auxiliary)
     bounds = np.append(terms, terms + size)
     bounds = bounds[np.isfinite(np.append(form.lower, form.upper)[bounds])]
-    # A curve is known only within its bounds, and a gap lies between them.
-    is_kept = np.isin(np.arange(2 * size) % size, np.append(links.source, form.excluded.term))
+    # A curve is known only within its bounds, and an excluded interval lies between them.
+    is_kept = np.isin(
+        np.arange(2 * size) % size, np.append(relations.in_rows.argument, form.excluded.term)
+    )
     if len(bounds) <= _MOST_BOUNDS_TRIED:
         spare = _essential(
             bounds[~is_kept[bounds]], lambda rest: conflicts(keeping_bounds(rest)), clock

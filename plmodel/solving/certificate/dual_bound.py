@@ -1,48 +1,65 @@
-"""What prices on the rows prove.
+"""The Lagrangian dual bound, computed in the user's units from any prices y on the rows.
 
-With the rows priced, the terms are independent, and the sum of their own minima is a bound
-whatever the prices are. A value whose priced cost exceeds its term's minimum by more than the
-gap to the best point cannot be part of a better one.
+Let b be the limit of each row that its price's sign selects, and w = A'y what a unit of each column
+is worth. At a feasible point y'(Ax - b) >= 0, so its cost is at least
+
+    L(y) = y'b + sum over the columns j of  min over x of (cost_j(x) - w_j x).
+
+An auxiliary column is replaced by its curve, so it adds a weight times that curve to its argument's
+minimum. Each curve is then replaced by its underestimator, which can only lower the minimum, and
+puts it at a vertex. Rounding is taken off.
+
+L(y) is a true bound whatever y is. An LP solver only supplies good prices; if it errs, the bound
+is weaker, never false.
+
+A term with an indicator is at its off value unless the indicator is on. So what it gains by
+leaving that value can be moved to the indicator's slope, where the indicator's own cost offsets
+it. That gives the bound of the perspective relaxation.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NewType
 
 import numpy as np
 
 from plmodel._arrays import Array, least, quiet
-from plmodel._tolerances import CANCELLED, FARTHEST_VALUE, RESIDUE, ROUNDING
-from plmodel.curves.function import Function
-from plmodel.curves.shape.calculus import tangent_points
-from plmodel.curves.shape.cells import CONVEX
+from plmodel._tolerances import CANCELLED, FARTHEST_VALUE, ROUNDING
 from plmodel.solving.form.form import Form
-from plmodel.solving.form.relations import Charged
 from plmodel.solving.relaxation.domain import Domain
-
-_RESPONSE_PRECISION = 1e-7  # of a best response; the bound loses only its square
 
 Proven = NewType("Proven", float)  # a lower bound that was computed here, in the user's units
 
 
 @dataclass(frozen=True)
 class Lagrangian:
-    """A region under given prices."""
+    """The Lagrangian on a domain, at given prices."""
 
     domain: Domain
     prices: Array
     bound: Proven
-    minimum: Array  # each curved term's least priced cost
-    reduced_cost: Array  # for each vertex of the floors, its priced cost above the term's minimum
-    reduced: Array  # the priced slope of each linear term
+    minimum: Array  # each curved column's
+    reduced_cost: Array  # at each cell's vertices: how far it is above its column's minimum
+    reduced_slope: Array  # of each linear column
 
     @property
     def error(self) -> Array:
-        """How far each cell's priced cost can be above that of its floors."""
-        domain, form = self.domain, self.domain.form
-        weight = form.links.tracks.weights(form.rows.transposed @ self.prices)
-        others = domain.track_floors
-        charged = others.by_cell(weight[others.track] * others.under.error, len(domain.cells))
-        return domain.under.error + charged
+        """How far the true Lagrangian can be above that of the underestimators, on each cell."""
+        form, under = self.domain.form, self.domain.under
+        weights = form.relations.weights(form.rows.transposed @ self.prices)
+        return under.total(weights[under.curve] * under.error)
+
+
+@quiet
+def lagrangian_at(domain: Domain, prices: Array, with_indicators: bool = True) -> Lagrangian:
+    """Evaluate L(y). A price is what the objective gains when its row's limit rises by one."""
+    form, prices = domain.form, allowed_prices(domain.form, prices)
+    values = at_vertices(domain, prices)
+    minimum = least_by_column(domain, values)
+    if with_indicators:
+        bound, slope = bound_from_vertices(domain, prices, values, form.slope, form.level)
+    else:
+        bound, slope = bound_from_minima(domain, prices, minimum, form.slope, form.level)
+    return Lagrangian(domain, prices, bound, minimum, values - minimum[domain.cells.term], slope)
 
 
 def allowed_prices(form: Form, prices: Array) -> Array:
@@ -56,8 +73,66 @@ def value_of_limits(form: Form, prices: Array) -> Array:
     return np.where(prices == 0, 0.0, prices * np.where(prices > 0, form.row_lower, form.row_upper))
 
 
-def _least_linear(domain: Domain, slope: Array, prices: Array) -> tuple[Array, Array, Array]:
-    """Return the least priced cost of each linear term, its size, and its priced slope."""
+def at_vertices(domain: Domain, prices: Array, cost_weight: float = 1.0) -> Array:
+    """Return each curved column's part of the Lagrangian at its cells' vertices, less rounding."""
+    if not len(domain.cells):
+        return np.zeros((3, 0))
+    form, relations, under = domain.form, domain.form.relations, domain.under
+    worth, size = form.rows.transposed @ prices, form.rows.transposed_sizes @ np.abs(prices)
+    curves = relations.weights(worth, cost_weight)[under.curve] * under.y
+    if form.has_curved_rows:
+        curves -= (
+            ROUNDING * (size[relations.column] * ~relations.is_cost)[under.curve] * abs(under.y)
+        )
+    term, x = domain.cells.term, under.vertices
+    return under.total(curves) - worth[term] * x - ROUNDING * size[term] * np.abs(x)
+
+
+def least_by_column(domain: Domain, values: Array) -> Array:
+    """Return each column's least of some values at the vertices."""
+    return least(values.min(axis=0), domain.cells.term, len(domain.form.lower))
+
+
+def off_values(domain: Domain) -> Array:
+    """Return for each cell where its term is when its indicator is off, or NaN."""
+    values = np.full(len(domain.form.lower), np.nan)
+    values[domain.indicators.term] = domain.indicators.off_value
+    return values[domain.cells.term]
+
+
+def bound_from_vertices(
+    domain: Domain,
+    prices: Array,
+    values: Array,
+    slope: Array,
+    constants: Array,
+    rounding: float = ROUNDING,
+) -> tuple[Proven, Array]:
+    """As `bound_from_minima`, but from the values at the vertices, and with the indicators."""
+    indicators, minimum = domain.indicators, least_by_column(domain, values)
+    if len(indicators):
+        term, is_off = indicators.term, domain.under.vertices == off_values(domain)
+        gain = least_by_column(domain, np.where(is_off, values, np.inf))[term] - minimum[term]
+        # Any part of the gain may be moved, and a huge one would bring its rounding along.
+        size = np.abs(minimum[domain.form.curved]).sum() + np.abs(slope).sum()
+        gain = np.where(np.isfinite(gain), np.minimum(gain, FARTHEST_VALUE * size), 0.0)
+        minimum[term] += gain
+        slopes, levels = indicators.while_on(-gain, len(slope))
+        slope = slope + slopes
+        constants = np.concatenate([constants, levels, [-ROUNDING * gain.sum()]])
+    return bound_from_minima(domain, prices, minimum, slope, constants, rounding)
+
+
+@quiet
+def bound_from_minima(
+    domain: Domain,
+    prices: Array,
+    minimum: Array,
+    slope: Array,
+    constants: Array,
+    rounding: float = ROUNDING,
+) -> tuple[Proven, Array]:
+    """Return L(y), given the curved columns' minima, and the linear columns' reduced slopes."""
     form = domain.form
     reduced = slope - form.rows.transposed @ prices
     size = np.abs(slope) + form.rows.transposed_sizes @ np.abs(prices)
@@ -65,172 +140,14 @@ def _least_linear(domain: Domain, slope: Array, prices: Array) -> tuple[Array, A
     # A slope that is only the solver's rounding must not run off to a far or missing bound.
     is_level = np.abs(reduced) <= CANCELLED * size
     is_near = np.abs(end - form.centre) < FARTHEST_VALUE * domain.width
-    is_other = form.curved | form.is_auxiliary
-    end = np.where(is_other, 0.0, np.where(is_level & ~is_near, form.centre, end))
-    return reduced * end, size * np.abs(end), np.where(is_level | is_other, 0.0, reduced)
+    is_linear = ~form.curved & ~form.is_auxiliary
+    end = np.where(is_linear, np.where(is_level & ~is_near, form.centre, end), 0.0)
+    minima = np.where(form.curved, minimum, reduced * end)
+    parts = np.concatenate([minima, constants, value_of_limits(form, prices)])
+    bound = _sum_down(parts, (size * np.abs(end)).sum(), rounding)
+    return bound, np.where(is_linear & ~is_level, reduced, 0.0)
 
 
-def _priced_floors(domain: Domain, prices: Array, weight: float = 1.0) -> Array:
-    """Return at each vertex the weighted cost, less the worth of what it takes from the rows."""
-    form, term, under = domain.form, domain.cells.term, domain.under
-    worth, size = form.rows.transposed @ prices, form.rows.transposed_sizes @ np.abs(prices)
-    cost = weight * under.y - worth[term] * under.x - ROUNDING * size[term] * np.abs(under.x)
-    if len(tracks := form.links.tracks):
-        others = domain.track_floors
-        charge = tracks.weights(worth)[others.track] * others.under.y
-        charge -= ROUNDING * size[tracks.column[others.track]] * np.abs(others.under.y)
-        cost += others.by_cell(charge, len(term))
-    return cost
-
-
-def _least_by_term(domain: Domain, cost: Array) -> Array:
-    return least(cost.min(axis=0), domain.cells.term, len(domain.form.lower))
-
-
-def _sum_down(parts: Array, size: float, share: float) -> Proven:
-    total = parts.sum() - share * (np.abs(parts).sum() + size)
+def _sum_down(parts: Array, size: float, rounding: float) -> Proven:
+    total = parts.sum() - rounding * (np.abs(parts).sum() + size)
     return Proven(-np.inf if np.isnan(total) else float(total))
-
-
-def _bound(
-    domain: Domain, prices: Array, minimum: Array, slope: Array, rest: Array, share: float
-) -> tuple[Proven, Array]:
-    linear, size, reduced = _least_linear(domain, slope, prices)
-    terms = np.where(domain.form.curved, minimum, linear)
-    parts = np.concatenate([terms, rest, value_of_limits(domain.form, prices)])
-    return _sum_down(parts, size.sum(), share), reduced
-
-
-def _with_switches(
-    domain: Domain, prices: Array, cost: Array, slope: Array, rest: Array, share: float = ROUNDING
-) -> tuple[Proven, Array]:
-    """Return the bound, with what a term gains by leaving its rest as its binary's gain."""
-    switches, minimum = domain.switches, _least_by_term(domain, cost)
-    if len(switches):
-        term = switches.term
-        gain = _least_by_term(domain, np.where(_is_at_rest(domain), cost, np.inf))[term]
-        gain -= minimum[term]
-        # Any part of the gain may be moved, and a huge one would bring its rounding along.
-        size = np.abs(minimum[domain.form.curved]).sum() + np.abs(slope).sum()
-        gain = np.where(np.isfinite(gain), np.minimum(gain, FARTHEST_VALUE * size), 0.0)
-        minimum[term] += gain
-        slopes, levels = switches.while_on(-gain, len(slope))
-        slope, rest = slope + slopes, np.concatenate([rest, levels, [-ROUNDING * gain.sum()]])
-    return _bound(domain, prices, minimum, slope, rest, share)
-
-
-def _is_at_rest(domain: Domain) -> Array:
-    return domain.under.x == _rests(domain)
-
-
-def _rests(domain: Domain) -> Array:
-    """Return where each cell's term is when it is switched off, or NaN."""
-    rests = np.full(len(domain.form.lower), np.nan)
-    rests[domain.switches.term] = domain.switches.rest
-    return rests[domain.cells.term]
-
-
-@quiet
-def is_farkas_certificate(domain: Domain, weights: Array | None) -> bool:
-    """Say whether the rows, so weighted, add up to one that no point of the region meets."""
-    if weights is None:
-        return False
-    weights, zero = allowed_prices(domain.form, weights), np.zeros(len(domain.form.lower))
-    cost = _priced_floors(domain, weights, 0.0) if len(domain.cells) else np.zeros((3, 0))
-    return _with_switches(domain, weights, cost, zero, zero[:0], RESIDUE)[0] > 0
-
-
-@quiet
-def contradicts(domain: Domain, weights: Array, minimum: Array) -> bool:
-    """Say the same, given the least that the weights make of each curved term."""
-    zero = np.zeros(len(minimum))
-    return _bound(domain, weights, minimum, zero, zero[:0], RESIDUE)[0] > 0
-
-
-@quiet
-def lagrangian(domain: Domain, prices: Array, minimum: Array) -> tuple[Proven, Array]:
-    """Return the bound, given the curved terms' least priced costs, and the others' slopes."""
-    return _bound(domain, prices, minimum, domain.form.slope, domain.form.level, ROUNDING)
-
-
-@quiet
-def price(domain: Domain, prices: Array, is_box: bool = False) -> Lagrangian:
-    """Evaluate the bound. A price is what the objective gains when a row's limit rises by one.
-
-    A box's bounds are only on trial, so they must not pass for switches.
-    """
-    prices = allowed_prices(domain.form, prices)
-    cost = _priced_floors(domain, prices)
-    minimum = _least_by_term(domain, cost)
-    if is_box:
-        bound, reduced = lagrangian(domain, prices, minimum)
-    else:
-        bound, reduced = _with_switches(domain, prices, cost, domain.form.slope, domain.form.level)
-    return Lagrangian(domain, prices, bound, minimum, cost - minimum[domain.cells.term], reduced)
-
-
-@quiet
-def furthest(
-    domain: Domain, cutoff: float, side: tuple[int, float], evidence: tuple[Array, float] | None
-) -> float:
-    """Return how far a term can go in a direction while the objective is under the ceiling.
-
-    The evidence is a price on each row and a weight on the objective. Any gives a true answer.
-    """
-    form, (term, direction) = domain.form, side
-    if evidence is None:
-        return direction * np.inf
-    prices, weight = allowed_prices(form, evidence[0]), evidence[1]
-    cost, slope = np.zeros((3, 0)), weight * form.slope
-    slope[term] -= direction
-    if len(domain.cells):
-        pull = direction * (domain.cells.term == term) * domain.under.x
-        cost = _priced_floors(domain, prices, weight) - pull
-    rest = weight * np.array([form.level.sum(), -cutoff])
-    return -direction * _with_switches(domain, prices, cost, slope, rest, CANCELLED)[0]
-
-
-def charged_costs(form: Form, prices: Array) -> Function:
-    """Return each term's cost together with what its curves in rows are charged at the prices."""
-    tracks, zero = form.links.tracks, np.zeros(len(form.lower))
-    return Charged.of(form.function, tracks, tracks.weights(form.rows.transposed @ prices), zero)
-
-
-@quiet
-def with_best_responses(domain: Domain, prices: Array) -> Domain:
-    """Put a knot where each convex cell's priced cost is least, which makes the bound exact."""
-    form, prices = domain.form, allowed_prices(domain.form, prices)
-    cost = _priced_floors(domain, prices)
-    cell = np.flatnonzero((domain.under.sign == CONVEX) & (cost[1] < np.minimum(cost[0], cost[2])))
-    if not len(cell):
-        return domain
-    cells = replace(domain.cells[cell], sign=domain.under.sign[cell])
-    worth = (form.rows.transposed @ prices)[cells.term]
-    best = tangent_points(charged_costs(form, prices), cells, worth, _RESPONSE_PRECISION)
-    return domain.split(cell, best)
-
-
-def _regret_if_switched(priced: Lagrangian) -> Array:
-    """A term's rest costs only what its binary does. A hole beside it would take a binary more."""
-    domain, reduced_cost = priced.domain, priced.reduced_cost
-    if not len(domain.switches):
-        return reduced_cost
-    distance = np.abs(domain.under.x - _rests(domain))
-    to_best = _least_by_term(domain, np.where(reduced_cost == 0, np.nan_to_num(distance), np.inf))
-    return np.where(distance <= to_best[domain.cells.term], 0.0, reduced_cost)
-
-
-@quiet
-def pruned(priced: Lagrangian, cutoff: float, holes: bool = True) -> Domain:
-    """Cut away the values at which the objective would be above the ceiling."""
-    domain, form = priced.domain, priced.domain.form
-    room = cutoff - priced.bound
-    if not 0 <= room < np.inf:
-        return domain
-    room = room * (1 + CANCELLED)
-    lo, hi = domain.under.up_to(_regret_if_switched(priced) - room)
-    kept = domain.with_cells(replace(domain.cells, lo=lo, hi=hi)[lo <= hi])
-    implied = room / priced.reduced
-    lower = np.where(priced.reduced < 0, form.upper + implied, kept.form.lower)
-    upper = np.where(priced.reduced > 0, form.lower + implied, kept.form.upper)
-    return (kept if holes else domain).within(lower, upper)

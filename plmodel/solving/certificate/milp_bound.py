@@ -1,6 +1,8 @@
-"""When a solver's word on a mixed-integer model is taken.
+"""When a solver's bound on a MILP is trusted.
 
-It cannot be checked, so the model's numbers are measured instead.
+It cannot be checked, so the model's numbers are measured instead. The bound is taken only if they
+are in the range in which solvers have been found reliable, and what the solver's tolerances could
+add to it is taken off.
 """
 
 import numpy as np
@@ -14,8 +16,8 @@ from plmodel._tolerances import (
     MIP_TOLERANCE,
 )
 from plmodel.solving.backends.highs import Outcome
+from plmodel.solving.backends.model import Milp
 from plmodel.solving.certificate.near_ties import has_near_tie
-from plmodel.solving.relaxation.milp import Milp
 
 
 @quiet
@@ -24,12 +26,12 @@ def doubt_about(model: Milp, outcome: Outcome) -> str | None:
     if outcome.ending in ("failed", "unbounded"):
         return "the solver failed on a model"
     matrix, extent = model.matrix, np.abs(model.bounds).max(axis=0)
-    size, implied = np.abs(matrix.data), np.repeat(extent, np.diff(matrix.indptr))
-    if ((size <= LEAST_ENTRY) & (size * implied > model.tolerance)).any():
+    size, furthest = np.abs(matrix.data), np.repeat(extent, np.diff(matrix.indptr))
+    if ((size <= LEAST_ENTRY) & (size * furthest > model.tolerance)).any():
         return "the coefficients of a row differ too much in size for the solver"
     if model.tolerance < LP_TOLERANCE and has_near_tie(model):
         return "some whole numbers miss a row's limit by less than the solver can tell"
-    if model.least_reach < LEAST_REACH:
+    if model.least_range < LEAST_REACH:
         return "a term's bounds are far wider than its rows allow"
     if outcome.values is not None and np.abs(outcome.values).max() > FARTHEST_VALUE:
         return "the terms differ too much in size for the solver"

@@ -8,7 +8,7 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._tolerances import DROPPED_ENTRY, LEAST_PRESOLVED_ENTRY, NEAR_TIE
-from plmodel.solving.relaxation.milp import Milp
+from plmodel.solving.backends.model import Milp
 
 _MOST_STEPS = 1000  # in a row's largest coefficient; sums on a finer grid miss only by chance
 _DIVISIONS = 12  # Euclid's algorithm needs no more for so many steps
@@ -40,7 +40,7 @@ def _rooms(model: Milp) -> tuple[Array, Array]:
     matrix, (lower, upper) = model.matrix.tocoo(), model.bounds
     ends = np.sort(matrix.data * [lower[matrix.col], upper[matrix.col]], axis=0)
     lowest, highest = (
-        np.bincount(matrix.row, np.where(np.isinf(own), 0.0, own), matrix.shape[0]) for own in ends
+        np.bincount(matrix.row, np.where(np.isinf(end), 0.0, end), matrix.shape[0]) for end in ends
     )
     rooms = np.array([model.limits[1] - lowest, highest - model.limits[0]])[:, matrix.row]
     return np.vstack([rooms, rooms - (ends[1] - ends[0])]), np.abs(lowest) + np.abs(highest)

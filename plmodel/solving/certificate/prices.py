@@ -22,9 +22,10 @@ from plmodel._tolerances import (
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.highs import Highs
 from plmodel.solving.form.form import Form
+from plmodel.solving.form.row_tolerance import row_tolerance
 from plmodel.solving.form.rows import Rows
 
-_MOST_WORK = 5e6  # programmes times their coefficients: a second or two
+_MOST_WORK = 5e6  # LPs times their coefficients: a second or two
 _ROUNDS = 50  # of carrying a settled price on to the next row
 
 
@@ -60,14 +61,14 @@ class Slopes:
         """Measure them in a plain form. Integer terms are held still."""
         distance = kink_distance(local_size(form, x), x)
         beside = np.clip([x - distance, x, x + distance], form.lower, form.upper)
-        left, here, right = np.where(form.curved, form.function.jet(beside, 1)[1], form.slope)
+        left, here, right = np.where(form.curved, form.relations.cost.jet(beside, 1)[1], form.slope)
         can_fall = ~form.integer & (x - distance > form.lower) & np.isfinite(left)
         can_rise = ~form.integer & (x + distance < form.upper) & np.isfinite(right)
         urge = np.isinf(here) * (
             1 * (can_rise & ~can_fall & (right < 0)) - (can_fall & ~can_rise & (left > 0))
         )
         below, above = form.to_limits(x)
-        near = form.row_tolerance(x) + form.rows.sizes @ (distance * ~form.integer)
+        near = row_tolerance(form, x) + form.rows.sizes @ (distance * ~form.integer)
         return cls(
             form.rows,
             prices,
@@ -144,7 +145,7 @@ def _highest(rows: Rows, lower: Array, upper: Array, lowest: Array, highest: Arr
         unit = _price_units(rows, ends, np.array([lowest, highest]))[tied]
         scaled = sparse.diags_array(unit) @ matrix[tied]
         bounds = lowest[tied] / unit, highest[tied] / unit
-        result[tied] = unit * _by_programmes(scaled, (lower[shared], upper[shared]), bounds)
+        result[tied] = unit * _by_lps(scaled, (lower[shared], upper[shared]), bounds)
     return result
 
 
@@ -160,19 +161,19 @@ def _price_units(rows: Rows, ends: Array, bounds: Array) -> Array:
     return np.where(np.isfinite(unit), unit, (np.median(worth) if len(worth) else 1.0) / largest)
 
 
-def _by_programmes(matrix: Any, limits: tuple[Array, Array], bounds: tuple[Array, Array]) -> Array:
+def _by_lps(matrix: Any, limits: tuple[Array, Array], bounds: tuple[Array, Array]) -> Array:
     size = abs(matrix).max(axis=0).toarray().ravel()
     matrix = sparse.csr_array(matrix @ sparse.diags_array(1 / size))
     count, clock = matrix.shape[0], Clock(np.inf)
     result = np.zeros(count)
     if count * matrix.nnz > _MOST_WORK:
-        links = sparse.block_array([[None, matrix], [matrix.T, None]])
-        parts, part = connected_components(links, directed=False)
-        for own in range(parts if parts > 1 else 0):
-            rows, terms = part[:count] == own, part[count:] == own
-            own_limits = (limits[0] / size)[terms], (limits[1] / size)[terms]
-            result[rows] = _by_programmes(
-                matrix[rows][:, terms], own_limits, (bounds[0][rows], bounds[1][rows])
+        graph = sparse.block_array([[None, matrix], [matrix.T, None]])
+        parts, part = connected_components(graph, directed=False)
+        for label in range(parts if parts > 1 else 0):
+            rows, terms = part[:count] == label, part[count:] == label
+            block_limits = (limits[0] / size)[terms], (limits[1] / size)[terms]
+            result[rows] = _by_lps(
+                matrix[rows][:, terms], block_limits, (bounds[0][rows], bounds[1][rows])
             )
         return result
     highs = Highs(

@@ -9,37 +9,28 @@ from plmodel._tolerances import DEFAULT_GAP
 from plmodel.curves.kinds.formula import zeros
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.certificate import Certificate
-from plmodel.solving.certificate.dual_bound import price
+from plmodel.solving.certificate.dual_bound import lagrangian_at
+from plmodel.solving.certificate.findings import Existence, Infeasible
 from plmodel.solving.driver.closing import close_gap
-from plmodel.solving.driver.ranges import analysed, implied_by_rows, is_open
+from plmodel.solving.driver.ranges import implied_by_rows, is_open
 from plmodel.solving.driver.verdict import Work
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.jumps import with_jumps
-from plmodel.solving.search.feasibility import Existence, Infeasible, any_point
-from plmodel.solving.search.refinement import Method
+from plmodel.solving.form.relations.table import Relations
+from plmodel.solving.search.feasibility import any_point
+from plmodel.solving.search.milp_round import Method
+from plmodel.solving.tightening.ends import analysed
 
 _QUICK_ROUNDS = 20  # of refinement, when the nodes are limited too
 _FAR = 1e6  # times a term's size: where an open range is cut in looking for a point
 
 
 def decide(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
-    """Try the linear rows alone, and then solve with no objective."""
+    """Try the linear part alone, and then solve the form with no objective."""
     found = any_point(form, clock, nodes)
-    if form.is_plain or found.is_refuted or found.x is not None:
+    if form.is_plain or found.is_infeasible or found.x is not None:
         return found
-    size = len(form.lower)
-    curved = np.isin(np.arange(size), np.append(form.links.source, form.excluded.term))
-    links = replace(
-        form.links, own_side=0 * form.links.own_side, own_slope=np.zeros(len(form.links))
-    )
-    form = replace(
-        form.without_objective(),
-        function=zeros(size),
-        curved=curved,
-        links=links,
-        excluded=form.excluded,
-    )
-    sides = np.zeros(1, dtype=bool)
+    form, sides = _without_objective(form), np.zeros(1, dtype=bool)
     try:
         implied = np.array(implied_by_rows(form, clock))
         sides, centre = is_open(form, *implied), np.clip(0.0, *implied)
@@ -48,11 +39,20 @@ def decide(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
         certificate = Certificate(with_jumps(form, lower, upper), clock, DEFAULT_GAP)
         domain = analysed(certificate.form, (lower, upper), clock)
         certificate.width = domain.width
-        certificate.prove(price(domain, np.zeros(form.rows.count)).bound)
+        certificate.prove(lagrangian_at(domain, np.zeros(form.rows.count)).bound)
         rounds = np.inf if nodes is None else _QUICK_ROUNDS
         close_gap(domain, certificate, Method(rounds=rounds, nodes=nodes), Work())
     except Infeasible:
-        return Existence(is_refuted=not sides.any())
+        return Existence(is_infeasible=not sides.any())
     except (OutOfTime, TermError):
         return Existence()
     return Existence(certificate.x)
+
+
+def _without_objective(form: Form) -> Form:
+    size, in_rows = len(form.lower), form.relations.in_rows
+    curved = np.isin(np.arange(size), np.append(in_rows.argument, form.excluded.term))
+    costs = Relations.of_costs(zeros(size), curved)
+    costs = replace(costs, slope=np.where(in_rows.is_argument[costs.argument], 0.0, np.nan))
+    relations = costs.joined(replace(in_rows, like_cost=0 * in_rows.like_cost))
+    return replace(form.linear_part(), relations=relations, excluded=form.excluded)

@@ -10,14 +10,14 @@ from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.certificate import Callback, Certificate
 from plmodel.solving.certificate.conflict import Conflict, find_conflict
+from plmodel.solving.certificate.findings import Infeasible, Unbounded
 from plmodel.solving.driver.existence import decide
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.verdict import Work, infeasible, outcome, unbounded
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.lagrangian.decomposition import DualEstimate
 from plmodel.solving.relaxation.analysis import Analysis
-from plmodel.solving.search.feasibility import Infeasible, Unbounded
-from plmodel.solving.search.refinement import Method
+from plmodel.solving.search.milp_round import Method
 
 
 @dataclass

@@ -10,12 +10,12 @@ from plmodel._errors import InputError
 from plmodel._tolerances import DEFAULT_GAP, FEASIBILITY
 from plmodel.model.reformulations.goals import TARGET, most_value
 from plmodel.solving.certificate.certificate import Progress
+from plmodel.solving.certificate.findings import Infeasible
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.ranges import implied_by_rows, is_open
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap
 from plmodel.solving.form.conversion import as_columns
-from plmodel.solving.search.feasibility import Infeasible
 
 _TIME_FOR_MOST = 0.5  # of the time left, after which the least spend is sought regardless
 

@@ -1,49 +1,59 @@
-"""From a problem to the form that the solver works on."""
+"""From a problem to its standard form.
+
+A maximization is negated. A curve that is a line on its range, or whose term is fixed, becomes a
+slope and a level. Each other curve becomes an entry in the table of relations.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from plmodel._arrays import Array, blocks, quiet
+from plmodel._arrays import Array, blocks, members_by_label, quiet
 from plmodel._errors import refuse, renumbered
 from plmodel._tolerances import ROUNDING
 from plmodel.curves.function import Function, Negated
-from plmodel.curves.kinds.formula import zeros
 from plmodel.curves.kinds.semicontinuous import Semicontinuous
 from plmodel.curves.kinds.stack import stack
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.domains import within_domains
 from plmodel.solving.form.form import BLOCK, Form, whole_bounds
-from plmodel.solving.form.jumps import gaps_when_off
-from plmodel.solving.form.relations import Links
+from plmodel.solving.form.jumps import excluded_when_off
+from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.form.rows import Rows
 
 
 @quiet
 def standard_form(problem: Problem) -> Form:
-    """Turn a problem into a minimization, and find its linear and fixed terms."""
+    """Return the form of a problem. Its jumps are added later, once its ranges are finite."""
     problem = within_domains(problem)
-    switched = problem._is_semicontinuous
+    can_be_off = problem._is_semicontinuous
     on = whole_bounds(problem.integer, problem.lower, problem.upper)
     can_be_on = on[0] <= on[1]
-    lower = np.where(switched, np.minimum(on[0], 0.0) * can_be_on, on[0]) + 0.0
-    upper = np.where(switched, np.maximum(on[1], 0.0) * can_be_on, on[1]) + 0.0
-    function = Semicontinuous.of(problem._function, switched, problem.lower, problem.upper)
-    function = function if problem.sense == "minimize" else Negated(function)
+    lower = np.where(can_be_off, np.minimum(on[0], 0.0) * can_be_on, on[0]) + 0.0
+    upper = np.where(can_be_off, np.maximum(on[1], 0.0) * can_be_on, on[1]) + 0.0
+    cost = Semicontinuous.of(problem._function, can_be_off, problem.lower, problem.upper)
+    cost = cost if problem.sense == "minimize" else Negated(cost)
+    curved, slope, level = _straightened(cost, lower, upper)
     form = Form(
-        function,
+        Relations.of_costs(cost, curved),
         lower,
         upper,
         problem.integer,
         Rows(problem.A),
         problem.row_lower,
         problem.row_upper,
-        *_straightened(function, lower, upper),
-        Links.none(function),
-        gaps_when_off(switched & can_be_on & (lower < upper), *on, problem.integer),
+        slope,
+        level,
+        excluded_when_off(can_be_off & can_be_on & (lower < upper), *on, problem.integer),
+        can_be_off,
     )
-    return form if problem._row_curves is None else _with_links(form, problem)
+    return form if problem._row_curves is None else _with_row_curves(form, cost, problem)
+
+
+def as_columns(form: Form, x: Array) -> Array:
+    """Return a point of the problem as one of the form."""
+    return form.relations.completed(np.append(x, np.zeros(len(form.lower) - len(x))))
 
 
 def _straightened(function: Function, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
@@ -67,12 +77,12 @@ def _straightened(function: Function, lower: Array, upper: Array) -> tuple[Array
     return curved, slope, level
 
 
-def _with_links(form: Form, problem: Problem) -> Form:
-    """Give each curve in the rows a column, unless it is straight."""
+def _with_row_curves(form: Form, cost: Function, problem: Problem) -> Form:
+    """Give each curve in the rows an auxiliary column, unless it is straight."""
     curves = problem._row_curves
     assert curves is not None
     term, size = curves.term, len(form.lower)
-    on = problem._is_semicontinuous[term], problem.lower[term], problem.upper[term]
+    on = form.can_be_off[term], problem.lower[term], problem.upper[term]
     function = Semicontinuous.of(curves.function, *on)
     with renumbered(term):
         is_curved, slope, level = _straightened(function, form.lower[term], form.upper[term])
@@ -86,49 +96,57 @@ def _with_links(form: Form, problem: Problem) -> Form:
     entries = Rows(curves.matrix)
     has_limit = np.isfinite([row_upper, row_lower])[:, entries.row]
     limited = np.where(entries.value > 0, has_limit, has_limit[::-1])
-    is_limited = np.array([np.bincount(entries.term, own, len(term)) > 0 for own in limited])
+    is_limited = np.array([np.bincount(entries.term, flags, len(term)) > 0 for flags in limited])
     kept = np.flatnonzero(is_curved & is_limited.any(axis=0))
-    own_side = -problem._better * curves.is_own[kept]
-    column = size + np.arange(len(kept))
-    links = Links(
-        column,
-        term[kept],
-        function.take(kept),
-        is_limited[:, kept],
-        own_side,
-        _own_slopes(form, problem)[term[kept]],
-    )
-    is_source = np.isin(np.arange(size), links.source)
+    like_cost = -problem._better * curves.is_own[kept]
+    in_rows = _in_rows(function.take(kept), term[kept], is_limited[:, kept], like_cost, size)
+    in_a_row = in_rows.is_argument[:size]
+    costs = Relations.of_costs(cost, form.curved | in_a_row)
+    straight = np.where(in_a_row, _straight_slopes(form, problem), np.nan)
 
     def padded(values: Array, filler: float) -> Array:
         return np.append(values, np.full(len(kept), filler, dtype=values.dtype))
 
-    return replace(
-        form,
-        function=stack([(form.function, np.arange(size)), (zeros(len(kept)), column)]),
-        lower=padded(form.lower, -np.inf),
-        upper=padded(form.upper, np.inf),
-        integer=padded(form.integer, False),
-        rows=Rows(sparse.hstack([linear, entries.matrix[:, kept]])),
-        row_lower=row_lower,
-        row_upper=row_upper,
-        curved=padded(form.curved | is_source, False),
-        slope=padded(form.slope * ~is_source, 0.0),
-        level=padded(form.level * ~is_source, 0.0),
-        links=links,
+    return Form(
+        replace(costs, slope=straight[costs.argument]).joined(in_rows),
+        padded(form.lower, -np.inf),
+        padded(form.upper, np.inf),
+        padded(form.integer, False),
+        Rows(sparse.hstack([linear, entries.matrix[:, kept]])),
+        row_lower,
+        row_upper,
+        padded(form.slope * ~in_a_row, 0.0),
+        padded(form.level * ~in_a_row, 0.0),
+        form.excluded,
+        padded(form.can_be_off, False),
     )
 
 
-def _own_slopes(form: Form, problem: Problem) -> Array:
+def _in_rows(
+    function: Function, argument: Array, is_limited: Array, like_cost: Array, first_column: int
+) -> Relations:
+    """Make an entry for each side on which a curve `is_limited`: from above, then from below."""
+    curve, is_hypograph = np.nonzero(is_limited.T)
+    parts = [
+        (Negated(part) if is_negated else part, members)
+        for is_negated, members in members_by_label(is_hypograph)
+        for part in [function.take(curve[members])]
+    ]
+    side = 1 - 2 * is_hypograph
+    return Relations(
+        first_column + function.size,
+        stack(parts) if parts else function,
+        argument[curve],
+        first_column + curve,
+        side,
+        side * like_cost[curve],
+        np.full(len(curve), np.nan),
+    )
+
+
+def _straight_slopes(form: Form, problem: Problem) -> Array:
     """Return the slope of each cost that is straight, also on its way to 0 if it can be off."""
-    if not problem._is_semicontinuous.any():
+    if not form.can_be_off.any():
         return np.where(form.curved, np.nan, form.slope)
     curved, slope, level = _straightened(problem._function, problem.lower, problem.upper + 1)
-    return np.where(
-        curved | (problem._is_semicontinuous & (level != 0)), np.nan, -problem._better * slope
-    )
-
-
-def as_columns(form: Form, x: Array) -> Array:
-    """Return a point of the problem as one of the form."""
-    return form.links.completed(np.append(x, np.zeros(len(form.links))))
+    return np.where(curved | (form.can_be_off & (level != 0)), np.nan, -problem._better * slope)

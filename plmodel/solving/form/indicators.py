@@ -1,63 +1,27 @@
-"""Integer terms that switch others on and off, where a solver's tolerances do most harm."""
+"""Indicators: the user's own binaries that switch a curved term off.
 
-from dataclasses import dataclass, replace
+If one value of a binary fills a row, as z = 0 does in x <= 10 z, every other term of the row is
+then held at an end of its range, its off value. The term and its binary can be relaxed together,
+to the convex hull of "off" and "on the curve". That is the perspective of the curve, and it is far
+tighter than relaxing the two apart. `relaxation/perspective.py` writes it into a model, and
+`certificate/dual_bound.py` into a bound.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel._tolerances import RESIDUE, ROUNDING
-from plmodel.formulations.polylines import Polylines
+from plmodel._tolerances import ROUNDING
 from plmodel.solving.form.form import Form
-from plmodel.solving.form.rows import Rows
-
-
-@quiet
-def without_big_m(form: Form, lower: Array, upper: Array) -> Form:
-    """Shrink integer terms' coefficients that are larger than their one-sided rows need.
-
-    In x <= 1e9 * is_open with x at most 4, a solver's tolerance would swallow x whole.
-    """
-    rows = form.rows
-    if not form.integer.any():
-        return form
-    lower, upper = np.where(form.integer, [form.lower, form.upper], [lower, upper])
-    ends = np.sort(rows.value * [lower[rows.term], upper[rows.term]], axis=0)
-    # A side that the terms' own bounds already meet is no side.
-    own = np.sort(rows.value * [form.lower[rows.term], form.upper[rows.term]], axis=0)
-    has_lower = (rows.total(own[0]) < form.row_lower) | (form.row_lower == form.row_upper)
-    has_upper = (rows.total(own[1]) > form.row_upper) | (form.row_lower == form.row_upper)
-    sign = 1.0 * has_upper - has_lower  # turns a one-sided row into <=
-    most = np.where(sign[rows.row] > 0, ends[1], -ends[0])
-    limit = np.where(sign > 0, form.row_upper, -form.row_lower)
-    # The most by which the row can be broken; one step of an integer need undo no more.
-    excess = rows.total(most) - limit + RESIDUE * (rows.total(np.abs(most)) + np.abs(limit))
-    excess = np.where(sign != 0, excess, np.nan)[rows.row]
-    large = form.integer[rows.term] & (excess > 0) & (np.abs(rows.value) > 2 * excess)
-    if not large.any():
-        return form
-    matrix = rows.matrix.copy()
-    matrix.data = np.where(large, np.sign(rows.value) * excess, rows.value)
-    # The old parts go first: they often cancel the limit exactly, and their rounding is large.
-    limit -= rows.total(np.where(large, most, 0.0))
-    limit += rows.total(np.where(large, most / rows.value * matrix.data, 0.0))
-    changed = rows.total(large) > 0
-    return replace(
-        form,
-        rows=Rows(matrix),
-        row_lower=np.where(changed, np.where(sign < 0, -limit, -np.inf), form.row_lower),
-        row_upper=np.where(changed, np.where(sign > 0, limit, np.inf), form.row_upper),
-    )
 
 
 @dataclass(frozen=True)
 class Indicators:
-    """Each curved `term` is held at `rest`, an end of its range, while its `binary` is `off`.
-
-    The term and its binary are then relaxed together, which is the perspective of its curve.
-    """
+    """Each curved `term` is held at its `off_value` while its `binary` equals `off`."""
 
     term: Array
-    rest: Array
+    off_value: Array
     binary: Array
     off: Array  # 0 or 1
 
@@ -105,19 +69,3 @@ def _room_after_a_step(form: Form, lowest: Array, limit: Array) -> Array:
     is_alone = rows.total(parts != 0)[rows.row] == (parts != 0)
     is_exact = is_alone | (rows.is_whole[rows.row] & (ROUNDING * (size + step) < 1))
     return room + np.where(is_exact, 0.0, ROUNDING * (size + step))
-
-
-def exact_when_off(form: Form, lines: Polylines, switches: Indicators) -> Form:
-    """Charge each binary, while it is off, what its term's floor falls short by at rest.
-
-    Under an infinite slope, as sqrt(x) has at 0, knots could never make that small enough.
-    """
-    if not len(switches):
-        return form
-    term, size = switches.term, len(form.lower)
-    first, last = np.searchsorted(lines.term, term), np.searchsorted(lines.term, term, "right") - 1
-    floor = lines.y[np.where(switches.rest == form.lower[term], first, last)]
-    short = np.maximum(form.function.take(term)(switches.rest) - floor, 0.0)
-    slope, level = switches.while_on(-short, size)
-    level += np.bincount(switches.binary, short, size)
-    return replace(form, slope=form.slope + slope, level=form.level + level)

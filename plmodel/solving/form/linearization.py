@@ -1,4 +1,10 @@
-"""The problem near a point, with straight rows: each link follows its tangent."""
+"""The problem near a point, with linear rows, as sequential linear programming needs it.
+
+Each curve in a row is replaced by its tangent at the point, and each column keeps to the subdomain
+that it is in. Given prices y, the curvature that the rows lose is added to the objective:
+y times (curve - tangent), as in the Hessian of the Lagrangian. The result is an approximation, not
+a relaxation, so it serves only to find points and prices.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -9,66 +15,62 @@ from scipy import sparse
 from plmodel._arrays import Array, quiet
 from plmodel.curves.shape.cells import Cells
 from plmodel.solving.form.form import Form
-from plmodel.solving.form.relations import Charged, Links
+from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.form.rows import Rows
 
 _SHORT_STEP = 1e-8  # of a term's size; its secant stands in for an infinite slope
 
 
-def folded(form: Form, tilt: Array) -> Any:
-    """Return the rows' matrix if each link moves by its `tilt` for a unit of its source."""
-    links, matrix = form.links, form.rows.matrix
-    if not len(links):
-        return matrix
-    rows, size = form.rows, matrix.shape[1]
-    factor, follows = np.ones(size), np.arange(size)
-    factor[links.column], follows[links.column] = tilt, links.source
+def jacobian(form: Form, slopes: Array) -> Any:
+    """Return the rows' matrix if each auxiliary column moves with its argument at these slopes."""
+    curves, rows = form.relations.definitions, form.rows
+    if not len(curves):
+        return rows.matrix
+    factor, follows = np.ones(len(form.lower)), np.arange(len(form.lower))
+    factor[curves.column], follows[curves.column] = slopes, curves.argument
     entries = rows.value * factor[rows.term], (rows.row, follows[rows.term])
-    result = sparse.csc_array(entries, matrix.shape)
+    result = sparse.csc_array(entries, rows.matrix.shape)
     result.eliminate_zeros()
     return result
 
 
 @quiet
-def near(form: Form, x: Array, prices: Array | None = None) -> Form:
-    """Return a plain form that agrees with this one around x, in which no term crosses a gap.
-
-    Given prices, what the rows lose of their curves' bend goes into the objective.
-    """
+def linearized(form: Form, x: Array, prices: Array | None = None) -> Form:
+    """Return a plain form that agrees with this one around x."""
     if form.is_plain:
         return form
-    links, (lower, upper) = form.links, form.subdomain_at(x)
+    relations, curves = form.relations, form.relations.definitions
+    lower, upper = form.subdomain_at(x)
     form = replace(form, lower=lower, upper=upper, excluded=Cells.none())
-    if not len(links):
+    if not len(curves):
         return form
-    tilt = _slopes(form, x)
-    matrix, function = folded(form, tilt), form.function
+    slopes, costs = curves.side * _finite_slopes(form, x), relations.costs
     if prices is not None:
         worth = form.rows.transposed @ prices
-        undone = np.bincount(links.source, worth[links.column] * tilt, len(x))
-        function = Charged.of(function, links.tracks, links.tracks.weights(worth), undone)
-    rest = np.zeros(len(x))
-    rest[links.column] = x[links.column] - tilt * x[links.source]
-    row_lower, row_upper = np.array([form.row_lower, form.row_upper]) - form.rows.matrix @ rest
+        tangents = np.bincount(curves.argument, worth[curves.column] * slopes, len(x))
+        cost = relations.weighted_sum(relations.weights(worth), tangents)
+        costs = Relations.of_costs(cost, form.curved)
+    intercept = np.zeros(len(x))
+    intercept[curves.column] = x[curves.column] - slopes * x[curves.argument]
+    row_lower, row_upper = np.array([form.row_lower, form.row_upper]) - form.rows.matrix @ intercept
     lower, upper = np.where(form.is_auxiliary, x, [lower, upper])
     return replace(
         form,
-        function=function,
+        relations=costs,
         lower=lower,
         upper=upper,
-        rows=Rows(matrix),
+        rows=Rows(jacobian(form, slopes)),
         row_lower=row_lower,
         row_upper=row_upper,
-        links=Links.none(function),
     )
 
 
-def _slopes(form: Form, x: Array) -> Array:
-    links = form.links
-    at, lower, upper = (v[links.source] for v in (x, form.lower, form.upper))
-    value, slope = links.function.jet(at, 1)
+def _finite_slopes(form: Form, x: Array) -> Array:
+    curves = form.relations.definitions
+    at, lower, upper = (v[curves.argument] for v in (x, form.lower, form.upper))
+    value, slope = curves.derivatives(x, 1)
     if not np.isfinite(slope).all():
         step = _SHORT_STEP * np.minimum(np.maximum(np.abs(at), 1.0), upper - lower)
         step = np.where(at + step <= upper, step, -step)
-        slope = np.where(np.isfinite(slope), slope, (links.function(at + step) - value) / step)
+        slope = np.where(np.isfinite(slope), slope, (curves.function(at + step) - value) / step)
     return np.where(np.isfinite(slope), slope, 0.0)

@@ -9,14 +9,14 @@ from enum import Enum, auto
 class Route(Enum):
     """A way of working that pays only on large problems."""
 
-    PRICES = auto()  # prices before any model
+    PRICES = auto()  # Lagrangian decomposition before any model
     SAMPLED_PRICES = auto()  # first prices from a sample of the terms
-    CORES_ONLY = auto()  # no model of the whole problem after the prices
-    PIECEWISE_BY_PRICES = auto()  # with fixed knots, prices in place of the one model
+    CORES_ONLY = auto()  # no model of the whole problem after the decomposition
+    PIECEWISE_BY_PRICES = auto()  # with fixed knots, decomposition in place of the one model
     WITHOUT_PYOMO = auto()  # a fixed-knot model goes straight to HiGHS
     PRESOLVE = auto()  # a round's model is presolved, if its numbers allow
     OWN_PROCESS = auto()  # HiGHS runs where it can be ended on time
-    LINEAR_IN_OWN_PROCESS = auto()  # the same for a linear programme
+    LINEAR_IN_OWN_PROCESS = auto()  # the same for an LP
     PARTIAL_REPAIR = auto()  # only some of the terms move to mend a point
 
     def is_taken(self, size: float) -> bool:
@@ -33,7 +33,7 @@ _LARGEST_WITHOUT = {
     Route.PRESOLVE: 50,  # integers; with fewer it saves too little to be worth any risk
     Route.OWN_PROCESS: 30_000,  # columns; with more, HiGHS may not read its clock for minutes
     Route.LINEAR_IN_OWN_PROCESS: 100_000,  # columns; one simplex step on more can take seconds
-    Route.PARTIAL_REPAIR: 20_000,  # terms; a programme of more takes seconds
+    Route.PARTIAL_REPAIR: 20_000,  # terms; an LP of more takes seconds
 }
 _forced: ContextVar[tuple[Route, ...]] = ContextVar("forced", default=())
 

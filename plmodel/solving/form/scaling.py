@@ -1,7 +1,11 @@
-"""Units in which a solver's absolute tolerances mean the same on every problem.
+"""Scaling: units in which a solver's absolute tolerances mean the same on every problem.
 
 HiGHS drops tiny coefficients, rejects huge ones and judges feasibility to 1e-7, whatever the
-user's units were.
+user's units were. So each column is written as x = origin + width * u, each row is divided by the
+geometric mean of its largest and smallest coefficient, and the costs by a typical one.
+
+A column's width is its range, if it is curved. A linear column's range is often generous or
+missing, so its width is estimated from its rows: it should weigh as much as their largest part.
 """
 
 from collections.abc import Callable
@@ -19,6 +23,7 @@ from plmodel._tolerances import (
     UNDERFLOW,
 )
 from plmodel.solving.form.form import Form
+from plmodel.solving.form.row_tolerance import row_tolerance
 
 _PASSES = 4  # how many rows away a size is carried
 _LARGEST_ENTRY = 1e3  # times the wholeness tolerance, a larger one would break its row visibly
@@ -101,21 +106,21 @@ def scaling(form: Form, origin: Array, width: Array) -> Scaling:
     balanced = np.maximum(np.sqrt(largest * smallest), largest / _LARGEST_ENTRY)
     # Rounding in what the origin takes up must stay far below the solver's tolerance.
     taken = rows.sizes @ np.abs(origin)
-    blurred = np.minimum(taken, form.row_tolerance(origin) / ROUNDING) / _MOST_TAKEN
+    blurred = np.minimum(taken, row_tolerance(form, origin) / ROUNDING) / _MOST_TAKEN
     row_size = np.where(largest > 0, np.maximum(balanced, blurred), taken)
     limits = np.array([form.row_lower, form.row_upper])
     nearest = np.where(limits == 0, np.inf, np.abs(limits)).min(axis=0)
     row_size = np.where(row_size > 0, row_size, np.minimum(nearest, 1.0))
     lower, upper = form.to_limits(origin) / row_size
     # A row that can hardly move is met or not by rounding alone, as 0.1 + 0.2 <= 0.3 is.
-    sensitivity = np.where(largest < MIP_TOLERANCE * row_size, TIGHT_TOLERANCE, 0.0)
+    room = np.where(largest < MIP_TOLERANCE * row_size, TIGHT_TOLERANCE, 0.0)
     return Scaling(
         origin,
         width,
         row_size,
         value / row_size[rows.row],
-        lower - sensitivity,
-        upper + sensitivity,
+        lower - room,
+        upper + room,
     )
 
 

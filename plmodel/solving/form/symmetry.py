@@ -1,4 +1,9 @@
-"""Terms that can change places without changing the problem."""
+"""Symmetric variables: terms that can change places without changing the problem.
+
+Terms with the same curve, bounds and column form a class. Sorting a point's values within each
+class keeps it feasible and keeps its cost. So a search may demand x[i] >= x[j] for i < j in one
+class, and need not prove the same thing once for each permutation.
+"""
 
 import numpy as np
 
@@ -7,30 +12,31 @@ from plmodel.solving.form.form import Form
 
 
 def symmetry_classes(form: Form) -> Array:
-    """Label the terms, so that curved ones with one curve, range and column share a label."""
-    rows, size = form.rows, len(form.lower)
+    """Label each curved term by the first term of its class. Any other is in a class alone."""
+    rows, costs, size = form.rows, form.relations.costs, len(form.lower)
     # One sum over the column finds the candidates, which are then compared entry by entry.
     digest = rows.transposed @ np.sqrt(2 + np.arange(rows.count))
-    length = np.diff(rows.matrix.indptr)
-    is_linked = np.isin(np.arange(size), form.links.source)
-    curve = np.where(form.curved & ~is_linked, form.function.labels(), -1 - np.arange(size))
+    length, alone = np.diff(rows.matrix.indptr), -1 - np.arange(size)
+    curve = alone.copy()
+    curve[costs.argument] = costs.function.labels()
+    curve = np.where(form.relations.is_curved_in_rows, alone, curve)
     label = labels_of_rows([curve, form.lower, form.upper, form.integer, digest, length])
-    own = np.arange(len(rows.term))
+    entry = np.arange(len(rows.term))
     leader = np.unique(label, return_index=True)[1][label]
-    other = own + (rows.matrix.indptr[leader] - rows.matrix.indptr[:-1])[rows.term]
-    differs = (rows.row[own] != rows.row[other]) | (rows.value[own] != rows.value[other])
+    other = entry + (rows.matrix.indptr[leader] - rows.matrix.indptr[:-1])[rows.term]
+    differs = (rows.row[entry] != rows.row[other]) | (rows.value[entry] != rows.value[other])
     return np.where(np.bincount(rows.term, differs, size) > 0, np.arange(size), leader)
 
 
 def neighbours(classes: Array) -> tuple[Array, Array]:
-    """Return each term that has a later twin, and the next of them."""
+    """Return each term that has a later one in its class, and the next of them."""
     order = np.argsort(classes, kind="stable")
     later = np.flatnonzero(~is_first(classes[order]))
     return order[later - 1], order[later]
 
 
 def in_falling_order(classes: Array, x: Array) -> Array:
-    """Return the point that is just as good and gives earlier twins no less than later ones."""
+    """Return the point that is just as good, and has each class's values in falling order."""
     result = x.copy()
     result[np.argsort(classes, kind="stable")] = x[np.lexsort((-x, classes))]
     return result

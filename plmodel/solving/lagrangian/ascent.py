@@ -1,7 +1,12 @@
-"""Newton's method on the prices.
+"""Newton's method on the prices, to maximize the dual bound.
 
-A term that could go either way makes the dual a staircase, so each term is spread over its
-options by a temperature, which falls as the prices settle.
+The dual function is concave. Its gradient is each row's limit less its activity, and its Hessian is
+-A diag(dx/dw) A', where dx/dw is how each term's minimizer moves with its worth. A nonconvex term
+jumps between its options, which puts kinks in the dual. So its minimum is smoothed to
+-s log(sum of exp(-cost / s)), and the smoothing s falls as the prices settle. Steps are damped as
+in the Levenberg-Marquardt method.
+
+Nothing here needs to be exact: the bound is computed afresh from whatever prices come out.
 """
 
 from dataclasses import dataclass
@@ -14,18 +19,19 @@ from plmodel._tolerances import RESIDUE
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.dual_bound import (
     allowed_prices,
-    is_farkas_certificate,
     value_of_limits,
 )
+from plmodel.solving.certificate.farkas import is_farkas_certificate
+from plmodel.solving.certificate.findings import Infeasible
 from plmodel.solving.form.form import Form
+from plmodel.solving.form.row_tolerance import row_tolerance
 from plmodel.solving.lagrangian.subproblems import Responses, Subproblems
-from plmodel.solving.search.feasibility import Infeasible
 
 _EVALUATIONS = 150
 _EVALUATIONS_TO_MEET_ROWS = 25  # that converges quadratically, or not at all
 _ROWS_MET = 0.15  # of their tolerance, so that rounding the point cannot break them
 _LEAST_EXPONENT = -60  # smaller weights are nothing, and denormal numbers are slow
-_STILL = 1e-20  # a term that gives this much less than the most is left out of the curvature
+_STILL = 1e-20  # a term that moves this much less than the most is left out of the curvature
 _RIDGE = 1e-12  # keeps a scaled system solvable where rows repeat each other
 _MOST_HELD = 8  # passes in which prices that would change sign are held at zero
 _LEAST_SIZE = 1e-3  # of the terms' costs; what precision is relative to if the dual is near zero
@@ -41,25 +47,25 @@ _LEAST_DAMPING = 0.1  # of the curvature, after a failure; less would take many 
 
 @dataclass(frozen=True)
 class Dual:
-    """The dual at some prices and a temperature."""
+    """The dual at some prices and a smoothing."""
 
     prices: Array
     smoothing: float
     responses: Responses
     value: float
-    blur: float  # what spreading the terms costs
+    blur: float  # what the smoothing costs
     x: Array  # by term, averaged over its options
     sensitivity: Array  # by term: dx / dprice
-    tilt: Array  # by term, with curves in rows: how its curve's value moves with its x
+    curve_slope: Array  # by term, with curves in rows: how its curve's value moves with its x
 
 
 @quiet
 def dual_at(
     subproblems: Subproblems, prices: Array, smoothing: float, responses: Responses
 ) -> Dual:
-    """Sum the responses up."""
+    """Add up the subproblems' solutions."""
     x, cost, sensitivity, blur = responses.x, responses.cost, responses.sensitivity, 0.0
-    value, tilt = responses.value, responses.tilt
+    value, curve_slope = responses.value, responses.curve_slope
     if len(cost) > len(subproblems.first):
         term, size = subproblems.options.term, len(subproblems.first)
         cheapest = np.minimum.reduceat(cost, subproblems.first)
@@ -73,8 +79,8 @@ def dual_at(
             term, weight * (responses.sensitivity + apart**2 / smoothing), size
         )
         if subproblems.weighting is not None:
-            along = np.where(responses.sensitivity > 0, responses.sensitivity * tilt, 0.0)
-            tilt = (
+            along = np.where(responses.sensitivity > 0, responses.sensitivity * curve_slope, 0.0)
+            curve_slope = (
                 np.bincount(term, weight * (along + apart * value / smoothing), size) / sensitivity
             )
             value = np.bincount(term, weight * value, size)
@@ -83,9 +89,9 @@ def dual_at(
             cheapest - smoothing * np.log(total),
             float((weight * reduced_cost).sum()),
         )
-    x = x if subproblems.weighting is None else subproblems.weighting.with_links(x, value)
+    x = x if subproblems.weighting is None else subproblems.weighting.with_auxiliaries(x, value)
     total_cost = cost.sum() + value_of_limits(subproblems.form, prices).sum()
-    return Dual(prices, smoothing, responses, float(total_cost), blur, x, sensitivity, tilt)
+    return Dual(prices, smoothing, responses, float(total_cost), blur, x, sensitivity, curve_slope)
 
 
 @quiet
@@ -96,9 +102,9 @@ def drawn(subproblems: Subproblems, dual: Dual) -> Array:
     return subproblems.best(cost - dual.smoothing * noise)
 
 
-def curvature(subproblems: Subproblems, sensitivity: Array, tilt: Array) -> Array:
+def curvature(subproblems: Subproblems, sensitivity: Array, curve_slope: Array) -> Array:
     """Return how the rows' activities move with their prices."""
-    matrix = subproblems.matrix(tilt)
+    matrix = subproblems.matrix(curve_slope)
     moving = np.flatnonzero(sensitivity > _STILL * sensitivity.max(initial=0))
     part = matrix if len(moving) == len(sensitivity) else matrix[:, moving]
     weighted = part.data * np.repeat(sensitivity[moving], np.diff(part.indptr))
@@ -120,7 +126,9 @@ def natural_scales(subproblems: Subproblems) -> tuple[float, Array]:
     """Return a typical term's span of values, and each row's curvature if all terms bent evenly."""
     values, form, options = subproblems.options.values, subproblems.form, subproblems.options
     if (weighting := subproblems.weighting) is not None:
-        values = weighting.own[options.term] * values + weighting.slope[options.term] * options.ends
+        values = (
+            weighting.in_cost[options.term] * values + weighting.slope[options.term] * options.ends
+        )
     span = np.maximum.reduceat(values.max(axis=0), subproblems.first)
     span -= np.minimum.reduceat(values.min(axis=0), subproblems.first)
     typical = float(np.median(span[span > 0])) if (span > 0).any() else 1.0
@@ -153,10 +161,11 @@ def _highest_cost(subproblems: Subproblems) -> float:
     if weighting is None or np.isinf(form.upper - form.lower)[~form.is_auxiliary].any():
         return np.inf
     cost = (
-        weighting.own[options.term] * options.values + weighting.slope[options.term] * options.ends
+        weighting.in_cost[options.term] * options.values
+        + weighting.slope[options.term] * options.ends
     )
     highest = np.maximum.reduceat(cost.max(axis=0), subproblems.first) + weighting.level
-    # With room, so that neither rounding nor the responses' doubt can reach it.
+    # With room, so that neither rounding nor the minima's error can reach it.
     return float(highest.sum() + np.abs(highest).sum() + natural_scales(subproblems)[0])
 
 
@@ -173,14 +182,14 @@ def ascend(
     form, dual, hessian, cutoff = subproblems.form, start, None, _highest_cost(subproblems)
     for _ in range(_EVALUATIONS if precision else _EVALUATIONS_TO_MEET_ROWS):
         slope = shortfall(form, dual.prices, dual.x)
-        if not precision and (np.abs(slope) <= _ROWS_MET * form.row_tolerance(dual.x)).all():
+        if not precision and (np.abs(slope) <= _ROWS_MET * row_tolerance(form, dual.x, True)).all():
             break
         if clock.expired:
             break
         if hessian is None:
-            hessian = curvature(subproblems, dual.sensitivity, dual.tilt)
+            hessian = curvature(subproblems, dual.sensitivity, dual.curve_slope)
         if precision and (
-            is_farkas_certificate(subproblems.flat, dual.prices) or dual.value > cutoff
+            is_farkas_certificate(subproblems.linear_part, dual.prices) or dual.value > cutoff
         ):
             raise Infeasible(dual.prices)
         if not np.isfinite(hessian).all() or not np.isfinite(dual.value):

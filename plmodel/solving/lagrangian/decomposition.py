@@ -1,4 +1,14 @@
-"""Prices first, then rounding, then refinement over only the terms that are still undecided."""
+"""Lagrangian decomposition, for many terms under few rows.
+
+With prices on the rows, the terms are independent, so the dual bound takes one pass over the
+curves and no model. The gap that the best prices leave is small when there are many terms for each
+row, since only about one term for each row is undecided between two options.
+
+1. Newton's method maximizes the dual bound.
+2. Rounding chooses an option for each term. What is left is convex, and Newton's method meets the
+   rows exactly.
+3. If a gap is left, refinement runs on a growing core of terms, with the others held still.
+"""
 
 import logging
 from contextlib import suppress
@@ -10,11 +20,14 @@ from plmodel._arrays import Array
 from plmodel._tolerances import RESIDUE
 from plmodel.solving.backends.clock import OutOfTime
 from plmodel.solving.certificate.certificate import Certificate
-from plmodel.solving.certificate.dual_bound import allowed_prices, lagrangian
+from plmodel.solving.certificate.dual_bound import allowed_prices, bound_from_minima
+from plmodel.solving.certificate.findings import Infeasible
+from plmodel.solving.certificate.stationary import stationary
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.routes import Route
-from plmodel.solving.heuristics.local_search import stationary
-from plmodel.solving.heuristics.repair import scaled_back
+from plmodel.solving.form.row_tolerance import row_tolerance
+from plmodel.solving.heuristics.line_search import scaled_back
+from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.lagrangian.ascent import (
     Dual,
     ascend,
@@ -28,19 +41,20 @@ from plmodel.solving.lagrangian.rounding import rounded, runners_up
 from plmodel.solving.lagrangian.subproblems import Responses, Subproblems, subproblems_of
 from plmodel.solving.lagrangian.weighting import has_one_curve_each
 from plmodel.solving.relaxation.domain import Domain
-from plmodel.solving.search.feasibility import Infeasible, any_point
-from plmodel.solving.search.refinement import Method, Refinement
+from plmodel.solving.search.feasibility import any_point
+from plmodel.solving.search.milp_round import Method
+from plmodel.solving.search.refinement import Refinement
 
 logger = logging.getLogger(__name__)
 
 _TERMS_PER_ROW = 3  # with fewer, too many are left undecided
-_FEWEST_LINKS = 10  # with so many curves in rows, refinement alone is slow to find a good point
+_FEWEST_IN_ROWS = 10  # with so many curves in rows, refinement alone is slow to find a good point
 _MOST_ROWS = 1500  # Newton's step solves a dense system with a row for each
 _SAMPLE = 20_000  # terms whose prices start the whole problem's
 
 _FIRST_PRECISION = 3e-6  # of the dual: well within the default gap
 _PRECISION_IN_TARGET, _PRECISION_IN_GAP = 0.03, 0.003  # the second time; the looser counts
-_FIRST_TEMPERATURE = 0.1  # of a typical term's span of values
+_FIRST_SMOOTHING = 0.1  # of a typical term's span of values
 # Less damping as the start is nearer the top.
 _COLD_DAMPING, _ROUGH_DAMPING, _WARM_DAMPING, _LAST_DAMPING = 1.0, 0.01, 1e-3, 1e-6
 # Shares of the time left at which an ascent stops: rough prices and a point beat exact ones alone.
@@ -65,17 +79,17 @@ class DualEstimate:
     smoothing: float
 
 
-def pays(form: Form) -> bool:
+def decomposition_pays(form: Form) -> bool:
     """Say whether there are enough terms, and enough for each row."""
     terms, rows = form.curved.sum(), form.rows.count
     is_enough = terms >= _TERMS_PER_ROW * rows
-    is_linked = is_enough and len(form.links) >= _FEWEST_LINKS
-    is_large = is_linked or Route.PRICES.is_taken(terms * is_enough)
+    has_curved_rows = is_enough and len(form.relations.definitions) >= _FEWEST_IN_ROWS
+    is_large = has_curved_rows or Route.PRICES.is_taken(terms * is_enough)
     return is_large and rows <= _MOST_ROWS and has_one_curve_each(form)
 
 
 class Decomposition:
-    """One run of the stage, which leaves its findings in the record."""
+    """One run of the stage, which leaves its findings in the certificate."""
 
     def __init__(
         self,
@@ -84,7 +98,9 @@ class Decomposition:
         estimate: DualEstimate | None = None,
         is_rough: bool = False,
     ) -> None:
-        self.is_rough = is_rough  # it stops at the record's target, so the next one starts easily
+        self.is_rough = (
+            is_rough  # it stops at the certificate's target, so the next one starts easily
+        )
         self.domain, self.certificate, self.clock = (
             domain.with_cells(domain.cells),
             certificate,
@@ -93,10 +109,10 @@ class Decomposition:
         if self.domain.is_empty:
             raise Infeasible
         self.subproblems = subproblems_of(self.domain)
-        self.has_best = False  # `x` has been the record's best point
+        self.has_best = False  # `x` has been the incumbent
         scales = natural_scales(self.subproblems)
         self.natural = scales[1]
-        size = len(domain.form.lower) - len(domain.form.links)
+        size = domain.form.term_count
         if estimate is None and Route.SAMPLED_PRICES.is_taken(size):
             with suppress(Infeasible):  # a sample may be, when the whole is not
                 sample = subproblems_of(sample_of(self.domain, min(_SAMPLE, -(-size // 3))))
@@ -119,7 +135,7 @@ class Decomposition:
         natural: Array,
         estimate: DualEstimate | None,
     ) -> Dual:
-        smoothing = typical if self.is_rough else _FIRST_TEMPERATURE * typical
+        smoothing = typical if self.is_rough else _FIRST_SMOOTHING * typical
         start = estimate or DualEstimate(np.zeros(subproblems.form.rows.count), smoothing)
         prices = allowed_prices(subproblems.form, start.prices)
         dual = dual_at(
@@ -155,7 +171,9 @@ class Decomposition:
     def prove(self, prices: Array, responses: Responses) -> None:
         """Record the bound that the prices give."""
         minimum = self.subproblems.minimum(prices, responses)
-        self.certificate.prove(lagrangian(self.domain, prices, minimum)[0], prices)
+        form = self.domain.form
+        bound = bound_from_minima(self.domain, prices, minimum, form.slope, form.level)[0]
+        self.certificate.prove(bound, prices)
 
     def round(self, rounds: int = _ROUNDINGS) -> None:
         """Choose an option for each term, and meet the rows in the convex problem left."""
@@ -174,11 +192,11 @@ class Decomposition:
                 )
             )
             convex = subproblems.only(trial)
-            own = responses[trial]
+            start = responses[trial]
             dual = ascend(
-                convex, dual_at(convex, prices, 1.0, own), self.natural, clock, 0.0, _LAST_DAMPING
+                convex, dual_at(convex, prices, 1.0, start), self.natural, clock, 0.0, _LAST_DAMPING
             )
-            x, before = certificate.form.snapped(dual.x), certificate.value
+            x, before = self._on_rows(dual.x), certificate.value
             is_feasible = certificate.form.is_feasible(x)
             if is_feasible and (self._keep(x, dual.prices) or attempt == 0):
                 chosen, prices = trial, dual.prices
@@ -191,6 +209,14 @@ class Decomposition:
             if certificate.is_done or idle >= _IDLE_ROUNDINGS:
                 break
             responses = subproblems.respond(prices, clock, responses.x)
+
+    def _on_rows(self, x: Array) -> Array:
+        """Return Newton's point, repaired if it lacks only the precision that a jump asks."""
+        form, width = self.certificate.form, self.certificate.width
+        x = form.snapped(x)
+        if len(form.jumps) and (form.violation(x) <= row_tolerance(form, x, True)).all():
+            return x if (point := repaired(form, x, width, self.clock)) is None else point
+        return x
 
     def _keep(self, x: Array, prices: Array | None) -> bool:
         is_best = self.certificate.form.is_feasible(x) and self.certificate.offer(x)
@@ -209,21 +235,21 @@ class Decomposition:
             x = self.x
             terms = self._core(x, size)
             domain = held(self.domain, terms, x)
-            own = Certificate(domain.form, self.clock, certificate.target / 4)
-            own.width = certificate.width[terms]
+            core = Certificate(domain.form, self.clock, certificate.target / 4)
+            core.width = certificate.width[terms]
             if domain.form.is_feasible(x[terms]):
-                own.offer(x[terms])
-            refinement = Refinement(domain, own, method)
+                core.offer(x[terms])
+            refinement = Refinement(domain, core, method)
             with suppress(Infeasible, OutOfTime):
                 refinement.run()
-            if own.x is not None:
+            if core.x is not None:
                 point = x.copy()
-                point[terms] = own.x
+                point[terms] = core.x
                 self._keep(point, None)
                 if not certificate.is_done:
                     prices, guess = allowed_prices(form, refinement.prices), self.dual.responses.x
                     self.prove(prices, self.subproblems.respond(prices, self.clock, guess))
-            logger.debug("core of %d terms: %s", len(terms), own.history[-1:])
+            logger.debug("core of %d terms: %s", len(terms), core.history[-1:])
             size *= 3
         if (
             certificate.x is None
@@ -237,7 +263,7 @@ class Decomposition:
         if certificate.x is None or certificate.clock.expired:
             return
         x = certificate.x
-        unused = np.abs(shortfall(certificate.form, prices, x)) > certificate.form.row_tolerance(x)
+        unused = np.abs(shortfall(certificate.form, prices, x)) > row_tolerance(certificate.form, x)
         if unused.any():
             terms = self._core(x, _FIRST_CORE + _CORE_PER_ROW * certificate.form.rows.count)
             domain, point = held(self.domain, terms, x), x.copy()
@@ -255,7 +281,8 @@ class Decomposition:
         sensitivity = np.where(form.integer, 0.0, responses.sensitivity[chosen])
         ease = np.where(sensitivity > 0, sensitivity, np.nan_to_num(-np.abs(reduced_cost)))
         ease[form.lower == form.upper] = -np.inf
-        ease[form.links.column] = ease[form.links.source]
+        curves = form.relations.definitions
+        ease[curves.column] = ease[curves.argument]
         easy = form.rows.best_of_each(ease, size // (2 * max(form.rows.count, 1)) + 1)
-        easy = np.append(easy, form.links.source[np.isin(form.links.column, easy)])
-        return form.links.with_their_links(np.union1d(undecided, easy))
+        easy = np.append(easy, curves.argument[np.isin(curves.column, easy)])
+        return form.relations.with_auxiliaries(np.union1d(undecided, easy))

@@ -1,66 +1,68 @@
-"""Each term as the market sees it: one curve, whose weight may depend on the prices."""
+"""Subproblems for terms whose one curve is in the rows, and perhaps in the objective too.
 
-from dataclasses import dataclass, replace
+Such a term's part of the Lagrangian is (c + weight) f(x) + slope * x + level - worth * x, where c
+is 1 if f is its cost too and otherwise 0, and the weight comes from the rows' prices. That has the
+same minimizer as f(x) - x (worth - slope) / (c + weight), so it is solved as any other term is.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from plmodel._arrays import Array, quiet
-from plmodel.curves.kinds.stack import stack
+from plmodel._arrays import Array, is_last, quiet
 from plmodel.solving.form.form import Form
-from plmodel.solving.relaxation.domain import Domain
+from plmodel.solving.form.relations.table import Relations
 
 LEAST_WEIGHT = 1e-100  # a curve that costs nothing still needs a slope to be divided by
 
 
 def has_one_curve_each(form: Form) -> bool:
-    """Say whether every term with a link has just one track, and no other curve for its cost."""
-    links, tracks = form.links, form.links.tracks
-    if len(np.unique(tracks.source)) < len(tracks):
-        return False
-    return bool(((links.own_side == tracks.side) | ~np.isnan(links.own_slope)).all())
+    """Say whether each term's relations all have one curve, apart from a cost that is straight."""
+    relations = form.relations
+    in_rows = np.flatnonzero(~relations.is_cost)
+    cost = in_rows - 1  # if the term has no other relation in the rows
+    is_alike = (relations.like_cost[in_rows] == 1) | ~np.isnan(relations.slope[cost])
+    return bool((relations.is_cost[cost] & is_alike).all())
+
+
+def leading_relations(form: Form) -> Array:
+    """Return the relation that has each curved term's one curve."""
+    return np.flatnonzero(is_last(form.relations.argument))
 
 
 @dataclass(frozen=True)
 class Weighting:
-    """A term's cost is `own` times its curve, plus `slope * x + level`. Its link adds weight."""
+    """By term: its cost is `in_cost` times its curve, plus `slope * x + level`."""
 
-    form: Form
-    own: Array
+    in_rows: Relations
+    in_cost: Array
     slope: Array
     level: Array
 
+    @classmethod
+    @quiet
+    def of(cls, form: Form) -> "Weighting":
+        """Work it out for a form whose terms have one curve each."""
+        costs, size = form.relations.costs, len(form.lower)
+        straight = costs.take(np.flatnonzero(~np.isnan(costs.slope)))
+        in_cost, slope, level, term = (
+            np.ones(size),
+            np.zeros(size),
+            np.zeros(size),
+            straight.argument,
+        )
+        in_cost[term], slope[term] = 0.0, straight.slope
+        level[term] = straight.values(form.lower) - straight.slope * form.lower[term]
+        return cls(form.relations.in_rows, in_cost, slope, level)
+
     def at(self, worth: Array) -> Array:
-        """Return each term's weight, given what each column is worth."""
-        tracks, weight = self.form.links.tracks, self.own.copy()
-        weight[tracks.source] += tracks.weights(worth)
+        """Return the whole weight of each term's curve, given what each column is worth."""
+        weight = self.in_cost.copy()
+        weight[self.in_rows.argument] += self.in_rows.weights(worth)
         return np.maximum(weight, LEAST_WEIGHT)
 
-    def with_links(self, x: Array, value: Array) -> Array:
+    def with_auxiliaries(self, x: Array, value: Array) -> Array:
         """Return the point at which the terms have this x, and their curves these values."""
-        tracks, x = self.form.links.tracks, x.copy()
-        x[tracks.column] = tracks.side * value[tracks.source]
+        curves, x = self.in_rows, x.copy()
+        x[curves.column] = curves.side * value[curves.argument]
         return x
-
-
-@quiet
-def one_curve_each(domain: Domain) -> tuple[Domain, Weighting | None]:
-    """Return the region in which each linked term's curve is its track, and their weights."""
-    form, cells, links, tracks = (
-        domain.form,
-        domain.cells,
-        domain.form.links,
-        domain.form.links.tracks,
-    )
-    if not len(tracks):
-        return domain, None
-    size, is_straight = len(form.lower), ~np.isnan(links.own_slope)
-    own, slope, level = np.ones(size), np.zeros(size), np.zeros(size)
-    straight = links.source[is_straight]
-    own[straight], slope[straight] = 0.0, links.own_slope[is_straight]
-    level[straight] = (form.function(form.lower) - slope * form.lower)[straight]
-    rest = np.setdiff1d(np.arange(size), tracks.source)
-    function = stack([(form.function.take(rest), rest), (tracks.function, tracks.source)])
-    runs = domain.track_runs.renumber(tracks.source).within(form.lower, form.upper)
-    curves = replace(domain, form=replace(form, function=function))
-    unlinked = cells[~np.isin(cells.term, tracks.source)]
-    return curves.with_cells(cells.gather([unlinked, runs])), Weighting(form, own, slope, level)

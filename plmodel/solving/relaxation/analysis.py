@@ -1,80 +1,81 @@
-"""The curves' runs, kept so that later solves of the same curves need not find them again."""
+"""The first domain of a form: its curves, cut into runs on which they are convex or concave."""
 
 import numpy as np
 
 from plmodel._arrays import Array, items_of
 from plmodel._errors import renumbered
 from plmodel._stopping import stopped_by
-from plmodel.curves.function import Function
 from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.jumps import subdomains
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.form.form import Form
+from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.relaxation.domain import Domain
 
 
 class Analysis:
-    """The runs on each stretch, as they were last found. Those of a wider stretch serve too."""
+    """It keeps the costs' runs, which serve a later solve on the same or a narrower subdomain.
+
+    Which curves stand in the rows depends on the rows' limits, so those are analysed each time.
+    """
 
     def __init__(self) -> None:
-        self.parts = self.cells = Cells.none()  # the runs are numbered by their part
-        self.patches = np.zeros(0, dtype=int)
+        self.parts = self.runs = Cells.none()  # the runs are numbered by their part
+        self.keys = self.patches = np.zeros(0, dtype=int)
 
     def domain(self, form: Form, lower: Array, upper: Array, clock: Clock) -> Domain:
-        """Return the runs of every curved term on finite ranges."""
-        parts = subdomains(form.excluded, lower, upper)
-        parts = parts[form.curved[parts.term]]
+        """Return the domain that has these finite ranges, with a cell for each run."""
+        parts = _by_relation(form.relations, subdomains(form.excluded, lower, upper))
         with stopped_by(clock.check):
-            cells = self._runs(form.function, parts)
-            return with_track_runs(form.with_bounds(lower, upper), cells, parts)
+            return _cut_at_runs(form.with_bounds(lower, upper), self._runs(form.relations, parts))
 
-    def _runs(self, function: Function, parts: Cells) -> Cells:
-        patches = function.patch_counts()[parts.term]
-        if len(parts) == len(self.parts) and (parts.term == self.parts.term).all():
+    def _runs(self, relations: Relations, parts: Cells) -> Cells:
+        keys = np.where(relations.is_cost, relations.argument, -1)[parts.term]
+        patches, known = relations.function.patch_counts()[parts.term], self.parts
+        if np.array_equal(keys, self.keys):
             # A term that can be off is a different curve at 0 than beside it.
-            is_zero = [(own.lo == 0) & (own.hi == 0) for own in (parts, self.parts)]
-            stale = (parts.lo < self.parts.lo) | (parts.hi > self.parts.hi)
+            is_zero = [(cells.lo == 0) & (cells.hi == 0) for cells in (parts, known)]
+            stale = (keys < 0) | (parts.lo < known.lo) | (parts.hi > known.hi)
             stale |= (patches != self.patches) | (is_zero[0] != is_zero[1])
+            kept = self.runs[~stale[self.runs.term]] if stale.any() else self.runs
         else:
-            stale, self.parts, self.cells = np.ones(len(parts), dtype=bool), parts, Cells.none()
-        if stale.any():
-            own, kept, self.parts = (
-                np.flatnonzero(stale),
-                self.parts,
-                Cells.none(),
-            )  # if it is stopped
-            fresh = _runs_on(function, parts[own]).renumber(own)
-            self.cells = Cells.gather([self.cells[~stale[self.cells.term]], fresh])
-            lo, hi = np.where(stale, [parts.lo, parts.hi], [kept.lo, kept.hi])
-            self.parts, self.patches = Cells.straight(parts.term, lo, hi), patches
-        return self.cells.within(parts.lo, parts.hi).renumber(parts.term)
-
-
-def _runs_on(function: Function, parts: Cells) -> Cells:
-    """Return the runs on some parts of the members' ranges, numbered by part."""
-    if not len(parts):
-        return parts
-    with renumbered(parts.term):
-        return function.take(parts.term).cells(parts.lo, parts.hi)
-
-
-def with_track_runs(form: Form, cells: Cells, parts: Cells) -> Domain:
-    """Analyse the tracks on some parts of their sources' ranges, and cut the cells to match."""
-    tracks = form.links.tracks
-    track, part = items_of(parts.term, tracks.source)
-    if not len(track):
-        return Domain(form, cells)
-    with renumbered(tracks.source):
-        own = Cells.straight(track, parts.lo[part], parts.hi[part])
-        runs = _runs_on(tracks.function, own).renumber(track)
-    return Domain(form, cells.split_terms(tracks.source[runs.term], runs.lo), runs)
+            stale, known, kept = np.ones(len(parts), dtype=bool), parts, Cells.none()
+        if len(again := np.flatnonzero(stale)):
+            kept = Cells.gather([kept, _runs_on(relations, parts[again]).renumber(again)])
+        lo, hi = np.where(stale, [parts.lo, parts.hi], [known.lo, known.hi])
+        self.parts, self.runs = Cells.straight(parts.term, lo, hi), kept
+        self.keys, self.patches = keys, patches
+        return kept.within(parts.lo, parts.hi).renumber(parts.term)
 
 
 def analysed_again(domain: Domain, loose: Array) -> Domain:
-    """Analyse the marked cells again, each in two halves, with all their tracks."""
-    form, cells = domain.form, domain.cells
+    """Analyse the marked cells again, each in two halves. A shorter run has less slack."""
+    relations, cells, runs = domain.form.relations, domain.cells, domain.runs
     halves = cells[loose].divide(np.full(loose.sum(), 2))
-    fresh = _runs_on(form.function, halves).renumber(halves.term)
-    parts = Cells.gather([cells[~loose], halves])
-    new = with_track_runs(form, Cells.gather([cells[~loose], fresh]), parts)
+    fresh = _by_relation(relations, halves)
+    fresh = _runs_on(relations, fresh).renumber(fresh.term)
+    kept = _by_relation(relations, cells[~loose])
+    run = runs.find(kept.term, kept.lo)
+    kept = Cells(kept.term, kept.lo, kept.hi, runs.sign[run], runs.slack[run])
+    new = _cut_at_runs(domain.form, Cells.gather([kept, fresh]))
     return new.with_cells(new.cells)
+
+
+def _by_relation(relations: Relations, cells: Cells) -> Cells:
+    """Repeat each column's cells for each of its relations."""
+    relation, cell = items_of(cells.term, relations.argument)
+    return Cells.straight(relation, cells.lo[cell], cells.hi[cell])
+
+
+def _runs_on(relations: Relations, parts: Cells) -> Cells:
+    """Return the runs on some parts of the relations' ranges, numbered by part."""
+    with renumbered(relations.argument[parts.term]):
+        return relations.function.take(parts.term).cells(parts.lo, parts.hi)
+
+
+def _cut_at_runs(form: Form, runs: Cells) -> Domain:
+    is_cost, column = form.relations.is_cost[runs.term], form.relations.argument[runs.term]
+    cells = Cells.straight(column, runs.lo, runs.hi)
+    if not is_cost.all():
+        cells = cells[is_cost].split_terms(column[~is_cost], runs.lo[~is_cost])
+    return Domain(form, cells, runs)

@@ -1,4 +1,4 @@
-"""The knots that the user asks for, as polylines on the problem's curves."""
+"""The knots that the user asks for, by number or by place, as polylines on the problem's curves."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plmodel._arrays import Array, as_floats, is_first, is_last, items_of
-from plmodel._errors import InputError, refuse, renumbered, suggestion
+from plmodel._arrays import Array, as_floats, is_first, is_last
+from plmodel._errors import InputError, refuse, suggestion
 from plmodel._stopping import stopped_by
 from plmodel._tolerances import INDISTINCT, ROUNDING
-from plmodel.curves.function import Function
-from plmodel.curves.kinds.stack import stack
 from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.jumps import subdomains
+from plmodel.formulations.assembly import SharedLines
 from plmodel.formulations.polylines import Polylines
-from plmodel.knots.approximate import by_count
-from plmodel.knots.by_number.allocation import shared_counts
 from plmodel.knots.by_number.placement import check_method, knot_counts
 from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.form.form import Form
+from plmodel.solving.form.form import Bounds, Form
+from plmodel.solving.relaxation.shared_knots import Placement, on_subdomains, shared_knots
 
 
 @dataclass(frozen=True)
@@ -62,67 +60,34 @@ class Knots:
         """Return them as their placer has them, if they have one."""
         return self if self.placer is None else self.placer(self, clock)
 
-    def on(self, form: Form, implied: tuple[Array, Array], clock: Clock) -> Polylines:
-        """Place them on each stretch of the curved terms' ranges. Its ends come on top."""
-        parts = subdomains(form.excluded, *knotted_range(form, implied))
+    def on(self, form: Form, implied: Bounds, clock: Clock) -> SharedLines:
+        """Place them on each subdomain of the curved terms' ranges. Its ends come on top."""
+        relations, parts = form.relations, subdomains(form.excluded, *knotted_range(form, implied))
         parts = parts[form.curved[parts.term]]
-        refuse(
-            form.curved[: len(self.counts)] & (self.counts < 0),
-            "no knots are given for this nonlinear term",
-        )
+        self.check_all_given(form)
+        placement = Placement(self.counts, self.method, self.measure)
         with stopped_by(clock.check):
-            x = self._on_stretches(form, parts)
-        lines = Polylines.from_rows(np.arange(len(parts)), x, x)
-        if self.places is not None:
-            lines = _with_places(parts, *self.places)
-        term, after_hole = (
-            parts.term[lines.term],
-            is_first(lines.term) & ~is_first(parts.term[lines.term]),
-        )
-        return Polylines(term, lines.x, form.function.take(term)(lines.x), after_hole)
+            # With given places there are none to find, but the curves are still checked.
+            curves = shared_knots(relations, parts, form.integer, placement, 0 * relations.side)
+        if self.places is None:
+            return curves
+        return on_subdomains(relations, parts, _with_places(parts, *self.places))
 
-    def _on_stretches(self, form: Form, parts: Cells) -> Array:
-        """Return a row of knots for each. Where a term has several curves, each has a say."""
-        part, function = _curves_on(form, parts)
-        own = Cells.straight(parts.term[part], parts.lo[part], parts.hi[part])
-        leading = function.take(np.flatnonzero(is_first(part)))
-        counts = shared_counts(leading, parts, self.counts)[part]
-        with renumbered(own.term):
-            x = by_count(function, own.lo, own.hi, counts, (self.method, self.measure, "on"))[0]
-        if len(part) == len(parts):
-            return x
-        mean = np.add.reduceat(x, np.flatnonzero(is_first(part))) / np.bincount(part)[:, None]
-        mean = np.clip(mean, parts.lo[:, None], parts.hi[:, None])
-        mean[:, 0] = parts.lo
-        return np.where(x[is_first(part)] == parts.hi[:, None], parts.hi[:, None], mean)
+    def check_all_given(self, form: Form) -> None:
+        """Refuse a curved term that has been left out."""
+        is_missing = form.curved[: len(self.counts)] & (self.counts < 0)
+        refuse(is_missing, "no knots are given for this nonlinear term")
 
 
-def knotted_range(form: Form, implied: tuple[Array, Array]) -> tuple[Array, Array]:
+def knotted_range(form: Form, implied: Bounds) -> Bounds:
     """Return the terms' own bounds, or else those that are implied."""
-    lower, upper = np.where(
-        np.isfinite([form.lower, form.upper]), [form.lower, form.upper], implied
-    )
+    given = np.array([form.lower, form.upper])
+    lower, upper = np.where(np.isfinite(given), given, implied)
     return lower, upper
 
 
-def _curves_on(form: Form, parts: Cells) -> tuple[Array, Function]:
-    """Return each curve's stretch, and the curves: the links, and costs that bend otherwise."""
-    links = form.links
-    if not len(links):
-        return np.arange(len(parts)), form.function.take(parts.term)
-    is_covered = ~np.isnan(links.own_slope) | (links.own_side != 0)
-    costs = np.flatnonzero(~np.isin(parts.term, links.source[is_covered]))
-    linked, link = items_of(links.source, parts.term)
-    both = [
-        (form.function.take(parts.term[costs]), np.arange(len(costs))),
-        (links.function.take(link), len(costs) + np.arange(len(link))),
-    ]
-    order = np.argsort(part := np.append(costs, linked), kind="stable")
-    return part[order], stack(both).take(order)
-
-
 def _with_places(parts: Cells, term: Array, x: Array) -> Polylines:
-    """Return each stretch's ends and the given knots between them, with no values."""
+    """Return each subdomain's ends and the given knots between them, with no values."""
     given = np.isin(term, parts.term)
     numbered = Cells.straight(np.arange(len(parts)), parts.lo, parts.hi)
     pieces, wide = numbered.split(parts.find(term[given], x[given]), x[given]), parts.lo < parts.hi

@@ -1,6 +1,7 @@
-"""Linear programmes in which each term moves from a centre along segments of rising slope.
+"""LPs in which each term moves from a centre along segments of rising slope.
 
-They have no rows but the user's own, which is what makes them quick.
+A convex piecewise-linear cost needs no rows of its own: with a column for each piece, minimizing
+fills the pieces in order. So these LPs have only the form's rows, which makes them quick.
 """
 
 from dataclasses import dataclass
@@ -8,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel._tolerances import LP_TOLERANCE
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.backends.highs import Highs
 from plmodel.solving.backends.linear_program import LinearProgram
@@ -40,15 +40,10 @@ class Segments:
         return cls(term, lo, hi, form.slope[term])
 
     def __add__(self, other: "Segments") -> "Segments":
-        return Segments(
-            *(
-                np.append(a, b)
-                for a, b in zip(vars(self).values(), vars(other).values(), strict=True)
-            )
-        )
+        return Segments(*map(np.append, vars(self).values(), vars(other).values()))
 
 
-def along(
+def lp_along(
     form: Form,
     centre: Array,
     segments: Segments,
@@ -56,18 +51,18 @@ def along(
     whole: bool = False,
     accuracy: float = np.inf,
 ) -> LinearProgram:
-    """Set up the programme, scaled by a unit for each term. With `whole`, integers stay whole."""
+    """Set up the LP, scaled by a unit for each term. With `whole`, integers stay whole."""
     moves = np.bincount(segments.term, minlength=len(centre)) > 0
     width = np.where(form.integer & whole, 1.0, np.where(width > 0, width, 1.0)) * moves
-    scale, own = scaling(form, centre, width), width[segments.term]
-    unit = objective_unit(segments.slope * own, accuracy)
-    cost = segments.slope * own / unit
+    scale, step = scaling(form, centre, width), width[segments.term]
+    unit = objective_unit(segments.slope * step, accuracy)
+    cost = segments.slope * step / unit
     owner, entry = form.rows.entries_of(segments.term)
     start = np.searchsorted(owner, np.arange(len(cost) + 2))
     # One idle column, because HiGHS does not check the rows of a model with none.
     highs = Highs(
         np.append(cost, 0.0),
-        (np.append(segments.lo / own, 0.0), np.append(segments.hi / own, 0.0)),
+        (np.append(segments.lo / step, 0.0), np.append(segments.hi / step, 0.0)),
         (scale.row_lower, scale.row_upper),
         (start, form.rows.row[entry], scale.value[entry]),
         np.append(form.integer[segments.term], False) if whole else None,
@@ -76,29 +71,6 @@ def along(
 
 
 def lp_over_bounds(form: Form) -> LinearProgram:
-    """Set up the programme of a form that has no curves."""
+    """Set up the LP of a form that has no curves."""
     segments = Segments.linear(form, ~form.curved, form.centre)
-    return along(form, form.centre, segments, widths(form, form.lower, form.upper))
-
-
-def lp_over_hulls(
-    form: Form, hulls: Polylines, width: Array, accuracy: float = np.inf
-) -> LinearProgram:
-    """Set up the programme in which each curved term is its convex polyline."""
-    if len(form.excluded):
-        hulls = _without_cliffs(hulls, width)
-    centre = form.centre.copy()
-    centre[hulls.term[hulls.first]] = hulls.x[hulls.first]
-    segments = Segments.along(hulls) + Segments.linear(form, ~form.curved, centre)
-    program = along(form, centre, segments, width, accuracy=accuracy)
-    program.offset = hulls.y[hulls.first].sum() + form.slope @ centre + form.level.sum()
-    return program
-
-
-def _without_cliffs(hulls: Polylines, width: Array) -> Polylines:
-    """Leave out the worse side of a jump at an end: its slope would swamp all the other costs."""
-    piece = hulls.pieces
-    cliff = piece[np.diff(hulls.x)[piece] < LP_TOLERANCE * width[hulls.term[piece]]]
-    kept = np.ones(len(hulls.x), dtype=bool)
-    kept[np.where(hulls.y[cliff] > hulls.y[cliff + 1], cliff, cliff + 1)] = False
-    return hulls[kept]
+    return lp_along(form, form.centre, segments, widths(form, form.lower, form.upper))

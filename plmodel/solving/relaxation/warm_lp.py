@@ -1,4 +1,8 @@
-"""One linear programme over the convex hulls of polylines, kept as their ranges change."""
+"""The LP relaxation for spatial branching, which is changed from node to node, never rebuilt.
+
+At a node, each term costs the lower convex hull of a part of its polyline. Only the bounds and the
+slopes of the LP's segments differ between nodes, so the simplex method goes on from its last basis.
+"""
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -7,9 +11,9 @@ from plmodel._arrays import Array, is_first, is_last, quiet
 from plmodel._tolerances import UNDERFLOW
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.backends.linear_program import Step
+from plmodel.solving.backends.linear_program import LpSolution
 from plmodel.solving.form.form import Form
-from plmodel.solving.relaxation.segments import Segments, along
+from plmodel.solving.relaxation.segments import Segments, lp_along
 
 
 class WarmLp:
@@ -29,7 +33,7 @@ class WarmLp:
         whole = self.corners(np.arange(len(lines.x)), lines.first)
         segments = Segments(lines.term[opens], *self._segments(whole))
         segments += Segments.linear(form, ~form.curved, centre)
-        self.program = along(form, centre, segments, width, accuracy=accuracy)
+        self.program = lp_along(form, centre, segments, width, accuracy=accuracy)
 
     @quiet
     def corners(self, vertex: Array, starts: Array) -> Array:
@@ -37,7 +41,7 @@ class WarmLp:
         counts = np.diff(starts, append=len(vertex))
         slope, last = self.slope[vertex], starts + counts - 1
         slope[last] = slope[np.maximum(last - 1, starts)]
-        lowest, highest = (own.reduceat(slope, starts) for own in (np.minimum, np.maximum))
+        lowest, highest = (pick.reduceat(slope, starts) for pick in (np.minimum, np.maximum))
         # A hull's slopes are the isotonic regression of its line's. Each line gets a band of
         # its own, so that one call does them all.
         level = (slope - lowest.repeat(counts)) / (highest - lowest + UNDERFLOW).repeat(counts)
@@ -57,6 +61,6 @@ class WarmLp:
         skipped[self.column[lines.first]] = x[begins] - lines.x[lines.first]
         return skipped, skipped + run, np.where(run > 0, rise / run, 0.0)
 
-    def solve(self, corners: Array, clock: Clock) -> Step:
+    def solve(self, corners: Array, clock: Clock) -> LpSolution:
         """Minimize over the hulls that have these vertices."""
         return self.program.solve_changed(*self._segments(corners), clock)

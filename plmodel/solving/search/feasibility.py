@@ -1,74 +1,46 @@
-"""Whether there is a point at all, and whether the objective has a limit."""
+"""Whether there is a point at all, and whether the objective has a limit.
 
-from dataclasses import dataclass, replace
+Both questions are asked of the linear part of a form. A solver's point counts once it is repaired
+and checked, and its "infeasible" once its ray is a Farkas certificate or its MILP can be trusted.
+Where the solver's tolerance hides the answer, the integers' ranges are split, depth first.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from plmodel._arrays import Array, quiet
-from plmodel._tolerances import (
-    CANCELLED,
-    LEAST_PRESOLVED_ENTRY,
-    TIGHT_TOLERANCE,
-    WIDEST_INTEGER,
-)
+from plmodel._arrays import Array
+from plmodel._tolerances import CANCELLED, LEAST_PRESOLVED_ENTRY, TIGHT_TOLERANCE
+from plmodel.formulations.assembly import SharedLines
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.backends.dispatch import Goal, solve_directly
-from plmodel.solving.certificate.dual_bound import is_farkas_certificate
+from plmodel.solving.backends.dispatch import MilpOptions, solve_directly
+from plmodel.solving.certificate.farkas import is_farkas_certificate
+from plmodel.solving.certificate.findings import QUICK_SEARCH, Existence, Unbounded
 from plmodel.solving.certificate.milp_bound import claimed_bound
-from plmodel.solving.form.form import Form
+from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.form.scaling import widths
 from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.relaxation.domain import Domain
-from plmodel.solving.relaxation.milp import assemble
+from plmodel.solving.relaxation.milp import build_milp
 from plmodel.solving.relaxation.segments import lp_over_bounds
-from plmodel.solving.tightening.curve_propagation import propagate_through_curves
-from plmodel.solving.tightening.propagation import has_no_multiple, propagate
+from plmodel.solving.search.branching import split_guilty_integer
+from plmodel.solving.search.tree import Tree
+from plmodel.solving.tightening.propagation import has_no_multiple, propagate, propagate_rows
 
-QUICK_SEARCH = 200  # nodes; for when an answer is welcome but not needed
-_MOST_PARTS = 300  # of the integers' ranges that are tried before the question is left open
+_MOST_NODES = 300  # that are tried before the question is left open
 _MOST_WITHOUT_PRESOLVE = 2000  # terms; presolve merges like columns, which the simplex is slow on
-_WINDOW = 1000  # steps on each side that a wide integer's middle part gets
-
-
-class Infeasible(Exception):
-    """Some part of the work found no point. Weights on the rows may come as the proof."""
-
-    def __init__(self, weights: Array | None = None, is_claimed: bool = False) -> None:
-        self.weights = weights
-        self.is_claimed = is_claimed  # it is a solver's word, not our own arithmetic
-
-
-class Unbounded(Exception):
-    """The objective falls without end as some linear terms move, if there is a point at all."""
-
-    def __init__(self, terms: Array) -> None:
-        self.terms = terms
-
-
-@dataclass(frozen=True)
-class Existence:
-    """A checked point, or proof that there is none, or neither."""
-
-    x: Array | None = None
-    is_refuted: bool = False
-
-    def point(self) -> Array | None:
-        """Return the point if one was found, or raise `Infeasible` if there is none to find."""
-        if self.is_refuted:
-            raise Infeasible
-        return self.x
 
 
 def refuse_rays(form: Form, lower: Array, upper: Array, clock: Clock) -> None:
-    """Look for a direction that no bound or row limits, and along which the objective falls."""
+    """Raise `Unbounded` for a direction that nothing limits, along which the objective falls."""
     open_below, open_above = ~form.curved & ~form.is_auxiliary & np.isinf([lower, upper])
     if not ((open_below & (form.slope > 0)) | (open_above & (form.slope < 0))).any():
         return
     width = widths(form, lower, upper)
     below, above = (np.where(np.isinf(v), v, 0.0) for v in (form.row_lower, form.row_upper))
     cone = replace(
-        form.without_objective().with_bounds(-width * open_below, width * open_above),
+        form.linear_part().with_bounds(-width * open_below, width * open_above),
         integer=np.zeros_like(form.integer),
         slope=form.slope,
         row_lower=below,
@@ -87,29 +59,28 @@ def refuse_rays(form: Form, lower: Array, upper: Array, clock: Clock) -> None:
 
 
 def any_point(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
-    """Decide the rows, the bounds and wholeness, with no objective.
+    """Look for a point, with so many nodes in each MILP. A form that is not plain may stay open."""
+    linear, found = form.linear_part(), list[Array]()
 
-    Curves in rows and gaps are relaxed, so with them the question may well stay open.
-    """
-    given, form, is_refuted = form, form.without_objective(), True
-    parts = [propagate_through_curves(given, given.lower, given.upper)]
-    for _ in range(_MOST_PARTS):
-        if not parts or clock.expired:
-            break
-        lower, upper = parts.pop()
+    def expand(bounds: Bounds, _: float) -> tuple[float, list[Bounds]]:
+        lower, upper = bounds
         if (lower <= upper).all():
-            lower, upper = propagate(form, lower, upper)
-        part = form.with_bounds(lower, upper)
-        if (lower > upper).any() or has_no_multiple(part):
-            continue
-        width = widths(form, lower, upper)
-        guess, is_empty = _ask_solver(part, width, clock, nodes)
-        if guess is not None and (x := repaired(given, guess, width, clock)) is not None:
-            return Existence(x)
-        smaller = [] if guess is None or not given.is_plain else integer_parts(part, guess)
-        is_refuted &= is_empty or bool(smaller)
-        parts += smaller[::-1]
-    return Existence(is_refuted=is_refuted and not parts)
+            lower, upper = propagate_rows(linear, lower, upper)
+        node = linear.with_bounds(lower, upper)
+        if (lower > upper).any() or has_no_multiple(node):
+            return np.inf, []
+        width = widths(linear, lower, upper)
+        guess, is_empty = _ask_solver(node, width, clock, nodes)
+        if guess is None:
+            return np.inf if is_empty else 0.0, []
+        if (x := repaired(form, guess, width, clock)) is not None:
+            found.append(x)
+        return 0.0, split_guilty_integer(node, guess) if form.is_plain and not found else []
+
+    tree = Tree(propagate(form), expand, is_depth_first=True)
+    while tree.has_work() and tree.expanded < _MOST_NODES and not found and not clock.expired:
+        tree.step()
+    return Existence(found[0]) if found else Existence(is_infeasible=tree.bound == np.inf)
 
 
 def _ask_solver(
@@ -119,55 +90,19 @@ def _ask_solver(
     program = lp_over_bounds(form)
     if len(width) > _MOST_WITHOUT_PRESOLVE:
         program.highs.set(presolve="on")
-    step = program.solve(clock)
-    if is_farkas_certificate(Domain.flat(form), step.ray):
+    lp = program.solve(clock)
+    if is_farkas_certificate(Domain(form), lp.ray):
         return None, True
-    if not form.integer.any() or (step.x is not None and form.is_feasible(form.snapped(step.x))):
-        return step.x, False
-    model = assemble(form, Polylines.none(), "auto", (form.lower, form.upper), 0.0, likely=step.x)
-    outcome = solve_directly(model, clock, Goal(nodes=QUICK_SEARCH))
+    if not form.integer.any() or (lp.x is not None and form.is_feasible(form.snapped(lp.x))):
+        return lp.x, False
+    no_curves = SharedLines.alone(Polylines.none())
+    model = build_milp(form, no_curves, "auto", (form.lower, form.upper), 0.0, likely=lp.x)
+    outcome = solve_directly(model, clock, MilpOptions(nodes=QUICK_SEARCH))
     if outcome.values is None and outcome.ending == "limit":
         # Presolve sees a clash of parity over long ranges, on which branching would never end.
-        is_safe = (np.abs(model.matrix.data) > LEAST_PRESOLVED_ENTRY).all()
-        outcome = solve_directly(
-            model, clock, Goal(nodes=nodes), presolve="on" if is_safe else "off"
-        )
+        presolve = "on" if (np.abs(model.matrix.data) > LEAST_PRESOLVED_ENTRY).all() else "off"
+        outcome = solve_directly(model, clock, MilpOptions(nodes=nodes), presolve=presolve)
     if outcome.values is not None:
         return model.point(outcome.values), False
     is_empty = claimed_bound(model, outcome) == np.inf
-    return None if is_empty or outcome.ending == "limit" else step.x, is_empty
-
-
-@quiet
-def integer_parts(form: Form, x: Array) -> list[tuple[Array, Array]]:
-    """Split the range of the integer that is most to blame if x, made whole, breaks a row.
-
-    Return the bounds of the parts, beginning with the one around x; none if no integer is to blame.
-    """
-    rows, whole = form.rows, form.snapped(x)
-    broken = (form.excess(whole) > 0)[rows.row]
-    entry = np.flatnonzero(broken & (form.integer & (form.lower < form.upper))[rows.term])
-    if not len(entry):
-        return []
-    is_narrow = form.integer & (form.upper - form.lower <= WIDEST_INTEGER)
-    held = form.with_bounds(*np.where(is_narrow, whole, [form.lower, form.upper]))
-    if is_narrow[rows.term[entry]].any() and has_no_multiple(held):
-        entry = entry[is_narrow[rows.term[entry]]]  # no steps of the wide ones could mend it
-    # Even a term that is whole already can be why a row holds only within the solver's tolerance.
-    size = np.abs(rows.value[entry])
-    share = size / (rows.sizes @ np.maximum(np.abs(whole), 1.0))[rows.row[entry]]
-    term = rows.term[entry[(share * (np.abs(x - whole)[rows.term[entry]] + CANCELLED)).argmax()]]
-    return parts_around(form, term, whole[term])
-
-
-def parts_around(form: Form, term: int, value: float) -> list[tuple[Array, Array]]:
-    """Split an integer's range into the value or a window around it, and what is left each side."""
-    window = _WINDOW if form.upper[term] - form.lower[term] > WIDEST_INTEGER else 0
-    first, last = value - window, value + window
-    parts = []
-    for lo, hi in ((first, last), (-np.inf, first - 1), (last + 1, np.inf)):
-        lower, upper = form.lower.copy(), form.upper.copy()
-        lower[term], upper[term] = max(lo, lower[term]), min(hi, upper[term])
-        if lower[term] <= upper[term]:
-            parts.append((lower, upper))
-    return parts
+    return None if is_empty or outcome.ending == "limit" else lp.x, is_empty

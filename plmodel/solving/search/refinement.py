@@ -1,26 +1,28 @@
-"""Close the gap: solve over floors under the curves, and raise them where the solution lies."""
+"""Adaptive refinement: solve a piecewise-linear relaxation, add knots at its solution, repeat.
+
+Each round begins with LPs, and then deals with what is nonconvex, by a MILP or by spatial branch
+and bound. The relaxation lies under the curves, so its optimum is a lower bound. With a knot at its
+solution it is exact there, so the same solution cannot come back with a value that is too low.
+"""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from plmodel._arrays import Array, greatest
+from plmodel._arrays import Array
 from plmodel._tolerances import TIGHT_TOLERANCE
-from plmodel.curves.shape.cells import CONVEX
-from plmodel.solving.backends.dispatch import Goal, solve_round
+from plmodel.solving.backends.dispatch import MilpOptions, solve_round
+from plmodel.solving.backends.model import Milp
 from plmodel.solving.certificate.certificate import Certificate
-from plmodel.solving.certificate.dual_bound import price
-from plmodel.solving.certificate.milp_bound import needed_for
-from plmodel.solving.certificate.near_ties import is_safe_to_presolve
-from plmodel.solving.form.indicators import exact_when_off
-from plmodel.solving.form.routes import Route
+from plmodel.solving.certificate.dual_bound import lagrangian_at
 from plmodel.solving.form.symmetry import in_falling_order, symmetry_classes
 from plmodel.solving.relaxation.domain import Domain
-from plmodel.solving.relaxation.milp import Milp, assemble
-from plmodel.solving.search.fine_cells import finely
+from plmodel.solving.search import new_knots
+from plmodel.solving.search.fine_cells import with_fine_cells
 from plmodel.solving.search.lp_rounds import LpRounds
+from plmodel.solving.search.milp_round import Method, milp_relaxation, options_for
 from plmodel.solving.search.spatial import SpatialSearch
 
 logger = logging.getLogger(__name__)
@@ -28,196 +30,119 @@ logger = logging.getLogger(__name__)
 _IDLE_ROUNDS = 3  # with no gain and no new knot, before giving up
 _GAIN = 1e-3  # the share of the gap that a round must close to have gained
 _PAYING = 0.9  # a turn pays if it leaves less than this share of the gap
-_MOST_SEARCHED_FIRST = 500  # curves; with more, each part's programme is slow
-_FIRST_PARTS = 100  # of a search; most small problems need no more
-_NODES_PER_PART = 2  # the solver's turn, while a search waits for its own
-_AROUND = np.array([-0.4, -0.12, 0.0, 0.12, 0.4])  # of the cell that a local optimum is in
-_MOST_SHARED = 1_000_000  # new knots times terms, when each knot is offered to its term's twins
-
-# A model is solved to the looser of these; the floors are not better than that anyway.
-_MODEL_GAP_IN_ALLOWANCE = 0.5
-_MODEL_GAP_IN_GAP = 0.02
-_ENOUGH_IN_ALLOWANCE = 0.9  # the solver stops at a bound this near, which surely closes the gap
-_EXACT = 0.1  # of that gap; with no more error in its floors, one model is all that it takes
-_EASY_MODELS = 2  # a problem that outlasts so many is hard
-_KNOT_WORTH = 0.01  # of the allowance, over all terms; a floor that is nearer needs no knot
-
-
-@dataclass(frozen=True)
-class Method:
-    """How the rounds' models are written and solved, and a limit on the work, if there is one."""
-
-    formulation: str = "auto"
-    solver: str = "highs"
-    rounds: float = np.inf
-    nodes: int | None = None
+_MOST_CURVES_SPATIAL_FIRST = 500  # with more, each node's LP is slow
+_FIRST_NODES = 100  # of spatial branching; most small problems need no more
+_MILP_NODES_PER_NODE = 2  # the MILP's turn, while spatial branching waits for its own
+_KNOT_WORTH = 0.01  # of the gap tolerance, over all terms; a smaller shortfall needs no knot
 
 
 class Refinement(LpRounds):
-    """One run of the method, which leaves its findings in the record."""
+    """One run of the method, which leaves its findings in the certificate."""
 
     def __init__(self, domain: Domain, certificate: Certificate, method: Method) -> None:
         super().__init__(domain, certificate, holes=method.formulation != "lp")
-        self.method, self.whole = method, domain.form
-        self.search: SpatialSearch | None = None
+        self.method, self.root = method, domain.form
+        self.spatial: SpatialSearch | None = None
         self.model: Milp | None = None
         self.models = 0
 
     @cached_property
     def classes(self) -> Array:
-        """Pruning keeps every point that is good enough, so it keeps twins interchangeable."""
-        return symmetry_classes(self.whole)
+        """Pruning keeps every point that is good enough, so symmetric terms stay symmetric."""
+        return symmetry_classes(self.root)
 
     def describe(self) -> str:
         """Say what the last model was built with."""
-        return self.model.describe() if self.model else "ranges" if self.search else "lp"
+        return self.model.describe() if self.model else "ranges" if self.spatial else "lp"
 
     def run(self) -> None:
         """Work until the gap is closed, the time is up, or nothing more can be learnt."""
         certificate, idle, rounds = self.certificate, 0, 0
-        is_searching = self.whole.curved.sum() <= _MOST_SEARCHED_FIRST
+        is_spatial = self.root.curved.sum() <= _MOST_CURVES_SPATIAL_FIRST
         while not certificate.is_done and idle < _IDLE_ROUNDS and rounds < self.method.rounds:
             before, rounds = certificate.difference, rounds + 1
-            # A search narrows ranges for less, so it has the first try.
-            self.tighten(narrows=not (rounds == 1 and is_searching and self._may_search))
+            # Spatial branching narrows ranges for less than OBBT does, so it has the first try.
+            self.tighten(with_obbt=not (rounds == 1 and is_spatial and self._may_branch))
             if certificate.is_done:
                 break
             self.sharpen()
             if certificate.clock.expired:
                 break
-            is_searching, start = is_searching and self._may_search, certificate.difference
-            moved = self._branch_on_ranges() if is_searching else self._solve_model()
+            is_spatial, start = is_spatial and self._may_branch, certificate.difference
+            moved = self._branch_spatially() if is_spatial else self._solve_milp()
             # Neither is best on all problems, so they take turns.
-            is_searching = not is_searching and not certificate.difference < _PAYING * start
+            is_spatial = not is_spatial and not certificate.difference < _PAYING * start
             idle = 0 if certificate.difference < (1 - _GAIN) * before else idle + (not moved)
             if idle:  # the objective alone may bound a term that the prices leave free
-                self.prune(price(self.domain, 0 * self.prices))
+                self.prune(lagrangian_at(self.domain, 0 * self.prices))
 
     @property
-    def _may_search(self) -> bool:
+    def _may_branch(self) -> bool:
         form, method = self.domain.form, self.method
         has_integers = (form.integer & (form.lower < form.upper)).any()
         is_free = (method.formulation, method.solver, method.nodes) == ("auto", "highs", None)
-        return is_free and not has_integers and not len(form.links) and bool(form.curved.any())
+        return is_free and not has_integers and not form.has_curved_rows and bool(form.curved.any())
 
-    def _branch_on_ranges(self) -> bool:
-        """Search for as long as twice the work pays. Return whether there is more to be had."""
+    def _branch_spatially(self) -> bool:
+        """Branch for as long as twice the work pays. Return whether there is more to be had."""
         certificate, domain = self.certificate, self.domain
-        if self.search is None or self.search.is_finished:
-            fine = finely(domain, self.prices, certificate)
-            self.search = SpatialSearch(fine, certificate, self.classes, self.improve)
-        search = self.search
+        if self.spatial is None or self.spatial.is_finished:
+            fine = with_fine_cells(domain, self.prices, certificate)
+            self.spatial = SpatialSearch(fine, certificate, self.classes, self.improve)
+        search = self.spatial
         while not (search.is_finished or certificate.is_done):
             before = search.bound
-            search.run(max(search.parts, _FIRST_PARTS))
+            search.run(max(search.tree.expanded, _FIRST_NODES))
             if not certificate.value - search.bound < _PAYING * (certificate.value - before):
                 break
-        logger.debug("%d vertices, %d parts", len(search.lines.x), search.parts)
+        logger.debug("%d vertices, %d nodes", len(search.lines.x), search.tree.expanded)
         if search.x is not None:
             self.x = search.x
-            self.domain = domain.split_at(domain.form.snapped(search.x))
+            self.domain = new_knots.at_point(domain, domain.form.snapped(search.x))
         return not search.is_finished or len(self.domain.cells) > len(domain.cells)
 
-    def _solve_model(self) -> bool:
-        """Solve the mixed-integer model of the floors. Return whether it led to new knots."""
+    def _solve_milp(self) -> bool:
+        """Solve the MILP relaxation. Return whether its solution led to new knots."""
         certificate, domain, form = self.certificate, self.domain, self.domain.form
-        classes, switches = self.classes, domain.switches
-        self.lines, track_y = domain.polylines()
-        self.model = model = assemble(
-            exact_when_off(form, self.lines, switches),
-            self.lines,
-            # The curves were checked for `lp`; their floors may still bend by their slack.
-            "auto" if self.method.formulation == "lp" else self.method.formulation,
-            (form.lower, form.upper),
-            certificate.gap_tolerance,
-            track_y=track_y,
-            likely=self.x,
-            classes=classes,
-            switches=switches,
-        )
-        least_error = _KNOT_WORTH * min(certificate.gap_tolerance, certificate.difference)
-        least_error = least_error / max(form.curved.sum(), 1) if least_error < np.inf else 0.0
-        self.models += 1
-        goal = self._goal(model)
-        outcome = solve_round(model, self.method.solver, certificate.clock, goal)
-        logger.debug("%s, presolved %s: %s", model.size(), goal.presolves, outcome.ending)
-        certificate.hear(model, outcome)
+        tolerance, nodes = certificate.gap_tolerance, self.method.nodes
+        if self.spatial and not self.spatial.is_finished:
+            nodes = _MILP_NODES_PER_NODE * self.spatial.tree.expanded
+        self.model = model = milp_relaxation(domain, self.method, tolerance, self.x, self.classes)
+        self.knots, self.models = model.knots, self.models + 1
+        worth = _KNOT_WORTH * min(tolerance, certificate.difference) / max(form.curved.sum(), 1)
+        options = options_for(model, domain, certificate, self.models, nodes)
+        outcome = solve_round(model, self.method.solver, certificate.clock, options)
+        logger.debug("%s, presolved %s: %s", model.size(), options.presolves, outcome.ending)
+        certificate.take_milp_bound(model, outcome)
         if outcome.values is None:
             return False
         self.x = model.point(outcome.values)
         x = form.snapped(self.x)
-        better = self.improve(x)
+        local_optimum = self.improve(x)
         if self.models == 1 and form.is_plain and not form.is_feasible(x):
-            self._look_more_closely(model, goal, form.values(x).sum())
+            self._look_more_closely(model, options, form.values(x).sum())
+        return self._add_knots(x, local_optimum, worth if worth < np.inf else 0.0)
 
-        def with_knots(current: Domain, at: Array) -> Domain:
-            allowed = np.full(len(at), least_error)
-            allowed[switches.term[at[switches.binary] == switches.off]] = np.inf
-            return current.split_at(at, None, allowed)
-
-        self.domain = _shared(domain, with_knots(domain, x), x, classes)
-        moved = len(self.domain.cells) > len(domain.cells)
-        if len(form.links):
-            self.domain = _around(self.domain, better)
-        if certificate.x is not None:
-            self.domain = with_knots(self.domain, in_falling_order(classes, certificate.x))
-        return moved
-
-    def _look_more_closely(self, model: Milp, goal: Goal, value: float) -> None:
+    def _look_more_closely(self, model: Milp, options: MilpOptions, value: float) -> None:
         """If a point owed its value to the solver's tolerance, ask for one that does not."""
         certificate = self.certificate
         if model.integer.any() and value < certificate.value - certificate.gap_tolerance:
             exact = replace(model, tolerance=TIGHT_TOLERANCE)
-            outcome = solve_round(exact, self.method.solver, certificate.clock, goal)
+            outcome = solve_round(exact, self.method.solver, certificate.clock, options)
             if outcome.values is not None:
                 self.improve(exact.point(outcome.values))
 
-    def _goal(self, model: Milp) -> Goal:
-        certificate, nodes = self.certificate, self.method.nodes
-        if self.search and not self.search.is_finished:
-            nodes = _NODES_PER_PART * self.search.parts
-        gap = _MODEL_GAP_IN_ALLOWANCE * certificate.gap_tolerance
-        errors = greatest(self.domain.under.error, self.domain.cells.term, len(model.form.lower))
-        is_exact = not len(model.form.links) and errors[model.form.curved].sum() <= _EXACT * gap
-        if is_exact:
-            smaller = min(abs(certificate.bound), abs(certificate.value))
-            gap = max(gap, _ENOUGH_IN_ALLOWANCE * certificate.target * smaller)
-        elif certificate.difference < np.inf:
-            gap = max(gap, _MODEL_GAP_IN_GAP * certificate.difference)
-        enough = np.inf
-        if certificate.x is not None:
-            enough = needed_for(
-                model, certificate.value - _ENOUGH_IN_ALLOWANCE * certificate.gap_tolerance
-            )
-        presolves = Route.PRESOLVE.is_taken(model.integer.sum()) and is_safe_to_presolve(model)
-        return Goal(
-            gap / model.unit if gap < np.inf else 0.0,
-            certificate.x,
-            enough,
-            nodes,
-            presolves=presolves,
-            is_thorough=presolves and (is_exact or self.models > _EASY_MODELS),
-        )
+    def _add_knots(self, x: Array, local_optimum: Array, least_error: float) -> bool:
+        """Add knots at the MILP's solution, its local optimum and the incumbent."""
+        before, indicators, incumbent = self.domain, self.domain.indicators, self.certificate.x
 
+        def at_point(domain: Domain, point: Array) -> Domain:
+            allowed = np.full(len(point), least_error)
+            allowed[indicators.term[point[indicators.binary] == indicators.off]] = np.inf
+            return new_knots.at_point(domain, point, allowed)
 
-def _around(domain: Domain, x: Array) -> Domain:
-    """Put knots at a local optimum and ever nearer to it, on the convex curves that hold it.
-
-    The same integers then give no lower bound again, and like ones give nearly the true one.
-    """
-    term = np.flatnonzero(domain.track_errors(x) > 0)
-    cell = domain.cells.find(term, x[term])
-    cell, term = (own[domain.under.sign[cell] == CONVEX] for own in (cell, term))
-    places = x[term] + np.outer(_AROUND, (domain.cells.hi - domain.cells.lo)[cell])
-    term, places = np.tile(term, len(_AROUND)), places.ravel()
-    return domain.split(domain.cells.find(term, places), places)
-
-
-def _shared(before: Domain, after: Domain, x: Array, classes: Array) -> Domain:
-    """Give a term's new knot to its twins, or the next solution only moves on to one of them."""
-    old, new = (np.bincount(domain.cells.term, minlength=len(x)) for domain in (before, after))
-    cut = np.flatnonzero(new > old)
-    if not 0 < len(cut) * len(x) <= _MOST_SHARED:
-        return after
-    source, twin = np.nonzero(classes[cut, None] == classes)
-    return after.split(after.cells.find(twin, x[cut[source]]), x[cut[source]])
+        domain = new_knots.for_symmetric_terms(before, at_point(before, x), x, self.classes)
+        self.domain = new_knots.around_local_optimum(domain, local_optimum)
+        if incumbent is not None:
+            self.domain = at_point(self.domain, in_falling_order(self.classes, incumbent))
+        return len(domain.cells) > len(before.cells)

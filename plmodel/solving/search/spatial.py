@@ -1,12 +1,14 @@
-"""Branch on the curved terms' ranges, with a linear programme and its prices for each part.
+"""Spatial branch and bound, for problems with linear rows and no integers.
 
-It has no cuts, but it is far quicker than a mixed-integer solver at each part, and its bound is
-checked.
+A node keeps each curved term to a range of its underestimator's vertices. One warm LP minimizes
+the convex hulls of those ranges, and its prices give the node's bound and trim its ranges. A term
+whose underestimator is above its hull at the LP's solution is split, chosen by pseudocosts.
+
+There are no cuts. But a node is far quicker than a MILP solver's, and its bound is checked.
 """
 
-import heapq
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,29 +16,29 @@ from plmodel._arrays import Array
 from plmodel._tolerances import TIGHT_TOLERANCE
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import Proven
-from plmodel.solving.certificate.node_bound import Node, NodeBounds
+from plmodel.solving.certificate.findings import Infeasible
+from plmodel.solving.certificate.node_bound import NodeBounds, VertexRanges
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.warm_lp import WarmLp
-from plmodel.solving.search.feasibility import Infeasible
+from plmodel.solving.search.tree import Tree
 
-_ENOUGH_IN_ALLOWANCE = 0.9  # a part whose bound is this near to the best point is closed
-_NO_ERROR = 1e-3  # of the allowance; a point with no more is on its floors
+_ENOUGH = 0.9  # of the gap tolerance; a node whose bound is this near to the incumbent is closed
+_NO_ERROR = 1e-3  # of the gap tolerance; a point with no more is on its underestimators
 _PRIOR = 1e-3  # the weight of the guess that a split gains just the error that it removes
-_PARTS_BETWEEN_REPORTS = 500
+_NODES_BETWEEN_REPORTS = 500
 
 
-@dataclass(order=True, frozen=True)
-class _Open:
-    """A part that waits for its programme, with the bound of the part that it was split from."""
+class _Node(NamedTuple):
+    """Each polyline's first and last vertex, and the split that led here."""
 
-    bound: Proven
-    number: int
-    ends: Array = field(compare=False)
-    split: tuple[int, int, float] | None = field(compare=False)  # side, line, the error removed
+    ends: Array
+    side: int = 0
+    line: int = 0
+    error: float | None = None  # that the split removed
 
 
 class SpatialSearch:
-    """It takes the part with the lowest bound first, and can be resumed."""
+    """One search, which can be resumed. It leaves its findings in the certificate."""
 
     def __init__(
         self,
@@ -45,49 +47,44 @@ class SpatialSearch:
         classes: Array,
         improve: Callable[[Array], object],
     ) -> None:
-        self.certificate, self.improve, self.judge = certificate, improve, NodeBounds(domain)
-        self.lines = lines = self.judge.lines
-        self.term, self.classes = self.judge.term, classes[self.judge.term]
-        self.hulls = WarmLp(domain.form, lines, domain.width, certificate.gap_tolerance)
-        whole = Node.whole(lines)
+        self.certificate, self.improve, self.bounds = certificate, improve, NodeBounds(domain)
+        self.lines = lines = self.bounds.lines
+        self.term, self.classes = self.bounds.term, classes[self.bounds.term]
+        self.lp = WarmLp(domain.form, lines, domain.width, certificate.gap_tolerance)
+        whole = VertexRanges.whole(lines)
         self.span = np.where(whole.counts > 1, lines.x[whole.last] - lines.x[whole.first], 1.0)
         self.place = self._place(lines.line, lines.x)
-        self.gains, self.splits = np.full((2, 2, len(self.term)), _PRIOR)
-        self.waiting = [_Open(Proven(-np.inf), 0, np.array([whole.first, whole.last]), None)]
-        self.parts = 0
-        self.closed = Proven(np.inf)  # the least bound of the parts that are done with
-        self.x: Array | None = None  # the best point on the floors
+        self.gains, self.splits = np.full((2, 2, len(self.term)), _PRIOR)  # for the pseudocosts
+        self.tree = Tree(_Node(np.array([whole.first, whole.last])), self._expand)
+        self.x: Array | None = None  # the best point on the underestimators
         self.value = np.inf
 
     def _place(self, line: Array, x: Array) -> Array:
-        """Lay all the polylines along one axis."""
+        """Lay all the polylines along one axis, so that one search or interpolation serves all."""
         return 2 * line + (x - self.lines.x[self.lines.first[line]]) / self.span[line]
 
     @property
     def _cutoff(self) -> float:
-        """There is no use in proving more of a part than of the weakest that is closed."""
+        """There is no use in proving more of a node than of the weakest that is closed."""
         certificate = self.certificate
         if certificate.x is None:
-            return self.closed
-        return min(
-            certificate.value - _ENOUGH_IN_ALLOWANCE * certificate.gap_tolerance, self.closed
-        )
+            return self.tree.closed
+        return min(certificate.value - _ENOUGH * certificate.gap_tolerance, self.tree.closed)
 
     @property
     def bound(self) -> Proven:
-        return min(self.closed, self.judge.least_trimmed, *(own.bound for own in self.waiting[:1]))
+        return Proven(min(self.tree.bound, self.bounds.least_trimmed))
 
     @property
     def is_finished(self) -> bool:
-        return not self.waiting or self.waiting[0].bound >= self._cutoff
+        return not self.tree.has_work(self._cutoff)
 
-    def run(self, parts: float) -> None:
-        """Work on so many more parts, and leave the findings in the record."""
-        last = self.parts + parts
-        while not self.is_finished and self.parts < last and not self.certificate.is_done:
-            self.parts += 1
-            self._work_on(heapq.heappop(self.waiting))
-            if not self.parts % _PARTS_BETWEEN_REPORTS:
+    def run(self, nodes: float) -> None:
+        """Expand up to so many more nodes."""
+        last = self.tree.expanded + nodes
+        while not self.is_finished and self.tree.expanded < last and not self.certificate.is_done:
+            self.tree.step()
+            if not self.tree.expanded % _NODES_BETWEEN_REPORTS:
                 self._report()
         self._report()
 
@@ -97,39 +94,42 @@ class SpatialSearch:
         elif self.certificate.x is None or self.certificate.is_part:
             raise Infeasible
 
-    def _work_on(self, waiting: _Open) -> None:
-        part = Node(*waiting.ends)
-        corners = self.hulls.corners(part.vertices, part.starts)
-        step = self.hulls.solve(corners, self.certificate.clock)
-        if step.x is None or step.prices is None:
-            if not self.judge.is_refuted(part, step.ray):
-                self.closed = min(self.closed, waiting.bound)
-            return
-        bound, part = self.judge.bound_and_trim(part, step.prices, self._cutoff)
-        bound = max(bound, waiting.bound)
-        if waiting.split is not None:
-            side, line, error = waiting.split
-            self.gains[side, line] += max(min(bound, self._cutoff) - waiting.bound, 0.0) / error
-            self.splits[side, line] += 1
-        if not -np.inf < bound < self._cutoff or not self._split(part, bound, corners, step.x):
-            self.closed = min(self.closed, bound)
+    def _expand(self, node: _Node, inherited: float) -> tuple[float, list[_Node]]:
+        ranges = VertexRanges(*node.ends)
+        corners = self.lp.corners(ranges.vertices, ranges.starts)
+        lp = self.lp.solve(corners, self.certificate.clock)
+        if lp.x is None or lp.prices is None:
+            return np.inf if self.bounds.is_infeasible(ranges, lp.ray) else inherited, []
+        proven, ranges = self.bounds.bound_and_trim(ranges, lp.prices, self._cutoff)
+        bound = max(proven, inherited)
+        if node.error is not None:
+            gain = max(min(bound, self._cutoff) - inherited, 0.0)
+            self.gains[node.side, node.line] += gain / node.error
+            self.splits[node.side, node.line] += 1
+        if not -np.inf < bound < self._cutoff:
+            return bound, []
+        if not (children := self._split(ranges, bound, corners, lp.x)):
+            return bound, []
+        children = [child for child in children if (child.ends[0] <= child.ends[1]).all()]
+        return bound if children else np.inf, children
 
-    def _split(self, part: Node, bound: Proven, corners: Array, x: Array) -> bool:
-        """Split the range that promises most. Return False if the point is on the floors."""
+    def _split(self, ranges: VertexRanges, bound: float, corners: Array, x: Array) -> list[_Node]:
+        """Split the range that promises most, unless the point is on the underestimators."""
         lines, place = self.lines, self.place
         at = self._place(np.arange(len(self.term)), x[self.term])
-        at = at.clip(place[part.first], place[part.last])
-        floor = np.interp(at, place, lines.y)
-        error = floor - np.interp(at, place[corners], lines.y[corners])
-        after = np.searchsorted(place, at).clip(part.first, part.last)
+        at = at.clip(place[ranges.first], place[ranges.last])
+        estimate = np.interp(at, place, lines.y)
+        error = estimate - np.interp(at, place[corners], lines.y[corners])
+        after = np.searchsorted(place, at).clip(ranges.first, ranges.last)
         depth = np.minimum(place[after] - at, at - place[after - 1]) * lines.after_hole[after]
-        in_hole = (depth > TIGHT_TOLERANCE) & (after > part.first)
+        in_hole = (depth > TIGHT_TOLERANCE) & (after > ranges.first)
         if not in_hole.any():
-            self._offer(x, floor.sum())
-        error = np.where(part.counts > 2, np.maximum(error, 0.0), 0.0)
-        error += in_hole * depth * self._scale(bound)
-        if not in_hole.any() and not error.sum() > _NO_ERROR * self._scale(bound, at_most=True):
-            return False
+            self._offer(x, estimate.sum())
+        error = np.where(ranges.counts > 2, np.maximum(error, 0.0), 0.0)
+        gap, tolerance = self._gap_and_tolerance(bound)
+        error += in_hole * depth * gap
+        if not in_hole.any() and not error.sum() > _NO_ERROR * tolerance:
+            return []
         line = int((np.sqrt((self.gains / self.splits + _PRIOR).prod(axis=0)) * error).argmax())
         if in_hole[line]:
             ends = after[line] - 1, after[line]
@@ -138,37 +138,35 @@ class SpatialSearch:
             right = np.searchsorted(corners, after[line]).clip(1, len(corners) - 1)
             middle = place[corners[right - 1 : right + 1]].mean()
             vertex = np.searchsorted(place, (at[line] + middle) / 2)
-            ends = (vertex.clip(part.first[line] + 1, part.last[line] - 1),) * 2
-        for side, vertex in enumerate(ends):
-            own = self._narrowed(part, line, side, vertex)
-            if (own[0] <= own[1]).all():
-                split = side, line, error[line]
-                heapq.heappush(self.waiting, _Open(bound, 2 * self.parts + side, own, split))
-        return True
+            ends = (vertex.clip(ranges.first[line] + 1, ranges.last[line] - 1),) * 2
+        return [
+            _Node(self._narrowed(ranges, line, side, vertex), side, line, error[line])
+            for side, vertex in enumerate(ends)
+        ]
 
-    def _scale(self, bound: float, at_most: bool = False) -> float:
-        """Return a size for errors: the gap, or at most the allowance."""
+    def _gap_and_tolerance(self, bound: float) -> tuple[float, float]:
+        """Return the two sizes that errors are measured by. With no incumbent, guess them."""
         certificate = self.certificate
         if certificate.x is None:
-            return certificate.target * abs(bound) if at_most else abs(bound) or 1.0
-        return certificate.gap_tolerance if at_most else certificate.value - bound
+            return abs(bound) or 1.0, certificate.target * abs(bound)
+        return certificate.value - bound, certificate.gap_tolerance
 
-    def _narrowed(self, part: Node, line: int, side: int, vertex: int) -> Array:
-        """Keep a line below (side 0) or above a vertex, and its later or earlier twins with it."""
-        ends = np.array([part.first, part.last], dtype=np.int32)
-        classes, x = np.flatnonzero(self.classes == self.classes[line]), self.lines.x
-        for own in classes[classes < line] if side else classes[classes > line]:
-            first, vertices = ends[0, own], x[ends[0, own] : ends[1, own] + 1]
+    def _narrowed(self, ranges: VertexRanges, line: int, side: int, vertex: int) -> Array:
+        """Keep a line below (side 0) or above a vertex, and its symmetric ones in falling order."""
+        ends = np.array([ranges.first, ranges.last], dtype=np.int32)
+        alike, x = np.flatnonzero(self.classes == self.classes[line]), self.lines.x
+        for other in alike[alike < line] if side else alike[alike > line]:
+            first, vertices = ends[0, other], x[ends[0, other] : ends[1, other] + 1]
             if side:
-                ends[0, own] += max(np.searchsorted(vertices, x[vertex], "right") - 1, 0)
+                ends[0, other] += max(np.searchsorted(vertices, x[vertex], "right") - 1, 0)
             else:
-                ends[1, own] = min(first + np.searchsorted(vertices, x[vertex]), ends[1, own])
+                ends[1, other] = min(first + np.searchsorted(vertices, x[vertex]), ends[1, other])
         ends[1 - side, line] = vertex
         return ends
 
-    def _offer(self, x: Array, under: float) -> None:
+    def _offer(self, x: Array, curved_cost: float) -> None:
         form = self.certificate.form
-        value = under + form.slope @ x + form.level.sum()
+        value = curved_cost + form.slope @ x + form.level.sum()
         if value < self.value:
             self.x, self.value = x, value
             if value < self._cutoff:

@@ -8,10 +8,8 @@ from plmodel._arrays import Array, quiet
 from plmodel.model.problem import Problem
 from plmodel.model.scenarios import Scenarios
 
-_TOGETHER, _APART = (
-    0.3,
-    0.15,
-)  # with nothing to go by, all limits move so far, and each so much more
+# With nothing to go by, all limits move so far together, and each so much more.
+_TOGETHER, _APART = 0.3, 0.15
 _NARROWING = -0.3  # the noise, in the scenarios' own deviations, is their number to this power
 
 
@@ -20,15 +18,15 @@ def draws(scenarios: Scenarios, count: int) -> Iterator[tuple[Array, Array]]:
     random = np.random.default_rng(0)
     chosen = [scenarios.changes[k] for k in random.permutation(len(scenarios.changes))[:count]]
     sides = map(scenarios.sides, chosen)
-    given = np.array([[own["row_lower"], own["row_upper"]] for own in sides])
+    given = np.array([[side["row_lower"], side["row_upper"]] for side in sides])
     if (given == given[0]).all():
         limits = given[0] * _factors(scenarios.problem, given[0], count, random)
     else:
         limits = given[np.arange(count) % len(given)]
         limits[len(given) :] += _noise(given, count - len(given), random)
-    for place, own in enumerate(limits):
+    for place, drawn in enumerate(limits):
         bounds = scenarios.sides(chosen[place % len(chosen)])
-        yield np.array([bounds["lower"], bounds["upper"]]), own
+        yield np.array([bounds["lower"], bounds["upper"]]), drawn
 
 
 def _factors(problem: Problem, limits: Array, count: int, random: np.random.Generator) -> Array:

@@ -1,4 +1,9 @@
-"""The prices that each term is likely to face, from rough solves of many scenarios."""
+"""The prices that each term is likely to face, from rough solves of many draws of the limits.
+
+Tailored knots need two things of the rest of the problem: the price p that a term is paid for a
+unit of x in each draw, and how fast p falls if the term takes more, its stiffness. The second is
+estimated from how far the other terms of its rows moved, over the draws, for a change in price.
+"""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -8,32 +13,35 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel._tolerances import CANCELLED
+from plmodel.curves.function import Function
 from plmodel.knots.tailored.supply import Supply
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.certificate import Certificate
+from plmodel.solving.certificate.findings import Infeasible
 from plmodel.solving.form.form import Form
 from plmodel.solving.lagrangian.core import sample_of
-from plmodel.solving.lagrangian.decomposition import Decomposition, DualEstimate, pays
-from plmodel.solving.lagrangian.weighting import Weighting, has_one_curve_each, one_curve_each
+from plmodel.solving.lagrangian.decomposition import Decomposition, DualEstimate, decomposition_pays
+from plmodel.solving.lagrangian.weighting import Weighting, has_one_curve_each, leading_relations
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.given_knots import Knots
-from plmodel.solving.search.feasibility import Infeasible
 from plmodel.solving.search.lp_rounds import LpRounds
 from plmodel.solving.tailoring.coarse import by_coarse_model, coarse_knots
+from plmodel.solving.tightening.propagation import narrowed, through_curves
 
-_FEW_ROWS = 100  # with no more, Newton's method beats a programme however few the terms are
+_FEW_ROWS = 100  # with no more, Newton's method beats an LP however few the terms are
 _SAMPLE, _SAMPLE_PER_ROW = 5000, 300  # terms that give the whole problem's prices to a few percent
 _ROUGH_GAP = 1e-3  # of the objective; scenarios differ by far more
 _ROUNDINGS = 2  # the second is at the first one's prices, and more seldom change the choices
 _MOST_ROUNDED = 2000  # terms; with more, one term's choice hardly moves the prices
-_LEAST_GIVE = 0.01  # of a row's; what the others are taken to give where one term gives all of it
+_LEAST_OF_OTHERS = 0.01  # of a row's sensitivity, where one term seems to have all of it
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """The rows' prices with a row for each scenario, and how easily the terms give way to them."""
+    """The rows' prices with a row for each scenario, and how far the terms move with them."""
 
-    form: Form  # with a weighting, each linked term's curve is the one in its rows
+    form: Form
+    function: Function  # by term: the curve that responds to the prices
     weighting: Weighting | None
     prices: Array
     x: Array | None  # the points, unless they were those of a sample of the terms
@@ -48,13 +56,15 @@ class Outlook:
         stiffness, chance = self._stiffness(terms), np.full(len(price), 1 / len(price))
         if self.weighting is None:
             return Supply(price, stiffness, x, chance)
-        worth, tracks = self.prices @ self.form.rows.matrix, self.form.links.tracks
-        weight = np.array([self.weighting.at(own)[terms] for own in worth])
+        worth, curves = self.prices @ self.form.rows.matrix, self.form.relations.in_rows
+        weight = np.array([self.weighting.at(draw)[terms] for draw in worth])
         price = (price - self.weighting.slope[terms]) / weight
-        link = np.full(len(self.sensitivity), -1)
-        link[tracks.source] = tracks.column
-        # A link moves with its term by the curve's slope, which is the price.
-        stiffness += np.where(link[terms] < 0, 0.0, self._stiffness(link[terms]) * price**2)
+        auxiliary = np.full(len(self.sensitivity), -1)
+        auxiliary[curves.argument] = curves.column
+        # An auxiliary column moves with its term by the curve's slope, which is the price.
+        stiffness += np.where(
+            auxiliary[terms] < 0, 0.0, self._stiffness(auxiliary[terms]) * price**2
+        )
         stiffness /= weight
         # Where a curve counts for nothing its knots do not matter, and other scenarios stand in.
         matters = weight > CANCELLED * weight.max(axis=0)
@@ -67,39 +77,40 @@ class Outlook:
         """Return how far each term's price falls if it takes a unit more, by scenario."""
         squares = self.form.rows.transposed[terms].power(2)
         whole = self.row_sensitivity[squares.indices]
-        own = squares.data * np.repeat(self.sensitivity[terms], np.diff(squares.indptr))
-        others = np.maximum(whole - own, _LEAST_GIVE * whole)
+        its_part = squares.data * np.repeat(self.sensitivity[terms], np.diff(squares.indptr))
+        others = np.maximum(whole - its_part, _LEAST_OF_OTHERS * whole)
         squares.data = np.where(others > 0, squares.data / others, 0.0)
         return (squares @ (self.prices != 0).T).T
 
 
 def is_priced(form: Form) -> Array:
     """Mark the terms whose response is that of one curve to one price."""
-    is_linked = np.isin(np.arange(len(form.lower)), form.links.source)
-    return form.curved if has_one_curve_each(form) else form.curved & ~is_linked
+    if has_one_curve_each(form):
+        return form.curved
+    return form.curved & ~form.relations.is_curved_in_rows
 
 
 @quiet
 def outlook(domain: Domain, draws: Iterable[tuple[Array, Array]], clock: Clock) -> Outlook | None:
     """Solve under each draw of bounds and limits. Return None if none has a point."""
-    form, size = domain.form, len(domain.form.lower) - len(domain.form.links)
+    form, size = domain.form, domain.form.term_count
     kept = min(size, max(_SAMPLE, _SAMPLE_PER_ROW * form.rows.count))
     found, estimate, rows = [], None, form.rows
     coarse = coarse_knots(domain, clock) if kept == size else None
     for bounds, limits in draws:
         clock.check()
-        own = replace(domain, form=replace(form, row_lower=limits[0], row_upper=limits[1]))
+        drawn = replace(domain, form=replace(form, row_lower=limits[0], row_upper=limits[1]))
         if (bounds[0] > form.lower).any() or (bounds[1] < form.upper).any():
-            own = own.within(*bounds)
-        own = own.through_links()
-        if own.is_empty or (limits[0] > limits[1]).any():
+            drawn = narrowed(drawn, *bounds)
+        drawn = through_curves(drawn)
+        if drawn.is_empty or (limits[0] > limits[1]).any():
             continue
-        own = own if kept == size else sample_of(own, kept)
+        drawn = drawn if kept == size else sample_of(drawn, kept)
         with suppress(Infeasible):
-            prices, x, estimate = _solved_roughly(own, clock, estimate, coarse)
+            prices, x, estimate = _solved_roughly(drawn, clock, estimate, coarse)
             if x is not None and np.isfinite(prices).all():
                 found.append((prices, x))
-                rows = own.form.rows
+                rows = drawn.form.rows
     clock.check()
     if not found:
         return None
@@ -108,10 +119,15 @@ def outlook(domain: Domain, draws: Iterable[tuple[Array, Array]], clock: Clock) 
     is_moved = paid.std(axis=1) > CANCELLED * np.abs(paid).max(axis=1)
     sensitivity = np.where(is_moved, x.std(axis=0) / paid.std(axis=1), 0.0)
     row_sensitivity = rows.total(rows.value**2 * sensitivity[rows.term]) * size / kept
-    curves, weighting = one_curve_each(domain) if has_one_curve_each(form) else (domain, None)
+    function, weighting = form.relations.cost, None
+    if form.has_curved_rows and has_one_curve_each(form):
+        function, weighting = (
+            form.relations.by_argument(leading_relations(form)),
+            Weighting.of(form),
+        )
     if kept < size:
-        return Outlook(curves.form, weighting, prices, None, np.zeros(size), row_sensitivity)
-    return Outlook(curves.form, weighting, prices, x, sensitivity, row_sensitivity)
+        return Outlook(form, function, weighting, prices, None, np.zeros(size), row_sensitivity)
+    return Outlook(form, function, weighting, prices, x, sensitivity, row_sensitivity)
 
 
 def _solved_roughly(
@@ -122,7 +138,9 @@ def _solved_roughly(
         return *found, start
     form, certificate = domain.form, Certificate(domain.form, clock, _ROUGH_GAP)
     certificate.width = domain.width
-    if not has_one_curve_each(form) or (form.rows.count > _FEW_ROWS and not pays(form)):
+    if not has_one_curve_each(form) or (
+        form.rows.count > _FEW_ROWS and not decomposition_pays(form)
+    ):
         relaxation = LpRounds(domain, certificate)
         relaxation.tighten()
         return relaxation.prices, relaxation.x, None

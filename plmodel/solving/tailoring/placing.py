@@ -9,7 +9,7 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
-from plmodel._errors import InputError, named, refuse, renumbered
+from plmodel._errors import InputError, named, renumbered
 from plmodel._stopping import stopped_by
 from plmodel.curves.shape.jumps import subdomains
 from plmodel.knots.by_number.allocation import shared_counts
@@ -18,14 +18,15 @@ from plmodel.knots.tailored.tailored_knots import tailored_knots
 from plmodel.model.problem import Problem
 from plmodel.model.scenarios import Scenarios
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.driver.ranges import analysed, find_ranges, implied_by_rows, is_open
+from plmodel.solving.certificate.findings import Infeasible, Unbounded
+from plmodel.solving.driver.ranges import find_ranges, implied_by_rows, is_open
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.jumps import with_jumps
 from plmodel.solving.relaxation.given_knots import Knots
-from plmodel.solving.search.feasibility import Infeasible, Unbounded
 from plmodel.solving.tailoring.draws import draws
 from plmodel.solving.tailoring.outlook import Outlook, is_priced, outlook
+from plmodel.solving.tightening.ends import analysed
 
 _DRAWS = 32  # each takes a rough solve; the prices are blurred to fill in between them
 _RANGED = 5  # scenarios, from the least to the greatest, whose own ranges are sought
@@ -62,17 +63,17 @@ class Placer:
         plain = replace(knots, method=method, placer=None)
         if form is None:
             return plain  # each solve will say what is wrong
-        is_curved = form.curved[: len(knots.counts)]
-        refuse(is_curved & (knots.counts < 0), "no knots are given for this nonlinear term")
+        knots.check_all_given(form)
         if knots.method == TAILORED and is_priced(form).any() and self._outlook is None:
             domain = analysed(form, (form.lower, form.upper), clock)
             self._outlook = outlook(domain, _in_form(problem, form, self.fitted_to), clock)
         found = [(np.zeros(0, dtype=int), np.zeros(0))]
         if knots.method == TAILORED and self._outlook is not None:
             found.append(_tailored(form, knots.counts, self._outlook))
-            form = replace(form, curved=form.curved & ~is_priced(form))
+            rest = np.flatnonzero(~is_priced(form)[form.relations.argument])
+            form = replace(form, relations=form.relations.take(rest))
         if form.curved.any():
-            lines = plain.on(form, (form.lower, form.upper), clock)
+            lines = plain.on(form, (form.lower, form.upper), clock).knots
             found.append((lines.term, lines.x))
         term, x = map(np.concatenate, zip(*found, strict=True))
         return Knots(np.minimum(knots.counts, 0), "equal", "area", (term, x))
@@ -83,12 +84,14 @@ def _with_ranges(form: Form, scenarios: Scenarios, clock: Clock) -> Form | None:
     bounds = np.array([form.lower, form.upper])
     if is_open(form, *bounds).any():
         with suppress(Infeasible, Unbounded):
-            bounds = np.where(is_open(form, *bounds), _reach(form, scenarios, clock), bounds)
+            bounds = np.where(
+                is_open(form, *bounds), _ranges_of_all(form, scenarios, clock), bounds
+            )
     is_hopeless = is_open(form, *bounds).any() or (bounds[0] > bounds[1]).any()
     return None if is_hopeless else with_jumps(form, *bounds).with_bounds(*bounds)
 
 
-def _reach(form: Form, scenarios: Scenarios, clock: Clock) -> Array:
+def _ranges_of_all(form: Form, scenarios: Scenarios, clock: Clock) -> Array:
     """Return ranges for all the scenarios, given the form with the loosest limits.
 
     A range that only the objective closes is about one optimum, and the others lie elsewhere.
@@ -98,16 +101,18 @@ def _reach(form: Form, scenarios: Scenarios, clock: Clock) -> Array:
         ranked = sorted(scenarios.changes, key=lambda changes: sum(changes.values()))
         for place in np.unique(np.linspace(0, len(ranked) - 1, _RANGED).astype(int)):
             with suppress(Infeasible, Unbounded, InputError):
-                own = scenarios.problem._changed(**scenarios.sides(ranked[place]))
-                found.append(find_ranges(standard_form(own), clock))
-    lower, upper = zip(*(own for own in found if len(own[0]) == len(form.lower)), strict=True)
+                scenario = scenarios.problem._changed(**scenarios.sides(ranked[place]))
+                found.append(find_ranges(standard_form(scenario), clock))
+    lower, upper = zip(*(pair for pair in found if len(pair[0]) == len(form.lower)), strict=True)
     return np.array([np.min(lower, axis=0), np.max(upper, axis=0)])
 
 
 def _in_form(problem: Problem, form: Form, scenarios: Scenarios) -> Iterator[tuple[Array, Array]]:
     """Yield drawn bounds and limits as the form has them."""
-    own, formed = (np.array([side.row_lower, side.row_upper]) for side in (problem, form))
-    taken = np.where(np.isinf(own), 0.0, own) - np.where(np.isinf(own), 0.0, formed)  # by constants
+    given, formed = (np.array([side.row_lower, side.row_upper]) for side in (problem, form))
+    taken = np.where(np.isinf(given), 0.0, given) - np.where(
+        np.isinf(given), 0.0, formed
+    )  # by constants
     for drawn, limits in draws(scenarios, _DRAWS):
         off = np.array([np.minimum(drawn[0], 0.0), np.maximum(drawn[1], 0.0)])
         bounds = np.array([form.lower, form.upper])
@@ -116,17 +121,17 @@ def _in_form(problem: Problem, form: Form, scenarios: Scenarios) -> Iterator[tup
 
 
 def _tailored(form: Form, counts: Array, prices: Outlook) -> tuple[Array, Array]:
-    """Tailor each stretch between jumps as a curve of its own."""
+    """Tailor each subdomain as a curve of its own."""
     parts = subdomains(form.excluded, form.lower, form.upper)
     parts = parts[is_priced(form)[parts.term] & (parts.lo < parts.hi)]
-    term, function = parts.term, prices.form.function.take(parts.term)
+    term, function = parts.term, prices.function.take(parts.term)
     with renumbered(term):
         curve, x = tailored_knots(
             function,
             (parts.lo, parts.hi),
             shared_counts(function, parts, counts),
             form.integer[term],
-            lambda own: prices.supply(term[own]),
+            lambda part: prices.supply(term[part]),
         )
     return term[curve], x
 

@@ -1,18 +1,29 @@
-"""What each row, taken alone, leaves for its terms."""
+"""Feasibility-based bound tightening (FBBT): what each row and relation implies, taken alone.
+
+In a row a'x <= b, give every other term the value that uses least of the row. What is left of b
+bounds a_j x_j. A relation y >= f(x) bounds y by the least value of f, and cuts off the x at which
+f is above the upper bound of y. Each step keeps every feasible point, and leaves room for rounding.
+The steps are repeated while they gain. Bounds that cross show that there is no feasible point.
+"""
 
 import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
-from plmodel._tolerances import FEASIBILITY, ROUNDING, WHOLE
-from plmodel.solving.form.form import Form, whole_bounds
+from plmodel._tolerances import FEASIBILITY, RESIDUE, ROUNDING, WHOLE
+from plmodel.solving.form.form import Bounds, Form, whole_bounds
+from plmodel.solving.form.relations.underestimators import not_positive
+from plmodel.solving.form.row_tolerance import is_beside_jump
+from plmodel.solving.relaxation.domain import Domain
 
 _ROUNDS = 8  # long chains of rows can pass a little on for ever
+_ROUNDS_ON_A_DOMAIN = 3  # it is done again after every pruning
+_ROUNDS_THROUGH_CURVES = 30  # each passes a bound through one more curve
 _WORTH_A_ROUND = 0.95  # some range must shrink to this share for another round to be made
 
 
 @quiet
-def propagate(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> tuple[Array, Array]:
-    """Narrow bounds by what each row leaves for a term. Crossed bounds mean no point exists."""
+def propagate_rows(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> Bounds:
+    """Tighten bounds by the linear rows."""
     rows, size = form.rows, len(lower)
     rising = rows.value > 0
     for _ in range(rounds if rows.count else 0):
@@ -26,10 +37,8 @@ def propagate(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> 
             lowest[endless] = 0.0
             rounding = ROUNDING * (rows.total(np.abs(lowest)) + np.abs(limit))
             room = limit - rows.total(lowest) + rounding
-            room = np.where(
-                rows.total(endless)[rows.row] > endless, np.inf, room[rows.row] + lowest
-            )
-            implied = room / value
+            has_endless_other = rows.total(endless)[rows.row] > endless
+            implied = np.where(has_endless_other, np.inf, room[rows.row] + lowest) / value
             new_upper = np.minimum(new_upper, least(implied[caps], rows.term[caps], size))
             new_lower = np.maximum(new_lower, greatest(implied[~caps], rows.term[~caps], size))
         new_lower, new_upper = whole_bounds(form.integer, new_lower, new_upper)
@@ -39,17 +48,65 @@ def propagate(form: Form, lower: Array, upper: Array, rounds: int = _ROUNDS) -> 
         lower, upper = new_lower, new_upper
         if not gained or (lower > upper).any():
             break
-    # Bounds that cross by no more than the tolerance meet instead.
+    return _met_if_barely_crossed(form, lower, upper)
+
+
+def _met_if_barely_crossed(form: Form, lower: Array, upper: Array) -> Bounds:
+    """Let bounds meet that cross by no more than a row's tolerance, unless a jump is at stake."""
     meet = (lower > upper) & (lower - upper <= FEASIBILITY * (np.abs(lower) + np.abs(upper)))
     meet &= ~form.integer
-    meet[form.excluded.term[form.excluded.sign != 0]] = (
-        False  # that much is what keeps it off a jump
-    )
-    meet &= not (
-        form.is_beside_jump(lower) | form.is_beside_jump(upper)
-    ).any()  # or keeps another off one
+    if not meet.any() or (is_beside_jump(form, lower) | is_beside_jump(form, upper)).any():
+        return lower, upper
     middle = np.clip((lower + upper) / 2, form.lower, form.upper)
     return np.where(meet, middle, lower), np.where(meet, middle, upper)
+
+
+def propagate(form: Form, start: Bounds | None = None) -> Bounds:
+    """Tighten bounds by the rows, and by enclosures of their curves while open sides close."""
+    relations = form.relations
+    bounds = np.array(propagate_rows(form, *(start or (form.lower, form.upper))))
+    for _ in range(_ROUNDS_THROUGH_CURVES if form.has_curved_rows else 0):
+        if (bounds[0] > bounds[1]).any():
+            break
+        before = np.isinf(bounds).sum()
+        bounds = np.array(propagate_rows(form, *relations.implied_bounds(bounds)))
+        bounds = relations.implied_bounds(bounds, of_arguments=True)
+        bounds = np.array(propagate_rows(form, *whole_bounds(form.integer, *bounds)))
+        if np.isinf(bounds).sum() == before:
+            break
+    return bounds[0], bounds[1]
+
+
+def narrowed(domain: Domain, lower: Array, upper: Array) -> Domain:
+    """Restrict a domain to some bounds, and then to what the rows imply."""
+    form = domain.form
+    lower, upper = whole_bounds(form.integer, lower, upper)
+    lower, upper = np.maximum(lower, form.lower), np.minimum(upper, form.upper)
+    if (lower <= upper).all():
+        lower, upper = propagate_rows(form, lower, upper, _ROUNDS_ON_A_DOMAIN)
+    return domain.with_bounds(lower, upper)
+
+
+def through_curves(domain: Domain) -> Domain:
+    """Tighten a domain through its curves in rows, with their underestimators in their place."""
+    form, relations = domain.form, domain.form.relations
+    if not form.has_curved_rows or domain.is_empty:
+        return domain
+    under, cells, size = domain.under, domain.cells, len(form.lower)
+    lowest = least(under.y.min(axis=0), under.curve, len(relations))
+    lowest -= ROUNDING * np.abs(lowest)
+    highest = greatest(under.y.max(axis=0) + under.error, under.curve, len(relations))
+    highest += FEASIBILITY * np.abs(highest)
+    ends = np.where(relations.side > 0, [lowest, highest], [-highest, -lowest])
+    column, in_rows = relations.column, ~relations.is_cost
+    lower = np.maximum(form.lower, greatest(ends[0, in_rows], column[in_rows], size))
+    upper = np.minimum(form.upper, least(ends[1, in_rows], column[in_rows], size))
+    lower, upper = propagate_rows(form, lower, upper, _ROUNDS_ON_A_DOMAIN)
+    most = np.where(in_rows, np.where(relations.side > 0, upper[column], -lower[column]), np.inf)
+    most += RESIDUE * np.maximum(np.abs(most), highest - lowest)
+    lo, hi = not_positive(under.x, under.y - most[under.curve])
+    lo, hi = greatest(lo, under.cell, len(cells)), least(hi, under.cell, len(cells))
+    return narrowed(domain.with_cell_ends(lo, hi), lower, upper)
 
 
 @quiet

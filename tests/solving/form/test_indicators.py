@@ -7,12 +7,13 @@ import pytest
 from support import assert_proves
 
 import plmodel as plm
+from plmodel.formulations.assembly import SharedLines
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.certificate.near_ties import is_safe_to_presolve
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.form.indicators import find_indicators
 from plmodel.solving.form.routes import Route, forcing
-from plmodel.solving.relaxation.milp import assemble
+from plmodel.solving.relaxation.milp import build_milp
 
 
 def facilities(size, seed, off=0, mirror=1, rest=0.0):
@@ -42,7 +43,7 @@ def facilities(size, seed, off=0, mirror=1, rest=0.0):
 def test_a_switch_of_any_hand_gives_the_optimum(off, mirror, rest, formulation):
     problem, truth = facilities(8, off + 2 * abs(rest), off, mirror, rest)
     switches = find_indicators(standard_form(problem))
-    assert (switches.off.tolist(), switches.rest.tolist()) == ([off] * 8, [rest] * 8)
+    assert (switches.off.tolist(), switches.off_value.tolist()) == ([off] * 8, [rest] * 8)
     assert_proves(plm.solve(problem, formulation=formulation), truth)
 
 
@@ -77,7 +78,7 @@ def test_a_row_that_leaves_room_is_no_switch():
 def test_presolve_is_kept_from_near_ties(limit, is_safe):
     rows = {"A": [[3, 5]], "b": [limit], "integer": True}
     form = standard_form(problem := plm.Problem(["2*x", "3*x"], 0, 1, sense="maximize", **rows))
-    model = assemble(form, Polylines.none(), "auto", (form.lower, form.upper))
+    model = build_milp(form, SharedLines.alone(Polylines.none()), "auto", (form.lower, form.upper))
     assert is_safe_to_presolve(model) == is_safe
     with forcing(Route.PRESOLVE):
         assert_proves(plm.solve(problem), 3 if limit >= 5 else 2)

@@ -92,7 +92,7 @@ def variant(kind, size):
 def test_prices_agree_with_refinement_alone(kind, patch):
     problem = variant(kind, 600)
     priced = plm.solve(problem, gap=5e-4)
-    patch(closing, "pays", lambda form: False)
+    patch(closing, "decomposition_pays", lambda form: False)
     refined = plm.solve(problem, gap=5e-4)
     for one, other in ((priced, refined), (refined, priced)):
         assert one.status == "optimal" and one.certified

@@ -1,0 +1,64 @@
+"""Where the curved variables need polylines: their implied ranges, less what is excluded."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from plmodel._arrays import Array
+from plmodel._errors import refuse
+from plmodel.curves.shape.cells import Cells
+from plmodel.curves.shape.jumps import subdomains
+from plmodel.pyomo.ordered_sets import feasible_cost
+from plmodel.pyomo.reading import Reading
+from plmodel.solving.backends.clock import Clock
+from plmodel.solving.certificate.findings import Infeasible, Unbounded
+from plmodel.solving.driver import ranges
+from plmodel.solving.form.form import Bounds, Form
+from plmodel.solving.form.jumps import with_jumps
+
+logger = logging.getLogger("plmodel")
+
+_CLEAR_OF_A_JUMP = 1e-5  # of the range: solvers may misplace a binary, and so x, by about as much
+
+
+def implied_ranges(form: Form, reading: Reading, sets: list[Any]) -> Bounds:
+    """Return the bounds that the rows imply. One that they leave open, the objective may close.
+
+    `sets` are the model's SOS constraints, which the form does not have.
+    """
+    refuse(form.lower > form.upper, "there is no whole number within its bounds")
+    clock, bounds = Clock(np.inf), (form.lower, form.upper)
+    try:
+        bounds = ranges.implied_by_rows(form, clock)
+        if ranges.is_open(form, *bounds).any():
+            cutoff = feasible_cost(reading, sets) if sets else -np.inf
+            bounds = ranges.find_ranges(form, clock, cutoff) if cutoff < np.inf else bounds
+    except Infeasible:
+        logger.warning("The model's constraints and bounds cannot all hold.")
+    except Unbounded:
+        logger.warning("The model is unbounded.")
+    ranges.refuse_open(ranges.is_open(form, *bounds))
+    return bounds
+
+
+def between_jumps(form: Form, bounds: Bounds, discrete: Array, mode: str) -> Cells:
+    """Return the subdomains of the curved variables.
+
+    A relaxation keeps every x. Otherwise x keeps clear of the open side of a jump, where the
+    polyline would promise a value that the curve does not have. In a restriction it keeps clear of
+    the closed side too, unless x is `discrete`: a solver's tolerance cannot then move it.
+    """
+    lower, upper = np.where(form.curved, bounds, 0.0)
+    margin = _CLEAR_OF_A_JUMP * (upper - lower) * ~form.integer * (mode != "relaxed")
+    parts = subdomains(with_jumps(form, lower, upper, margin).excluded, lower, upper)
+    parts = parts[form.curved[parts.term]]
+    if mode != "restricted":
+        return parts
+    step = np.minimum((margin * ~discrete)[parts.term], (parts.hi - parts.lo) / 3)
+    return replace(
+        parts,
+        lo=parts.lo + step * (parts.lo > lower[parts.term]),
+        hi=parts.hi - step * (parts.hi < upper[parts.term]),
+    )

@@ -1,0 +1,153 @@
+"""Closing open ranges by the objective.
+
+A box is put around a feasible point, and solved roughly, for an incumbent and for prices. If the
+reduced cost of each open side is above the gap all the way out, no better point lies outside the
+box. Otherwise the box grows.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from plmodel._arrays import Array, quiet
+from plmodel._errors import TermError
+from plmodel._tolerances import ROUNDING
+from plmodel.solving.backends.clock import Clock, OutOfTime
+from plmodel.solving.certificate.certificate import Certificate
+from plmodel.solving.certificate.dual_bound import Lagrangian, lagrangian_at
+from plmodel.solving.certificate.findings import QUICK_SEARCH, Infeasible
+from plmodel.solving.form.form import Bounds, Form, whole_bounds
+from plmodel.solving.form.jumps import with_jumps
+from plmodel.solving.lagrangian.decomposition import Decomposition, decomposition_pays
+from plmodel.solving.relaxation.domain import Domain
+from plmodel.solving.relaxation.lp import lp_relaxation
+from plmodel.solving.search import new_knots
+from plmodel.solving.search.feasibility import any_point
+from plmodel.solving.search.milp_round import Method
+from plmodel.solving.search.refinement import Refinement
+from plmodel.solving.tightening.ends import analysed, rises_beyond
+from plmodel.solving.tightening.propagation import through_curves
+from plmodel.solving.tightening.reduced_cost import pruned
+
+_GROWTH, _MOST_BOXES = 16, 14  # a box may reach 1e15 times the first, where whole numbers end
+_BOX_GAP = 1e-3
+_LPS_IN_A_BOX = 8
+_ROUNDS_IN_A_BOX = 6  # of refinement, if it takes that to find any point
+_PRICE_SHARES = (1.0, 0.5, 0.0)  # of a box's best prices, tried in turn
+_HALVINGS, _COARSE = 30, 0.25  # of a cell in a box, while its error is over this share of the gap
+_MOST_CELLS, _MOST_CELLS_PER_TERM = 2000, 100  # a curve with more is a wave that never rises
+
+
+def closed_by_objective(
+    form: Form, bounds: Bounds, sides: Array, least_cutoff: float, clock: Clock
+) -> tuple[Bounds, Array]:
+    """Close the marked sides of the bounds. Return the new bounds, and the sides that stay open."""
+    best = None if form.has_curved_rows else any_point(form, clock).point()
+    if best is None and form.is_plain:
+        raise OutOfTime
+    centre = np.clip(0.0, *bounds) if best is None else best
+    radius, unproven = _first_radius(form, centre, sides), sides
+    for attempt in range(_MOST_BOXES):
+        clock.check()
+        box = np.where(sides, centre + np.outer([-1, 1], radius), bounds)
+        try:
+            certificate, lagrangian = _solve_box(
+                form, whole_bounds(form.integer, *box), best, clock
+            )
+        except TermError:
+            if attempt == 0:
+                raise
+            break
+        best, cutoff = certificate.x, max(certificate.value, least_cutoff) + certificate.noise
+        if lagrangian is not None and best is not None:
+            lagrangian, unproven = _best_proof(lagrangian, box, sides, cutoff)
+            if not unproven.any():
+                kept = pruned(lagrangian, cutoff, holes=False)
+                inner = box if kept.is_empty else [kept.form.lower, kept.form.upper]
+                return whole_bounds(form.integer, *np.where(sides, inner, box)), unproven
+            if len(lagrangian.domain.cells) > _MOST_CELLS + _MOST_CELLS_PER_TERM * len(centre):
+                break
+        radius = np.where(unproven.any(axis=0), _GROWTH * radius, radius)
+    return bounds, unproven
+
+
+@quiet
+def _first_radius(form: Form, centre: Array, sides: Array) -> Array:
+    """Return the size of each term, or less if a curve in small units overflows that far out."""
+    radius = first = np.maximum(np.abs(centre), 1.0)
+    argument = form.relations.argument
+    for _ in range(_MOST_BOXES):
+        values = form.relations.values(centre + np.outer([-1, 1], radius) * sides)
+        is_wild = (sides[:, argument] & ~np.isfinite(values)).any(axis=0)
+        overflows = (np.bincount(argument, is_wild, len(centre)) > 0) & ~form.integer
+        if not overflows.any():
+            return radius
+        radius = np.where(overflows, radius / _GROWTH, radius)
+    # What is not finite however near is at fault in another way, which the analysis names.
+    return np.where(overflows, first, radius)
+
+
+def _best_proof(
+    best: Lagrangian, box: Array, sides: Array, cutoff: float
+) -> tuple[Lagrangian, Array]:
+    """Return the Lagrangian at the prices that close most sides, and the sides that stay open.
+
+    Any prices give a proof. The best ones may cancel a straight tail's slope, as that of abs(x),
+    so that it never rises; smaller ones leave it some.
+    """
+    proofs = []
+    for share in _PRICE_SHARES:
+        lagrangian = _sharpened(best.domain, share * best.prices, cutoff)
+        proofs.append((lagrangian, sides & ~rises_beyond(lagrangian, box, cutoff)))
+        if not proofs[-1][1].any():
+            break
+    return min(proofs, key=lambda proof: proof[1].sum())
+
+
+def _sharpened(domain: Domain, prices: Array, cutoff: float) -> Lagrangian:
+    """Evaluate the Lagrangian, halving the cells whose error is much of the gap, as on a wall."""
+    domain = new_knots.at_minimizers(domain, prices)
+    for _ in range(_HALVINGS):
+        lagrangian, cells = lagrangian_at(domain, prices, with_indicators=False), domain.cells
+        # A cell's rounding counts as error too: from a wall of 1e100 it is 1e85.
+        rounding = ROUNDING * domain.under.of_costs(np.abs(domain.under.y).sum(axis=0))
+        is_coarse = lagrangian.error + rounding > _COARSE * (cutoff - lagrangian.bound)
+        cell = np.flatnonzero(is_coarse & (lagrangian.reduced_cost.min(axis=0) == 0))
+        domain = domain.split(cell, cells.lo[cell] / 2 + cells.hi[cell] / 2)
+        if len(domain.cells) == len(cells):
+            break
+    return lagrangian
+
+
+def _solve_box(
+    form: Form, box: Bounds, start: Array | None, clock: Clock
+) -> tuple[Certificate, Lagrangian | None]:
+    """Return a certificate with a good point in the box, and the Lagrangian at good prices.
+
+    That must hold outside the box too. So nothing is pruned from it, and no indicator is used,
+    since the box's own bounds could make a binary look like one.
+    """
+    domain = analysed(form := with_jumps(form, *box), box, clock)
+    certificate, domain = Certificate(form, clock, _BOX_GAP), domain.with_cells(domain.cells)
+    if domain.is_empty:
+        return certificate, None
+    certificate.width, lagrangian = domain.width, None
+    if start is not None:
+        certificate.offer(start)
+    with suppress(Infeasible):  # a larger box may not be
+        if decomposition_pays(form):
+            stage = Decomposition(through_curves(domain), certificate)
+            stage.round(rounds=2)
+            domain = new_knots.at_minimizers(domain, stage.dual.prices)
+            return certificate, lagrangian_at(domain, stage.dual.prices, with_indicators=False)
+        if certificate.x is None:
+            method = Method(rounds=_ROUNDS_IN_A_BOX, nodes=QUICK_SEARCH)
+            Refinement(domain, certificate, method).run()
+        for _ in range(_LPS_IN_A_BOX):
+            lp = lp_relaxation(domain).solve(clock)
+            if lp.x is None or lp.prices is None:
+                break
+            certificate.offer(lp.x)
+            domain = new_knots.at_point(new_knots.at_minimizers(domain, lp.prices), lp.x)
+            lagrangian = lagrangian_at(domain, lp.prices, with_indicators=False)
+    return certificate, lagrangian

@@ -1,0 +1,50 @@
+"""The knots that refinement starts with, beyond the ends of the runs.
+
+A convex run gets a few that share its bend equally, as the best knots nearly do. They cost no
+binaries. A concave run gets none, since each would cost one.
+"""
+
+import numpy as np
+
+from plmodel._arrays import Array, quiet
+from plmodel.curves.shape.cells import CONVEX
+from plmodel.knots.by_number.density import density
+from plmodel.solving.relaxation.domain import Domain
+
+_KNOTS = 5  # on each convex run
+_KNOTS_IN_ROWS = 10  # a row's prices show too late where its curves need them
+# Beside many coefficients a few curves' knots cost nothing, and may save a whole round.
+_ENTRIES_PER_FREE_KNOT, _MOST_KNOTS = 20, 200
+_GRID = 12  # cells over which a run's bend is measured
+
+
+@quiet
+def with_first_knots(domain: Domain) -> Domain:
+    """Add them to a domain that has a cell for each run."""
+    if domain.is_empty or not len(domain.cells):
+        return domain
+    domain, is_exact = _with_short_tables(domain)
+    form, relations, cells, under = domain.form, domain.form.relations, domain.cells, domain.under
+    is_convex = (under.cell_sign == CONVEX) & (cells.lo < cells.hi)
+    cell = np.flatnonzero(is_convex & ~is_exact[cells.term])
+    if not len(cell):
+        return domain
+    # Each of a term's curves counts as much as its cost does.
+    error, of_cost = np.bincount(under.curve, under.error), np.ones(len(form.lower))
+    of_cost[form.curved] = np.where(error > 0, error, 1.0)[relations.is_cost]
+    curves = relations.weighted_sum(np.where(error > 0, of_cost[relations.argument] / error, 0.0))
+    mass = density(curves.take(cells.term[cell]), cells.lo[cell], cells.hi[cell], _GRID)
+    knots = _KNOTS_IN_ROWS if form.has_curved_rows else _KNOTS
+    if form.integer.any():
+        free = len(form.rows.value) // (_ENTRIES_PER_FREE_KNOT * len(cell))
+        knots = int(np.clip(free, knots, _MOST_KNOTS))
+    return domain.split(np.tile(cell, knots), mass.even_knots(knots)[1:-1].ravel())
+
+
+def _with_short_tables(domain: Domain) -> tuple[Domain, Array]:
+    """Give the costs that are tables of few points all their knots, and mark those terms."""
+    relations = domain.form.relations
+    term, corner = relations.cost.corners()
+    count = np.bincount(term, minlength=relations.size)
+    is_short = (count > 0) & (count <= _KNOTS) & ~relations.is_curved_in_rows
+    return domain.split_terms(term[is_short[term]], corner[is_short[term]]), is_short
