@@ -36,6 +36,7 @@ UNARY = {
     "(({0})**3/(8 + ({0})**3))": lambda u: u**3 / (8 + u**3),
     "(1/(1 + ({0})**2))": lambda u: 1 / (1 + u**2),
     "({0}/(2 + {0}))": lambda u: u / (2 + u),
+    "log({0} + sqrt(({0})**2 + 1))": mpmath.asinh,
     "({0}*log({0}))": lambda u: u * mpmath.log(u),
 }
 BINARY = {

@@ -137,6 +137,14 @@ def _arctan(u: Series) -> Series:
     return _composed(taylor, u)
 
 
+def _arcsinh(u: Series) -> Series:
+    """Expand log(u + sqrt(u**2 + 1)), which is odd, on the side where its terms do not cancel."""
+    is_negative = u.factor(u.approach.reach).hi < 0
+    size = either(is_negative, -u, u)
+    result = _log(size + _power(_plus_one(size * size), 0.5))
+    return either(is_negative, -result, result)
+
+
 def _maximum(a: Series, b: Series) -> Series:
     gap = a - b
     c = gap.factor(a.approach.reach)
@@ -191,6 +199,7 @@ _SERIES: dict[str, Callable[..., Series]] = {
     "cos": lambda u: _wave(u, 1),
     "tanh": lambda u: _plus_one(-_logistic(-u - u) * u.approach.term(2.0)),
     "arctan": _arctan,
+    "arcsinh": _arcsinh,
     "logistic": _logistic,
     "softplus": lambda u: _log(_plus_one(_exp(u))),
     "saturation": lambda u: u * _power(_plus_one(u), -1.0),

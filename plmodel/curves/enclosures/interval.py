@@ -158,6 +158,7 @@ _OPERATIONS: dict[Any, Callable[..., Interval]] = {
     np.log1p: _increasing(np.log1p),
     np.tanh: _increasing(np.tanh),
     np.arctan: _increasing(np.arctan),
+    np.arcsinh: _increasing(np.arcsinh),
     expit: _increasing(expit),
     np.sin: _wave(np.sin, np.pi / 2),
     np.cos: _wave(np.cos, 0.0),

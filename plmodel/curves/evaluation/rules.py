@@ -90,6 +90,12 @@ def _arctan(u: Any) -> Iterator[Any]:
     yield -2 * u * np.square(slope)
 
 
+def _arcsinh(u: Any) -> Iterator[Any]:
+    yield np.arcsinh(u)
+    yield (slope := np.power(1 + np.square(u), -0.5))
+    yield -(u * slope) * np.square(slope)
+
+
 def _logistic(u: Any) -> Iterator[Any]:
     yield (value := _logistic_of(u))
     rest = _logistic_of(-u)
@@ -165,6 +171,7 @@ RULES: dict[str, Rule] = {
     "cos": _cos,
     "tanh": _tanh,
     "arctan": _arctan,
+    "arcsinh": _arcsinh,
     "logistic": _logistic,
     "softplus": _softplus,
     "saturation": _saturation,

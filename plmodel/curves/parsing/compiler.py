@@ -7,6 +7,7 @@ enclosures are tight enough to certify a whole curve in a few cells.
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,10 @@ def compile_tree(tree: Tree, numbers: Sequence[Array], parameters: Mapping[str, 
 
 def _positive(*values: Any) -> bool:
     return all(np.all((value > 0) & (value < np.inf)) for value in values)
+
+
+def _is_same(a: Any, b: Any) -> bool:
+    return np.allclose(a, b, rtol=_SAME_RATIO, atol=0)
 
 
 class _Builder:
@@ -99,8 +104,15 @@ class _Builder:
                 return self.power(operands[0], self.constant(0.5))
             case "log10":
                 return self.step("divide", self.step("log", *operands), self.constant(np.log(10)))
-            case "log" | "log1p":
-                return self.softplus(operands[0], kind == "log1p") or self.step(kind, *operands)
+            case "log":
+                (u,) = operands
+                return (
+                    self.softplus(*operands)
+                    or self.arcsinh(*operands)
+                    or self.step(kind, *operands)
+                )
+            case "log1p":
+                return self.softplus(operands[0], plus_one=True) or self.step(kind, *operands)
         return self.step(kind, *operands)
 
     def affine(self, key: int) -> tuple[Any, int | None, Any]:
@@ -131,11 +143,7 @@ class _Builder:
                 return self.power(one, self.constant(2.0))
             for argument in self.operands_of(logarithm, "log"):
                 e, inner, f = self.affine(argument)
-                if (
-                    inner == core
-                    and np.all(e != 0)
-                    and np.allclose(a * f, b * e, rtol=_SAME_RATIO, atol=0)
-                ):
+                if inner == core and np.all(e != 0) and _is_same(a * f, b * e):
                     entropy = self.scaled(self.step("entropy", argument), c * a / e)
                     return self.step("add", entropy, self.scaled(one, d)) if np.any(d) else entropy
         return self.step("multiply", left, right)
@@ -149,12 +157,45 @@ class _Builder:
         shifted = self.scaled(self.steps[core].operands[0], 1.0, np.log(a) - np.log(b))
         return self.scaled(self.step("softplus", shifted), 1.0, np.log(b))
 
+    def arcsinh(self, key: int) -> int | None:
+        """Return the logarithm of k * (sqrt(u**2 + 1) + u), if that is what the step is."""
+        factor, core, offset = self.affine(key)
+        parts = () if core is None else self.operands_of(core, "add")
+        for first, second in permutations(parts, 2):
+            (a, root, b), (c, inner, d) = self.affine(first), self.affine(second)
+            if inner is None or (radicand := self.base_of(root, 0.5)) is None:
+                continue
+            e, square, f = self.affine(radicand)
+            # The square of 1/v is compiled as v**-2, so it is known only by compiling it again.
+            is_square_of_second = square == self.power(second, self.constant(2.0))
+            base = second if is_square_of_second else self.base_of(square, 2.0)
+            if base is None or not _positive(e, f, factor * a):
+                continue
+            # The step is k * sqrt(v**2 + 1) + rest, with v = scale * base; is the rest k * (+-v)?
+            k, scale = factor * a * np.sqrt(f), np.sqrt(e / f)
+            g, base_core, h = self.affine(base)
+            scale = scale * np.sign(factor * c * g)
+            if (
+                base_core == inner
+                and _is_same(factor * c, k * scale * g)
+                and _is_same(factor * (b + d) + offset, k * scale * h)
+            ):
+                return self.scaled(self.step("arcsinh", self.scaled(base, scale)), 1.0, np.log(k))
+        return None
+
+    def base_of(self, key: int | None, exponent: float) -> int | None:
+        """Return u if the step is u**exponent."""
+        operands = () if key is None else self.operands_of(key, "power")
+        return operands[0] if operands and np.all(self.constants[operands[1]] == exponent) else None
+
     def power(self, base: int, exponent: int) -> int:
         if exponent not in self.constants:
             return self.step("exp", self.product(exponent, self.step("log", base)))
         p = self.constants[exponent]
         if np.all(p == 1):
             return base
+        if np.all(p == 0):
+            return self.constant(1.0)
         if logarithm := self.softplus(base):
             return self.step("exp", self.scaled(logarithm, p))
         a, core, b = self.affine(base)
