@@ -65,10 +65,13 @@ class Function(ABC):
         return np.full(self.size, -np.inf), np.full(self.size, np.inf)
 
     def jumps(self, lower: Array, upper: Array) -> Cells:
-        """Return the jumps on finite ranges, each as a cell that is a few floats wide.
+        """Return the jumps on finite ranges, as sorted cells whose interiors are excluded.
 
-        Its `sign` is 1 if the jump itself has the left side's value, so that the right side is
-        open, and otherwise -1.
+        A cell is as wide as rounding makes it, usually a few floats. Each of its ends is a true
+        point of the smooth subdomain on that side. Its `sign` is 1 if the left end is the jump's
+        own, closed point and the right side is open; -1 for the reverse; and 0 if both ends are
+        closed, so that no margin may be taken from either. A point whose value belongs to neither
+        side is a subdomain of no width between two cells.
         """
         return Cells.none()
 

@@ -24,7 +24,7 @@ class Piecewise:
     x, y : numpy.ndarray
         The knots with both ends, of shape ``(knots + 2,)``, or ``(N, knots + 2)`` for a batch.
         In a batch with different numbers of knots, a short row repeats its last knot. A jump has
-        a knot on each side, next to each other among the floats.
+        a knot on each side, which only rounding separates.
     pieces : int or numpy.ndarray
         The number of linear pieces.
     area_error, max_error : float or numpy.ndarray

@@ -1,6 +1,7 @@
 """A formula as a straight-line program, which runs on numbers and on intervals."""
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -65,6 +66,18 @@ class Program:
         for key in takewhile(lambda key: key <= keys[-1], self.steps):
             jets[key] = self.step(key, jets)
         return [jets[key][0] for key in keys]
+
+    def independent_changes(self, changed: Array) -> Array:
+        """Of the levels marked as changed, keep those with no changed level in their arguments."""
+        marks = dict(zip(self.level_steps(), changed, strict=True))
+        affected: dict[int, Any] = {}
+        independent = []
+        for key, step in self.steps.items():
+            inherited = reduce(np.logical_or, (affected.get(k, np.False_) for k in step.operands))
+            affected[key] = inherited | marks.get(key, np.False_)
+            if key in marks:
+                independent.append(marks[key] & ~inherited)
+        return np.array(independent)
 
     def between_jumps(self, x: Array) -> "Program":
         """Return the smooth program that each member follows around its x."""

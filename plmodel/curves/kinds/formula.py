@@ -13,7 +13,7 @@ from plmodel.curves.enclosures.expansion import far_values
 from plmodel.curves.enclosures.interval import Interval, as_interval
 from plmodel.curves.enclosures.removable import patched
 from plmodel.curves.evaluation.program import Program
-from plmodel.curves.function import SHAPE_TOLERANCE, Function
+from plmodel.curves.function import SHAPE_TOLERANCE, Function, require_finite
 from plmodel.curves.parsing.compiler import compile_tree
 from plmodel.curves.parsing.syntax import lift_numbers, parse
 from plmodel.curves.shape.cells import Cells
@@ -44,6 +44,8 @@ class Formula(Function):
         return sum(used, np.zeros(self.size, dtype=int))
 
     def labels(self) -> Array:
+        if self.size == 1:
+            return np.zeros(1, dtype=int)
         varying = [value for value in self.program.constants.values() if value.ndim]
         return labels_of_rows([np.zeros(self.size), *varying])
 
@@ -61,8 +63,12 @@ class Formula(Function):
         if not self.program.level_steps():
             return certified_cells(self, lower, upper, tolerance)
         parts = subdomains(self.jumps(lower, upper), lower, upper)
+        # The smooth programs hold each level fixed, so they would hide one that is undefined.
+        for end in (parts.lo, parts.hi):
+            require_finite(parts.term, end, ~np.isnan(self.take(parts.term)(end)), lower, upper)
         with renumbered(parts.term):
-            smooth = self.program.take(parts.term).between_jumps(parts.lo / 2 + parts.hi / 2)
+            middle = parts.lo + (parts.hi - parts.lo) / 2
+            smooth = self.program.take(parts.term).between_jumps(middle)
             cells = certified_cells(Formula(smooth, len(parts)), parts.lo, parts.hi, tolerance)
         return cells.renumber(parts.term)
 
