@@ -10,6 +10,7 @@ from plmodel._arrays import Array, members_by_label, spread
 from plmodel._errors import renumbered
 from plmodel.curves.function import Function
 from plmodel.curves.kinds.formula import formula_batches
+from plmodel.curves.kinds.mixed import with_small_batches_mixed
 from plmodel.curves.kinds.points import Points
 from plmodel.curves.kinds.sampled import Sampled
 from plmodel.curves.kinds.stack import Part, stack
@@ -84,7 +85,7 @@ class Definitions:
         for _, members in members_by_label(kind_of[self.expression_of]):
             with renumbered(members):
                 parts += [(batch, members[own]) for batch, own in self._batches(members, better)]
-        return stack(parts)
+        return stack(with_small_batches_mixed(parts))
 
     def _batches(self, members: Array, better: int) -> list[Part]:
         expression, size = self.expressions[self.expression_of[members[0]]], len(members)

@@ -14,6 +14,7 @@ from plmodel.curves.enclosures.interval import Interval, as_interval, outward
 from plmodel.curves.enclosures.patch import Patch
 from plmodel.curves.enclosures.series import Approach, Series, sizes
 from plmodel.curves.evaluation.program import Program
+from plmodel.curves.function import Function
 
 _TERMS = 17  # enough to reach out to where the formula's own parts no longer cancel
 _REMAINDER = 4 * EPSILON  # as a share of the leading term: no more than its rounding
@@ -37,6 +38,17 @@ def patched(program: Program, lower: Array, upper: Array) -> Program:
         if doubtful.any():
             program = _patched_at(program, np.where(doubtful, end, np.nan), inward, length)
     return program
+
+
+@quiet
+def is_sound_at_ends(function: Function, lower: Array, upper: Array) -> Array:
+    """Mark members that `patched` would certainly leave as they are."""
+    ends = np.stack([lower, upper])
+    value, slope = function.jet(ends, 1)
+    beside = _beside(ends, _INWARD[:, None])
+    (enclosure,) = function.enclose(beside.lo, beside.hi, 0)
+    sound = np.isfinite(value) & ~np.isnan(slope) & (enclosure.hi - enclosure.lo < np.inf)
+    return (sound | np.isinf(ends)).all(axis=0)
 
 
 def _beside(end: Array, inward: Array | float) -> Interval:

@@ -1,22 +1,34 @@
 """Batches of different kinds that act as one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from plmodel._arrays import Array, members_by_label
 from plmodel._errors import renumbered
+from plmodel._stopping import checkpoint
 from plmodel.curves.enclosures.interval import Interval
 from plmodel.curves.function import SHAPE_TOLERANCE, Function
 from plmodel.curves.shape.cells import Cells
 
 Part = tuple[Function, Array]  # a batch, and its members' places in the whole
+Item = TypeVar("Item")
+
+_PARTS_AT_ONCE = 64  # between checkpoints, so that a pass over a few batches is never cut short
 
 
 def stack(parts: Sequence[Part]) -> Function:
     """Join batches whose places, each in rising order, make up 0 to n."""
     used = [part for part in parts if len(part[1])] or parts[:1]
     return used[0][0] if len(used) == 1 else Stack(used)
+
+
+def _with_checkpoints(items: Iterable[Item]) -> Iterator[Item]:
+    for count, item in enumerate(items, 1):
+        if not count % _PARTS_AT_ONCE:
+            checkpoint()
+        yield item
 
 
 class Stack(Function):
@@ -37,13 +49,13 @@ class Stack(Function):
         return stack(
             [
                 (self.parts[number][0].take(self.rank[index[members]]), members)
-                for number, members in members_by_label(self.part_of[index])
+                for number, members in _with_checkpoints(members_by_label(self.part_of[index]))
             ]
         )
 
     def _collect(self, ask: Callable[[Function, Array], Sequence[Array]]) -> list[Array]:
         results: list[Array] = []
-        for function, members in self.parts:
+        for function, members in _with_checkpoints(self.parts):
             answers = ask(function, members)
             results = results or [np.empty((*a.shape[:-1], self.size), a.dtype) for a in answers]
             for result, answer in zip(results, answers, strict=True):
@@ -86,11 +98,16 @@ class Stack(Function):
 
     def over(self, lower: Array, upper: Array) -> Function:
         return Stack(
-            [(f.over(lower[members], upper[members]), members) for f, members in self.parts]
+            [
+                (f.over(lower[members], upper[members]), members)
+                for f, members in _with_checkpoints(self.parts)
+            ]
         )
 
     def corners(self) -> tuple[Array, Array]:
-        found = [(members, *function.corners()) for function, members in self.parts]
+        found = [
+            (members, *function.corners()) for function, members in _with_checkpoints(self.parts)
+        ]
         term = np.concatenate([members[own] for members, own, _ in found])
         return term, np.concatenate([x for _, _, x in found])
 
@@ -102,7 +119,7 @@ class Stack(Function):
 
     def _gather(self, ask: Callable[[Function, Array], Cells]) -> Cells:
         found = []
-        for function, members in self.parts:
+        for function, members in _with_checkpoints(self.parts):
             with renumbered(members):
                 found.append(ask(function, members).renumber(members))
         return Cells.gather(found)
