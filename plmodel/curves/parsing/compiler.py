@@ -106,11 +106,7 @@ class _Builder:
                 return self.step("divide", self.step("log", *operands), self.constant(np.log(10)))
             case "log":
                 (u,) = operands
-                return (
-                    self.softplus(*operands)
-                    or self.arcsinh(*operands)
-                    or self.step(kind, *operands)
-                )
+                return self.softplus(u) or self.arcsinh(u) or self.step(kind, u)
             case "log1p":
                 return self.softplus(operands[0], plus_one=True) or self.step(kind, *operands)
         return self.step(kind, *operands)
