@@ -1,4 +1,9 @@
-"""Lets long work in any layer be stopped, without handing it a clock."""
+"""Checkpoints at which long work in any layer can be stopped.
+
+A long loop calls `checkpoint()`. The solver wraps its stages in `stopped_by(check)`, where `check`
+raises an exception once the time is up. So curves and knots obey a time limit without knowing of a
+clock. Outside `stopped_by`, a checkpoint does nothing.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -42,7 +42,7 @@ def generalized_logistic(
     s : float or array_like
         The shape.
     d1, d2 : float or array_like
-        The stretch and the shift.
+        The scale and the shift.
 
     Returns
     -------
@@ -68,7 +68,7 @@ def gompertz(
     s : float or array_like
         The shape.
     d1, d2 : float or array_like
-        The stretch and the shift.
+        The scale and the shift.
 
     Returns
     -------
@@ -94,7 +94,7 @@ def weibull(
     s : float or array_like
         The shape.
     d1, d2 : float or array_like
-        The stretch and the shift.
+        The scale and the shift.
 
     Returns
     -------
@@ -113,7 +113,7 @@ def arctangent(
     v1, v2 : float or array_like
         The level and the height.
     d1, d2 : float or array_like
-        The stretch and the shift.
+        The scale and the shift.
 
     Returns
     -------
@@ -139,7 +139,7 @@ def algebraic(
     s : float or array_like
         The shape.
     d1, d2 : float or array_like
-        The stretch and the shift.
+        The scale and the shift.
 
     Returns
     -------

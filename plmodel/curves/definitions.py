@@ -77,14 +77,16 @@ class Definitions:
         )
 
     def compile(self, better: int = 0) -> Function:
-        """Build as few batches as the expressions allow. `better` is as for a table of points."""
+        """Build as few batches as possible. For `better`, see `Points.from_rows`."""
         kinds: dict[object, int] = {}
         keys = (e == POINTS if isinstance(e, str) else id(e) for e in self.expressions)
         kind_of = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
         parts: list[Part] = []
         for _, members in members_by_label(kind_of[self.expression_of]):
             with renumbered(members):
-                parts += [(batch, members[own]) for batch, own in self._batches(members, better)]
+                parts += [
+                    (batch, members[places]) for batch, places in self._batches(members, better)
+                ]
         return stack(with_small_batches_mixed(parts))
 
     def _batches(self, members: Array, better: int) -> list[Part]:

@@ -1,4 +1,10 @@
-"""What every kind of curve can do. Everything is a batch, along the last axis of x."""
+"""The interface that every kind of curve implements.
+
+A `Function` is a batch of curves, called its members. The last axis of x runs over the members, so
+one call evaluates them all. A jet is the list of a value and its derivatives. An enclosure is an
+interval that is proven to hold every value on a range. A run is a longest part of a range on which
+the curve is convex, concave or linear.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -10,7 +16,7 @@ from plmodel._errors import TermError
 from plmodel.curves.enclosures.interval import Interval
 from plmodel.curves.shape.cells import Cells
 
-SHAPE_TOLERANCE = 1e-10  # a bend that moves a curve by less than this share of its span is level
+SHAPE_TOLERANCE = 1e-10  # of a curve's span: curvature that moves it by less counts as none
 
 
 class Function(ABC):
@@ -49,7 +55,7 @@ class Function(ABC):
         return Interval(np.full(self.size, -np.inf), np.full(self.size, np.inf))
 
     def over(self, lower: Array, upper: Array) -> "Function":
-        """Return the batch as it is to be used on these ranges."""
+        """Prepare the batch for these ranges, as by giving sin(x)/x its limit at an end."""
         return self
 
     def labels(self) -> Array:
@@ -57,7 +63,7 @@ class Function(ABC):
         return np.arange(self.size)
 
     def patch_counts(self) -> Array:
-        """Count the series that `over` has put at each member's ends; its cells rest on them."""
+        """Count the patches that `over` gave each member; if this changes, so may its cells."""
         return np.zeros(self.size, dtype=int)
 
     def domain(self) -> tuple[Array, Array]:
@@ -80,12 +86,12 @@ class Function(ABC):
         return np.zeros(0, dtype=int), np.zeros(0)
 
     def end_jets(self, ends: Array) -> list[Array]:
-        """Return the values and the inward slopes at the two ends, the rows of `ends`, of cells."""
+        """Return the values and one-sided slopes at the ends of cells; `ends` is [lo, hi]."""
         return self.jet(ends, 1)
 
 
 class Negated(Function):
-    """Minus another batch, which turns maximizing into minimizing."""
+    """The negative of another batch, which turns maximizing into minimizing."""
 
     def __init__(self, original: Function) -> None:
         self.original = original

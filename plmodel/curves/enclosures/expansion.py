@@ -1,4 +1,14 @@
-"""The series of each operation, and so of a whole program."""
+"""The series of each operation, and so of a whole program.
+
+A smooth function g of a series u = a + h, where h has the terms that vanish with t, is expanded by
+Taylor's theorem:
+
+    g(a + h) = sum over j < n of g_j(a) * h**j  +  g_n(b) * h**n
+
+Here g_j is the j-th derivative over j!, and b is between a and a + h. Enclosing g_n over all such b
+makes the result an enclosure. Powers and logarithms first factor out the leading term, so they also
+work where u goes to zero or infinity. The other operations are built from these.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,11 +20,11 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel._stopping import checkpoint
 from plmodel.curves.enclosures.interval import UNKNOWN, Interval, choose, outward
-from plmodel.curves.enclosures.series import LOG_REACH, Approach, Series, either, total
+from plmodel.curves.enclosures.series import LOG_RADIUS, Approach, Series, either, total
 from plmodel.curves.evaluation.program import Program
 
-_SMALL = 0.5  # a Taylor series about the leading term pays while the others are this share of it
-_FAR_TERMS = 4  # far out the leading term decides; a few more let like terms meet
+_SMALL = 0.5  # expand about the leading term only if the others are at most this share of it
+_FAR_TERMS = 4  # far out the leading term decides; a few more are kept in case it cancels
 
 Taylor = Callable[[Any, int], Any]  # a function's j-th derivative over j!
 
@@ -22,7 +32,7 @@ Taylor = Callable[[Any, int], Any]  # a function's j-th derivative over j!
 def expand(program: Program, x: Series) -> Series:
     """Return the series of a program, which is unknown where a step may be undefined."""
     approach, found = x.approach, {0: x}
-    unknown = np.zeros(len(approach.reach), dtype=bool)
+    unknown = np.zeros(len(approach.radius), dtype=bool)
     for key, (operation, operands) in program.steps.items():
         checkpoint()
         # Only the combinations take a constant as a series; the rest take it as it is.
@@ -38,30 +48,30 @@ def expand(program: Program, x: Series) -> Series:
         unknown |= ((result.c.lo == -np.inf) & (result.c.hi == np.inf)).any(axis=0)
     if program.result in program.constants:
         return approach.term(program.constants[program.result])
-    return either(unknown, approach.term(UNKNOWN, loose=True), found[program.result])
+    return either(unknown, approach.term(UNKNOWN, varying=True), found[program.result])
 
 
 def far_values(program: Program, edge: Array, slope: Array) -> Interval:
     """Enclose a program less `slope * x`, from each edge to the infinity of the same sign."""
     approach = Approach(np.nextafter(1 / np.abs(edge), np.inf), True, _FAR_TERMS)
     x = approach.term(np.sign(edge), p=-1.0)
-    values = (expand(program, x) - x * approach.term(slope)).enclosure(approach.reach)
-    return choose(np.isfinite(approach.reach), values, UNKNOWN)
+    values = (expand(program, x) - x * approach.term(slope)).enclosure(approach.radius)
+    return choose(np.isfinite(approach.radius), values, UNKNOWN)
 
 
 def _composed(taylor: Taylor, u: Series) -> Series:
     """Apply a function by Taylor's theorem, about the terms of u that do not vanish."""
     approach, growth = u.approach, u.growth()
     main, small = u.only(growth >= 0), u.only(growth < 0)
-    centre, step = main.enclosure(approach.reach), small.enclosure(approach.reach)
-    loose = (main.loose | (main.growth() > 0)).any(axis=0)
+    centre, step = main.enclosure(approach.radius), small.enclosure(approach.radius)
+    varying = (main.varying | (main.growth() > 0)).any(axis=0)
     if not (step.lo.any() or step.hi.any()):
-        return approach.term(taylor(centre, 0), loose=loose).tidied()
+        return approach.term(taylor(centre, 0), varying=varying).tidied()
     between = centre + Interval(np.minimum(step.lo, 0.0), np.maximum(step.hi, 0.0))
     count = approach.most_terms
-    result = approach.term(taylor(between, count), loose=True)
+    result = approach.term(taylor(between, count), varying=True)
     for j in reversed(range(count)):
-        result = approach.term(taylor(centre, j), loose=loose) + small * result
+        result = approach.term(taylor(centre, j), varying=varying) + small * result
         result = result.tidied(count - j + 1)
     return result
 
@@ -70,10 +80,10 @@ def _factored(u: Series) -> tuple[Series, Series]:
     """Write u as one term times a series that starts with 1 and stays near it."""
     approach, one = u.approach, u.approach.term(1.0)
     rest = replace(u, orders=u.orders - u.orders[:, :1], c=u.c / u.c[:1])
-    rest = rest.only(np.arange(len(u.loose))[:, None] > 0)
-    size = abs(rest.enclosure(approach.reach)).hi
-    near = (size < _SMALL) & ~u.loose[0] & ((u.c.lo[0] > 0) | (u.c.hi[0] < 0))
-    c = choose(near, u.c[0], u.factor(approach.reach))
+    rest = rest.only(np.arange(len(u.varying))[:, None] > 0)
+    size = abs(rest.enclosure(approach.radius)).hi
+    near = (size < _SMALL) & ~u.varying[0] & ((u.c.lo[0] > 0) | (u.c.hi[0] < 0))
+    c = choose(near, u.c[0], u.factor(approach.radius))
     return u.like_lead(c, ~near), one + rest.only(near)
 
 
@@ -92,33 +102,33 @@ def _log(u: Series) -> Series:
     def taylor(at: Any, j: int) -> Any:
         return at**-j / (j * (-1) ** (j + 1)) if j else np.log(at)
 
-    (lead, rest), term, reach = _factored(u), u.approach.term, u.approach.reach
+    (lead, rest), term, radius = _factored(u), u.approach.term, u.approach.radius
     r, p, q = lead.orders[:, 0]
-    known = (lead.c.lo > 0) & ((reach <= LOG_REACH) | ((p == 0) & (q == 0)))
-    level = taylor(lead.c, 0) - Interval(r, r) / reach
+    known = (lead.c.lo > 0) & ((radius <= LOG_RADIUS) | ((p == 0) & (q == 0)))
+    level = taylor(lead.c, 0) - Interval(r, r) / radius
     return total(
-        term(choose(known, level, UNKNOWN), loose=lead.loose),
+        term(choose(known, level, UNKNOWN), varying=lead.varying),
         term(r, p=-1.0),
         term(-p, q=1.0),
-        term(Interval(0.0, 1.0) * q, q=0.5, loose=True),  # 0 <= log(L) <= sqrt(L) from L = 1
+        term(Interval(0.0, 1.0) * q, q=0.5, varying=True),  # 0 <= log(L) <= sqrt(L) from L = 1
         _composed(taylor, rest),
     )
 
 
 def _exp(u: Series) -> Series:
     approach, (r, p, q) = u.approach, u.orders
-    linear = (r == 0) & (p == -1) & (q == 0) & ~u.loose & approach.is_far
+    linear = (r == 0) & (p == -1) & (q == 0) & ~u.varying & approach.is_far
     rate = np.where(linear, u.c.lo / 2 + u.c.hi / 2, 0.0).sum(axis=0)
-    rest = u.only(~linear) + approach.term(Interval(rate, rate) / approach.reach)
+    rest = u.only(~linear) + approach.term(Interval(rate, rate) / approach.radius)
     result = approach.term(1.0, r=rate) * _composed(lambda at, j: np.exp(at) / factorial(j), rest)
-    if not (wild := rest.growth()[0] > 0).any():
+    if not (is_unbounded := rest.growth()[0] > 0).any():
         return result
-    # Any other growth is set against a power: u >= k * log(1/t) gives exp(u) >= t**-k.
-    k = (u * approach.term(1.0, q=-1.0)).enclosure(approach.reach)
-    wild &= (approach.reach <= LOG_REACH) & ((k.lo > 0) | (k.hi < 0))
+    # Any other growth is compared with a power: u >= k * log(1/t) gives exp(u) >= t**-k.
+    k = (u * approach.term(1.0, q=-1.0)).enclosure(approach.radius)
+    is_unbounded &= (approach.radius <= LOG_RADIUS) & ((k.lo > 0) | (k.hi < 0))
     share = choose(k.lo > 0, Interval(1.0, np.inf), Interval(0.0, 1.0))
-    power = np.where(wild, -np.where(k.lo > 0, k.lo, k.hi), 0.0)
-    return either(wild, approach.term(share, p=power, loose=True), result)
+    power = np.where(is_unbounded, -np.where(k.lo > 0, k.lo, k.hi), 0.0)
+    return either(is_unbounded, approach.term(share, p=power, varying=True), result)
 
 
 def _wave(u: Series, quarters: int) -> Series:
@@ -139,36 +149,36 @@ def _arctan(u: Series) -> Series:
 
 def _arcsinh(u: Series) -> Series:
     """Expand log(u + sqrt(u**2 + 1)), which is odd, on the side where its terms do not cancel."""
-    is_negative = u.factor(u.approach.reach).hi < 0
+    is_negative = u.factor(u.approach.radius).hi < 0
     size = either(is_negative, -u, u)
     result = _log(size + _power(_plus_one(size * size), 0.5))
     return either(is_negative, -result, result)
 
 
 def _maximum(a: Series, b: Series) -> Series:
-    gap = a - b
-    c = gap.factor(a.approach.reach)
-    excess = gap.like_lead(Interval(0.0, np.maximum(c.hi, 0.0)))
+    difference = a - b
+    c = difference.factor(a.approach.radius)
+    excess = difference.like_lead(Interval(0.0, np.maximum(c.hi, 0.0)))
     return either(c.lo >= 0, a, b + excess)
 
 
 def _absolute(u: Series) -> Series:
-    c = u.factor(u.approach.reach)
+    c = u.factor(u.approach.radius)
     folded = u.like_lead(abs(c))
     return either(c.lo >= 0, u, either(c.hi <= 0, -u, folded))
 
 
 def _floor(u: Series) -> Series:
-    return u + u.approach.term(Interval(-1.0, 0.0), loose=True)
+    return u + u.approach.term(Interval(-1.0, 0.0), varying=True)
 
 
 def _reaches(a: Series, b: Series) -> Series:
-    c = (a - b).factor(a.approach.reach)
-    return a.approach.term(Interval(1.0 * (c.lo >= 0), 1.0 * (c.hi >= 0)), loose=True)
+    c = (a - b).factor(a.approach.radius)
+    return a.approach.term(Interval(1.0 * (c.lo >= 0), 1.0 * (c.hi >= 0)), varying=True)
 
 
 def _select(condition: Series, a: Series, b: Series) -> Series:
-    level, unknown = condition.enclosure(a.approach.reach), a.approach.term(UNKNOWN, loose=True)
+    level, unknown = condition.enclosure(a.approach.radius), a.approach.term(UNKNOWN, varying=True)
     return either(level.lo > 0, a, either(level.hi < 1, b, unknown))
 
 

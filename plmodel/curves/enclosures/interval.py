@@ -1,5 +1,8 @@
 """Interval arithmetic on arrays, rounded outward.
 
+Each operation returns an interval that holds its result for all operands within theirs. The ends
+are computed in ordinary floating point, and then widened by a few units in the last place.
+
 An `Interval` goes through NumPy's operators and functions, so that one set of derivative rules
 gives both values and enclosures. An end is never NaN: what is unknown is infinite.
 """

@@ -13,10 +13,10 @@ from plmodel.curves.evaluation.jets import Jet
 
 @dataclass(frozen=True)
 class Patch:
-    """The series of a step's value, slope and bend in the distance from `end`.
+    """The series of a step's value and two derivatives in the distance from `end`.
 
-    Within its reach the first equals the step to rounding. `column` has each member's place in
-    the series, or -1.
+    Within their radius they equal the step to rounding. `column` has each member's place in the
+    series, or -1 if it has no patch.
     """
 
     series: tuple[Series, ...]
@@ -30,14 +30,14 @@ class Patch:
 
     def applied(self, x: Any, jet: Jet) -> Jet:
         """Return the step's jet with the series in its place near the end."""
-        reach = np.where(self.column < 0, np.nan, self.series[0].approach.reach[self.column])
+        radius = np.where(self.column < 0, np.nan, self.series[0].approach.radius[self.column])
         t = x - self.end[self.column]
         t = t if self.inward > 0 else 0.0 - t  # not -t: a pole would take the sign of -0.0
         span = as_interval(t)
-        near = (span.lo >= 0) & (span.lo <= reach)
+        near = (span.lo >= 0) & (span.lo <= radius)
         if not near.any():
             return jet
-        column, reach = (np.broadcast_to(v, near.shape)[near] for v in (self.column, reach))
+        column, radius = (np.broadcast_to(v, near.shape)[near] for v in (self.column, radius))
         lo, hi = span.lo[near], span.hi[near]
         result: Jet = []
         for order, part in enumerate(jet):
@@ -46,10 +46,17 @@ class Patch:
             if not isinstance(t, Interval):
                 result.append(_placed(part, near, sign * series.at(lo)))
                 continue
-            part, own = choose(near, part, part), sign * series.enclosure(np.minimum(hi, reach), lo)
-            both = Interval(np.minimum(own.lo, part.lo[near]), np.maximum(own.hi, part.hi[near]))
-            own = choose(hi <= reach, own, both)
-            result.append(Interval(_placed(part.lo, near, own.lo), _placed(part.hi, near, own.hi)))
+            part, patched = (
+                choose(near, part, part),
+                sign * series.enclosure(np.minimum(hi, radius), lo),
+            )
+            both = Interval(
+                np.minimum(patched.lo, part.lo[near]), np.maximum(patched.hi, part.hi[near])
+            )
+            patched = choose(hi <= radius, patched, both)
+            result.append(
+                Interval(_placed(part.lo, near, patched.lo), _placed(part.hi, near, patched.hi))
+            )
         return result
 
 

@@ -1,6 +1,10 @@
-"""Find the steps that floating point gets wrong at an end of a range, and patch them.
+"""Removable singularities at the ends of a range.
 
-That is 0/0 or 0 * inf, as in sin(x)/x, or an argument that rounds to just outside a domain.
+Floating point gives NaN for 0/0 or 0 * inf, as in sin(x)/x at 0, and for an argument that rounds to
+just outside a domain. The first step that goes wrong at an end is expanded as a series in the
+distance from that end, and the series replaces the step nearby. This is a patch. It is used only
+within the radius at which its enclosed remainder is below rounding, so it changes no value by more
+than that, and at the end itself it gives the limit.
 """
 
 from dataclasses import replace
@@ -16,10 +20,10 @@ from plmodel.curves.enclosures.series import Approach, Series, sizes
 from plmodel.curves.evaluation.program import Program
 from plmodel.curves.function import Function
 
-_TERMS = 17  # enough to reach out to where the formula's own parts no longer cancel
+_TERMS = 17  # enough for a radius beyond which the formula as typed no longer cancels
 _REMAINDER = 4 * EPSILON  # as a share of the leading term: no more than its rounding
 _UNDERFLOW = 1e-300  # or else as small as this, which the certificate takes for zero
-_REACHES = 2.0 ** np.arange(50, -151, -1)  # those that are tried; within them no term overflows
+_RADII = 2.0 ** np.arange(50, -151, -1)  # the radii to try; within them no term overflows
 _LOG_SHARE = 1e-6  # of the range; further out, the terms with logarithms cancel each other
 _INWARD = np.array([1.0, -1.0])
 _AT_ONCE = 1024  # members, which keeps the products of series small
@@ -57,6 +61,7 @@ def _beside(end: Array, inward: Array | float) -> Interval:
 
 
 def _is_sound(program: Program, end: Array, inward: Array) -> Array:
+    """Mark the ends at which floating point gives a finite value and enclosure, and a slope."""
     value, slope = program.run(end, 1)
     sound = np.isfinite(value) & ~np.isnan(slope)
     if program.has_poles():
@@ -72,7 +77,7 @@ def _patched_at(program: Program, end: Array, inward: float, length: Array) -> P
     jets, enclosures = program.inputs(end, 1), program.inputs(point, 0)
     for key, (operation, operands) in program.steps.items():
         (value, slope), (enclosure,) = program.step(key, jets), program.step(key, enclosures)
-        # What an operand already has wrong could not be mended there, and cannot be here.
+        # If an operand is still wrong, no patch could be found for it, and none will be here.
         defined, sloped, bounded = np.isfinite(end), True, True
         for k in set(operands) - program.constants.keys():
             defined = defined & ~np.isnan(jets[k][0])
@@ -88,11 +93,11 @@ def _patched_at(program: Program, end: Array, inward: float, length: Array) -> P
         least_power = np.where(wrong, -np.inf, np.where(steep, 1.0, 0.0))
         members = np.flatnonzero(defined & (wrong | endless | steep))
         for block in blocks(len(members), _AT_ONCE):
-            own = members[block]
-            part = Program.of(key, program.steps, program.constants).take(own)
-            if patch := _patch(part, end[own], inward, length[own], least_power[own]):
+            chosen = members[block]
+            part = Program.of(key, program.steps, program.constants).take(chosen)
+            if patch := _patch(part, end[chosen], inward, length[chosen], least_power[chosen]):
                 column = np.full(len(end), -1)
-                column[own] = patch.column
+                column[chosen] = patch.column
                 patches[key] = (*patches.get(key, ()), replace(patch, column=column))
         jets[key], enclosures[key] = program.step(key, jets), program.step(key, enclosures)
     return program
@@ -105,43 +110,43 @@ def _is_nan(slope: Array | None) -> Any:
 def _patch(
     program: Program, end: Array, inward: float, length: Array, least_power: Array
 ) -> Patch | None:
-    """Find how far from the end each member's series is right.
+    """Find how far from the end each member's series is exact to rounding.
 
     A member gets no patch if a term other than a constant falls more slowly than t**least_power.
     """
 
-    def series_to(reach: Array) -> Series:
-        approach = Approach(reach, False, _TERMS)
+    def series_to(radius: Array) -> Series:
+        approach = Approach(radius, False, _TERMS)
         # The end was itself rounded when it was read.
         return expand(program, approach.term(outward(end, end)) + approach.term(inward, p=1.0))
 
-    series = series_to(np.full(len(end), _REACHES[-1]))
+    series = series_to(np.full(len(end), _RADII[-1]))
     _, p, q = series.orders
     allowed = (series.growth() == 0) | (p > least_power) | ((p == least_power) & (q <= 0))
-    usable = allowed.all(axis=0) & _is_exact(series, series.approach.reach)
+    usable = allowed.all(axis=0) & _is_exact(series, series.approach.radius)
     most = np.where(q.any(axis=0), _LOG_SHARE * np.minimum(length, 1.0), 2 * length)
     # The remainder so close to the end is a good guess at the one further out.
-    rung, stride = np.full(len(end), len(_REACHES) - 1), 1
-    for leap in 2 ** np.arange(len(_REACHES).bit_length())[::-1]:
-        further = np.maximum(rung - leap, 0)
-        fits = _is_exact(series, _REACHES[further]) & (_REACHES[further] <= most)
-        rung = np.where(fits, further, rung)
+    choice, stride = np.full(len(end), len(_RADII) - 1), 1
+    for leap in 2 ** np.arange(len(_RADII).bit_length())[::-1]:
+        further = np.maximum(choice - leap, 0)
+        fits = _is_exact(series, _RADII[further]) & (_RADII[further] <= most)
+        choice = np.where(fits, further, choice)
     while usable.any():
-        series = series_to(_REACHES[rung])
-        failed = usable & ~_is_exact(series, _REACHES[rung])
+        series = series_to(_RADII[choice])
+        failed = usable & ~_is_exact(series, _RADII[choice])
         if not failed.any():
             slope = series.derivative()
             column = np.where(usable, np.arange(len(end)), -1)
             return Patch((series, slope, slope.derivative()), end, inward, column)
-        rung, stride = np.minimum(rung + stride * failed, len(_REACHES) - 1), 2 * stride
+        choice, stride = np.minimum(choice + stride * failed, len(_RADII) - 1), 2 * stride
     return None
 
 
-def _is_exact(series: Series, reach: Array) -> Array:
+def _is_exact(series: Series, radius: Array) -> Array:
     """Say whether the remainder is lost in rounding, for every t up to the reach."""
     size = abs(series.c)
-    remainder = np.where(series.loose, size.hi, 0.0)
-    share = remainder * sizes(series.orders - series.orders[:, :1], reach).hi
-    small = ~series.loose | (share <= _REMAINDER * size.lo[0])
-    small |= remainder * sizes(series.orders, reach).hi <= _UNDERFLOW
+    remainder = np.where(series.varying, size.hi, 0.0)
+    share = remainder * sizes(series.orders - series.orders[:, :1], radius).hi
+    small = ~series.varying | (share <= _REMAINDER * size.lo[0])
+    small |= remainder * sizes(series.orders, radius).hi <= _UNDERFLOW
     return (small & (size.hi < np.inf)).all(axis=0)

@@ -1,7 +1,15 @@
 """Series that enclose a curve as t falls to zero, where intervals would end in 0 * inf.
 
-A series is a sum of terms c * exp(r * (1/t - 1/reach)) * t**p * log(1/t)**q. For each t in
-(0, reach] the curve equals it for some choice of the coefficients c within their intervals.
+Here t is the distance from an end of a range, or 1/|x| far from the origin. A series is a sum of
+terms
+
+    c * exp(r * (1/t - 1/radius)) * t**p * log(1/t)**q
+
+with an interval for each coefficient c. For each t in (0, radius] the curve equals the sum for some
+choice of the coefficients within their intervals. Sums and products keep that true. To truncate a
+series, the later terms are divided by the last one that is kept, enclosed over (0, radius], and
+added to its coefficient, which thereby becomes a remainder.
+
 Terms run down the first axis, the leading one first, and the batch runs along the last.
 """
 
@@ -15,40 +23,40 @@ import numpy as np
 from plmodel._arrays import EPSILON, Array
 from plmodel.curves.enclosures.interval import TINY, Interval, as_interval, choose, outward
 
-LOG_REACH = 0.25  # a logarithm is allowed only up to here, so that log(1/t) is above 1
+LOG_RADIUS = 0.25  # a logarithm is allowed only up to here, so that log(1/t) is above 1
 
 
 @dataclass(frozen=True)
 class Approach:
-    """How t stands for x: as the distance from an end, or if `is_far` as 1 / |x|."""
+    """The meaning of t (the distance from an end, or 1/|x| if `is_far`), and its range."""
 
-    reach: Array
+    radius: Array
     is_far: bool
     most_terms: int
 
     def term(
-        self, c: Any, r: Any = 0.0, p: Any = 0.0, q: Any = 0.0, loose: Any = False
+        self, c: Any, r: Any = 0.0, p: Any = 0.0, q: Any = 0.0, varying: Any = False
     ) -> "Series":
         """Make a series of one term."""
         c = as_interval(c)
-        *orders, lo, hi, loose, _ = np.broadcast_arrays(
-            r, p, q, c.lo, c.hi, loose, self.reach[None]
+        *orders, lo, hi, varying, _ = np.broadcast_arrays(
+            r, p, q, c.lo, c.hi, varying, self.radius[None]
         )
-        return Series(self, np.array(orders, dtype=float), Interval(lo, hi), loose)
+        return Series(self, np.array(orders, dtype=float), Interval(lo, hi), varying)
 
 
 @dataclass(frozen=True)
 class Series:
     """The terms' r, p and q, and their coefficients.
 
-    A `loose` coefficient varies with t, as a remainder does. Any other is one number, and its
+    A `varying` coefficient varies with t, as a remainder does. Any other is one number, and its
     interval is only rounding.
     """
 
     approach: Approach
     orders: Array
     c: Interval
-    loose: Array
+    varying: Array
 
     def __neg__(self) -> "Series":
         return replace(self, c=-self.c)
@@ -60,24 +68,24 @@ class Series:
         return total(self, -other)
 
     def __mul__(self, other: "Series") -> "Series":
-        size = len(self.approach.reach)
+        size = len(self.approach.radius)
         c = self.c[:, None] * other.c
         return Series(
             self.approach,
             (self.orders[:, :, None] + other.orders[:, None]).reshape(3, -1, size),
             Interval(c.lo.reshape(-1, size), c.hi.reshape(-1, size)),
-            (self.loose[:, None] | other.loose).reshape(-1, size),
+            (self.varying[:, None] | other.varying).reshape(-1, size),
         ).tidied()
 
     def take(self, index: Array) -> "Series":
         """Select members."""
-        approach = replace(self.approach, reach=self.approach.reach[index])
-        return Series(approach, self.orders[..., index], self.c[:, index], self.loose[:, index])
+        approach = replace(self.approach, radius=self.approach.radius[index])
+        return Series(approach, self.orders[..., index], self.c[:, index], self.varying[:, index])
 
-    def like_lead(self, c: Interval, loose: Any = True) -> "Series":
+    def like_lead(self, c: Interval, varying: Any = True) -> "Series":
         """Return the leading term with another coefficient."""
         r, p, q = self.orders[:, 0]
-        return self.approach.term(c, r, p, q, loose)
+        return self.approach.term(c, r, p, q, varying)
 
     def only(self, kept: Array) -> "Series":
         """Drop the terms that are not marked."""
@@ -89,10 +97,10 @@ class Series:
         return np.sign(np.where(r != 0, r, np.where(p != 0, -p, q)))
 
     def tidied(self, most_terms: int | None = None) -> "Series":
-        """Sort the terms, add up like ones, and let the last one take in all that follow."""
+        """Sort the terms, add up like ones, and fold the excess terms into a remainder."""
         series = self._sorted()._merged()._sorted()
-        count = len(series.loose)
-        stops = series.loose | (
+        count = len(series.varying)
+        stops = series.varying | (
             np.arange(count)[:, None] >= (most_terms or self.approach.most_terms) - 1
         )
         stops[-1] = True
@@ -101,41 +109,41 @@ class Series:
         cut = ((rank > 0) & ~_is_zero(series.c)).any(axis=0)
         if not cut.any():
             return series
-        shares = sizes(series.orders - series.orders[:, None, last, column], self.approach.reach)
+        shares = sizes(series.orders - series.orders[:, None, last, column], self.approach.radius)
         rest = _sum(choose(rank >= 0, series.c * shares, 0.0))
         c = choose(rank > 0, 0.0, choose((rank == 0) & cut, rest, series.c))
-        return replace(series, c=c, loose=series.loose | ((rank == 0) & cut))._sorted()
+        return replace(series, c=c, varying=series.varying | ((rank == 0) & cut))._sorted()
 
     def _sorted(self) -> "Series":
         zero, (r, p, q) = _is_zero(self.c), self.orders
         count = max(int((~zero).sum(axis=0).max()), 1)
         order = np.lexsort((-q, p, -r, zero), axis=0)[:count], np.arange(zero.shape[1])
         orders = np.where(zero[order], 0.0, self.orders[:, order[0], order[1]])
-        return Series(self.approach, orders, self.c[order], (self.loose & ~zero)[order])
+        return Series(self.approach, orders, self.c[order], (self.varying & ~zero)[order])
 
     def _merged(self) -> "Series":
-        starts = np.ones(self.loose.shape, dtype=bool)
+        starts = np.ones(self.varying.shape, dtype=bool)
         starts[1:] = (self.orders[:, 1:] != self.orders[:, :-1]).any(axis=0)
         rank = np.arange(len(starts))[:, None]
         first = np.maximum.accumulate(np.where(starts, rank, 0), axis=0)
-        size = len(self.approach.reach)
+        size = len(self.approach.radius)
         place = (first * size + np.arange(size)).ravel()
 
         def added(values: Array) -> Array:
             return np.bincount(place, values.ravel(), starts.size).reshape(starts.shape)
 
-        c, loose = _added(self.c, added), added(self.loose) > 0
+        c, varying = _added(self.c, added), added(self.varying) > 0
         if not self.approach.is_far:
             # At an end, a number that rounding cannot tell from zero is zero: 0.3 - 0.1*3.
-            c = choose(~loose & (c.lo <= 0) & (c.hi >= 0) & (c.hi - c.lo < np.inf), 0.0, c)
-        return replace(self, c=c, loose=loose)
+            c = choose(~varying & (c.lo <= 0) & (c.hi >= 0) & (c.hi - c.lo < np.inf), 0.0, c)
+        return replace(self, c=c, varying=varying)
 
     def factor(self, hi: Array, lo: Array | float = 0.0) -> Interval:
-        """Enclose the series over the powers in its leading term, for t from lo to hi."""
+        """Enclose the series divided by its leading term's powers, for t from lo to hi."""
         return _sum(self.c * sizes(self.orders - self.orders[:, :1], hi, lo))
 
     def enclosure(self, hi: Array, lo: Array | float = 0.0) -> Interval:
-        """Enclose the series for t from lo to hi. With an exponential, hi must be the reach."""
+        """Enclose the series for t from lo to hi. With an exponential, hi is the radius."""
         factored = self.factor(hi, lo) * sizes(self.orders[:, 0], hi, lo)
         plain = _sum(self.c * sizes(self.orders, hi, lo))  # tighter, unless it ends in inf - inf
         return Interval(np.maximum(factored.lo, plain.lo), np.minimum(factored.hi, plain.hi))
@@ -148,7 +156,7 @@ class Series:
 
     def derivative(self) -> "Series":
         """Differentiate in t the terms that are not loose, none having an exponential."""
-        (_, p, q), c = self.orders, choose(self.loose, 0.0, self.c)
+        (_, p, q), c = self.orders, choose(self.varying, 0.0, self.c)
         return total(
             replace(self, orders=np.array([0 * p, p - 1, q]), c=c * p),
             replace(self, orders=np.array([0 * p, p - 1, q - 1]), c=c * -q),
@@ -163,7 +171,7 @@ def total(*parts: Series) -> Series:
         Interval(
             np.vstack([part.c.lo for part in parts]), np.vstack([part.c.hi for part in parts])
         ),
-        np.vstack([part.loose for part in parts]),
+        np.vstack([part.varying for part in parts]),
     ).tidied()
 
 
@@ -181,7 +189,7 @@ def sizes(orders: Array, hi: Array, lo: Array | float = 0.0) -> Interval:
     values = [last, _powers(p, q, lo)]
     if q.any():
         turn = np.where(p != 0, np.exp(-q / p), 0.0)
-        # A turn too near zero for floats is covered by the value there, exp(-q) * (q/p)**q.
+        # The extremum may be too near zero for floats; its value is exp(-q) * (q/p)**q.
         hidden = (lo == 0) & (p * q > 0) & (turn < TINY)
         values.append(np.where(hidden, (q / p / np.e) ** q, _powers(p, q, np.clip(turn, lo, hi))))
     least, most = reduce(np.minimum, values), reduce(np.maximum, values)

@@ -52,7 +52,8 @@ def _maximum(a: Jet, b: Jet) -> Jet:
         derivatives = (np.where(a[0] >= b[0], p, q) for p, q in zip(a[1:], b[1:], strict=True))
         return [np.maximum(a[0], b[0]), *derivatives]
     p, q = as_interval(a[0]), as_interval(b[0])
-    # Touching counts as a kink, so that a certified cell never ends where the slope is two-faced.
+    # Enclosures that only touch count as a kink too, so that no certified cell ends at a point
+    # whose left and right slopes differ.
     first = (p.lo > q.hi) | ((p.lo >= q.hi) & (q.lo >= p.hi))
     second = q.lo > p.hi
     return [
@@ -105,23 +106,25 @@ def _select(condition: Jet, a: Jet, b: Jet) -> Jet:
 def chain(rule: Iterator[Any], inner: Jet, kinked: bool) -> Jet:
     """Apply a one-variable rule to a jet."""
     result = [next(rule)]
-    if len(inner) > 1 and inner[1] is None:  # a curve of a step is a step
+    if len(inner) > 1 and inner[1] is None:  # a function of a piecewise constant is one too
         return [*result, *inner[1:]]
     if len(inner) > 1:
         slope = next(rule)
         result.append(_times(slope, inner[1]))
     if len(inner) > 2:
-        stretch = inner[1] * inner[1] if isinstance(inner[1], float) else np.square(inner[1])
-        bend = next(rule)
-        if bend is slope and inner[2] is not None:
-            result.append(slope * (stretch + inner[2]))  # exp: factored, its enclosure is tighter
+        squared_slope = inner[1] * inner[1] if isinstance(inner[1], float) else np.square(inner[1])
+        curvature = next(rule)
+        if curvature is slope and inner[2] is not None:
+            result.append(
+                slope * (squared_slope + inner[2])
+            )  # exp: factored, its enclosure is tighter
         else:
-            result.append(_plus(_times(bend, stretch), _times(slope, inner[2])))
+            result.append(_plus(_times(curvature, squared_slope), _times(slope, inner[2])))
     if len(inner) > 1 and slope is result[0] and isinstance(slope, np.ndarray):
-        # exp(-exp(x)) is level by the time that its inner slope overflows.
+        # Where exp(u) has underflowed to 0, so have its derivatives, even if those of u overflow.
         result[1:] = [np.where(slope == 0, 0.0, part) for part in result[1:]]
     if kinked and len(inner) > 1 and not isinstance(inner[0], Interval):
-        # On the level part of sqrt(max(x, 0)) an infinite slope meets a zero one.
+        # Where sqrt(max(x, 0)) is constant, the chain rule gives inf * 0; the derivative is 0.
         result[1:] = [np.where((inner[1] == 0) & np.isnan(p), 0.0, p) for p in result[1:]]
     return result
 

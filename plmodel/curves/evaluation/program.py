@@ -1,4 +1,9 @@
-"""A formula as a straight-line program, which runs on numbers and on intervals."""
+"""A formula as a straight-line program, which runs on numbers and on intervals.
+
+Each step applies one operation to earlier results, and carries the first two derivatives along with
+the value (forward-mode automatic differentiation). Run on an interval of x, the same steps give
+enclosures of all three. A level is the value of a step that can jump: a floor or a comparison.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -53,7 +58,7 @@ class Program:
         constants = {
             k: value[index] if value.ndim else value for k, value in self.constants.items()
         }
-        patches = {k: tuple(p.take(index) for p in own) for k, own in self.patches.items()}
+        patches = {k: tuple(p.take(index) for p in at_step) for k, at_step in self.patches.items()}
         return Program(self.steps, constants, self.result, self.last_use, self.first_kink, patches)
 
     def level_steps(self) -> list[int]:
@@ -61,7 +66,7 @@ class Program:
         return [key for key, step in self.steps.items() if step.operation in LEVELS]
 
     def levels(self, x: Any) -> list[Any]:
-        """Return those steps' values at x, an array or an interval."""
+        """Return the value of each step that can jump, at an array or an interval."""
         jets, keys = self.inputs(x, 0), self.level_steps()
         for key in takewhile(lambda key: key <= keys[-1], self.steps):
             jets[key] = self.step(key, jets)
@@ -80,7 +85,7 @@ class Program:
         return np.array(independent)
 
     def between_jumps(self, x: Array) -> "Program":
-        """Return the smooth program that each member follows around its x."""
+        """Return the smooth program that results from fixing each level at its value at x."""
         levels = dict(zip(self.level_steps(), self.levels(x), strict=True))
         steps, constants = {}, self.constants | levels
         for key, (operation, operands) in self.steps.items():

@@ -1,7 +1,8 @@
-"""Each function's value, slope and bend (second derivative), for numbers and intervals alike.
+"""Each function's value and first two derivatives, for numbers and intervals alike.
 
-A rule is a generator, so a caller that wants only the value pays only for the value. Bends are
-written as products in which one factor carries the sign: their enclosures then get it right.
+A rule is a generator, so a caller that wants only the value pays only for the value. A second
+derivative is written as a product in which one factor carries the sign and the others are positive.
+Its enclosure then has the right sign even on a wide range, which proves convexity.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +19,8 @@ Rule = Callable[..., Iterator[Any]]
 def _in_domain(u: Any, restricted: Any = True) -> Any:
     """Cut the negative part off an enclosure. Rounding puts it there, as in sqrt(1 - x**2).
 
-    Only values are cut. Derivatives stay unknown there, so a real fault is still hunted down.
+    Only values are cut. Derivatives stay unknown there, so the cell is divided further, and a
+    curve that really is undefined is still found out.
     """
     if not isinstance(u, Interval) or not np.any(restricted):
         return u
@@ -143,9 +145,9 @@ def _hill(u: Any, p: Any, falling: Any) -> Iterator[Any]:
     base, power = u[zero], p[zero[-1]] if np.ndim(p) else p
     slope[zero] = (-power if falling else power) * base ** (power - 1)
     yield slope
-    bend = slope * (p - 1 - 2 * p * share) / u
-    bend[zero] = (-power if falling else power) * (power - 1) * base ** (power - 2)
-    yield bend
+    curvature = slope * (p - 1 - 2 * p * share) / u
+    curvature[zero] = (-power if falling else power) * (power - 1) * base ** (power - 2)
+    yield curvature
 
 
 def _entropy(u: Any) -> Iterator[Any]:

@@ -1,4 +1,9 @@
-"""Curves given by a formula."""
+"""Curves given by a formula.
+
+A formula's skeleton is its text with the numbers taken out. Formulas with the same skeleton are
+compiled once, into one program whose constants are arrays, and so they form one batch. A formula
+with jumps is analysed on each subdomain between them, where its levels are constants.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +25,7 @@ from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.certify import certified_cells
 from plmodel.curves.shape.jumps import program_jumps, subdomains
 
-_LONG = 48  # steps; a longer formula is run on a few points at a time
+_LONG = 48  # steps; a longer formula is run on blocks of points, to bound the memory
 _WORK_AT_ONCE = 1 << 21  # steps times points, which bounds the memory and the wait for a checkpoint
 _JUMPING_AT_ONCE = 256  # members, each of which may have thousands of steps
 _LEAST_POINTS = 1024  # on fewer, the time goes on calling NumPy
@@ -40,7 +45,7 @@ class Formula(Function):
         return Formula(patched(self.program, lower, upper), self.size)
 
     def patch_counts(self) -> Array:
-        used = (patch.column >= 0 for own in self.program.patches.values() for patch in own)
+        used = (patch.column >= 0 for patches in self.program.patches.values() for patch in patches)
         return sum(used, np.zeros(self.size, dtype=int))
 
     def labels(self) -> Array:

@@ -19,8 +19,8 @@ class Points(Function):
     first: Array
     last: Array
     size: int
-    # At a jump, the point that does not count is moved on by one float. The earlier of the two has
-    # the jump's sign here, and any other point 0.
+    # A jump has two points at one x. That of the open side is moved by one float, so that x rises
+    # strictly. This holds the jump's sign at the left one of the two, and 0 at every other point.
     jump: Array | None = None
 
     @classmethod
@@ -103,12 +103,14 @@ class Points(Function):
             cells = polyline_cells(term, self.x[place], self.y[place], noise).within(lower, upper)
             return cells[(cells.lo < cells.hi) | (lower == upper)[cells.term]]
         starts = is_first(term) | (np.roll(self.jump[place], 1) != 0)
-        stretch, owner, x = np.cumsum(starts) - 1, term[starts], self.x[place]
-        alone = starts & is_last(stretch)
+        subdomain, owner, x = np.cumsum(starts) - 1, term[starts], self.x[place]
+        alone = starts & is_last(subdomain)
         lines = (
-            Cells.none() if alone.all() else polyline_cells(stretch, x, self.y[place], noise[owner])
+            Cells.none()
+            if alone.all()
+            else polyline_cells(subdomain, x, self.y[place], noise[owner])
         )
-        cells = Cells.gather([lines, Cells.straight(stretch[alone], x[alone], x[alone])])
+        cells = Cells.gather([lines, Cells.straight(subdomain[alone], x[alone], x[alone])])
         cells = cells.within(lower[owner], upper[owner])
         is_all = is_first(cells.term) & is_last(cells.term)
         return cells[(cells.lo < cells.hi) | is_all | (lower == upper)[owner[cells.term]]].renumber(
@@ -131,7 +133,7 @@ def _with_jumps(term: Array, x: Array, y: Array, second: Array, better: int) -> 
     jump[first] = np.where(first_counts, 1, -1)
     moved = np.where(first_counts, second, first)
     x[moved] = np.nextafter(x[moved], np.where(first_counts, np.inf, -np.inf))
-    # One that would move out of the range is never reached.
+    # A point that was moved out of the table's range can never be reached, so it is dropped.
     is_lost, kept = np.where(first_counts, at_end, at_start), np.ones(len(x), dtype=bool)
     kept[moved[is_lost]], jump[first[is_lost]] = False, 0
     return term[kept], x[kept], y[kept], jump[kept]

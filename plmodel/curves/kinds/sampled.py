@@ -1,4 +1,10 @@
-"""Curves given by a Python callable. All that is known of them comes from samples."""
+"""Curves given by a Python callable.
+
+A callable cannot be run on intervals, so derivatives come from central differences, and the runs
+from the polyline through evenly spaced samples. A kink shows as a second difference that is much
+larger than its neighbours, and is then bracketed by finer samples. A feature between two samples
+can be missed, so bounds on such a curve are not certified.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,7 +20,7 @@ from plmodel.curves.shape.cells import Cells, polyline_cells
 
 _SAMPLES = 4097  # a feature narrower than their spacing can be missed
 _KINK_WIDTH = 1e-10  # as a share of the range: a kink is placed no more closely than this
-_NOISE = 64 * EPSILON  # the rounding in a value or in x, of the largest; it is not a turn
+_NOISE = 64 * EPSILON  # of the largest value or x: smaller differences are rounding
 _AGREEMENT = 1e-9  # between a call on an array and one on a number, if both mean the same
 _STEP = 1e-5  # of the range, for differences: it balances their error against rounding
 _LEAST_STEP = 1e-3  # of that step, beside an end
@@ -49,7 +55,8 @@ class Sampled(Function):
         try:
             values = np.asarray(self.call(flat.copy()))
             if values.shape == flat.shape and values.dtype.kind in "fiub" and flat.size > 1:
-                # One that sums over its argument also returns the right shape.
+                # A callable that sums over its argument may also return the right shape, so
+                # compare a few values with those of single calls.
                 alone = [self._one(flat[k].item()) for k in (0, flat.size // 2, -1)]
                 among = values[[0, flat.size // 2, -1]]
                 if np.isclose(alone, among, rtol=_AGREEMENT, atol=0)[np.isfinite(alone)].all():
@@ -86,13 +93,12 @@ class Sampled(Function):
         length = self.upper - self.lower
         step = _STEP * np.where(np.isfinite(length), length, 1 + np.abs(x))
         room = np.minimum(x - self.lower, self.upper - x)
-        step = np.clip(
-            room / 8, step * _LEAST_STEP, step
-        )  # an end is where a slope may be infinite
+        # The step shrinks towards an end, where the slope may be infinite.
+        step = np.clip(room / 8, step * _LEAST_STEP, step)
         centre = np.clip(x, self.lower + step, self.upper - step)
         value, left, middle, right = self(np.stack([x, centre - step, centre, centre + step]))
-        bend = (left - 2 * middle + right) / step**2
-        return [value, (right - left) / (2 * step), bend][: order + 1]
+        curvature = (left - 2 * middle + right) / step**2
+        return [value, (right - left) / (2 * step), curvature][: order + 1]
 
     @quiet
     def end_jets(self, ends: Array) -> list[Array]:
@@ -133,18 +139,22 @@ def _cells(sample: Callable[[Array], Array], lower: float, upper: float) -> Cell
 
 
 def _kinks(sample: Callable[[Array], Array], x: Array, y: Array, noise: float) -> list[Array]:
-    """Bracket the places where a turn stands out and does not fade as the samples close in."""
+    """Bracket the kinks: places where the slope's change stays large as the samples close in."""
     if len(x) < _SAMPLES:
         return []
     turn = np.pad(np.abs(np.diff(y, 2)), 3)
     around = np.maximum(np.maximum(turn[:-4], turn[4:]), noise)
-    own = turn[2:-2]
-    peaks = np.flatnonzero((own > 4 * around) & (own > turn[1:-3]) & (own >= turn[3:-1]))
+    second_difference = turn[2:-2]
+    peaks = np.flatnonzero(
+        (second_difference > 4 * around)
+        & (second_difference > turn[1:-3])
+        & (second_difference >= turn[3:-1])
+    )
     width = max(_KINK_WIDTH * (x[-1] - x[0]), _NOISE * np.abs(x).max())
     brackets: list[Array] = []
     for peak in peaks:
         lo, hi = x[peak - 1], x[peak + 1]
-        jump = first_jump = own[peak] / (x[1] - x[0])
+        jump = first_jump = second_difference[peak] / (x[1] - x[0])
         while hi - lo > width and jump > first_jump / 4:
             grid = np.linspace(lo, hi, 17)
             turns = np.abs(np.diff(sample(grid), 2))

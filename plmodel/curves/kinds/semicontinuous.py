@@ -30,8 +30,8 @@ class Semicontinuous(Function):
         return cls(original, can_be_off, lower, upper, original.size)
 
     def take(self, index: Array) -> Function:
-        own = self.can_be_off[index], self.lower[index], self.upper[index]
-        return Semicontinuous(self.original.take(index), *own, len(index))
+        selected = self.can_be_off[index], self.lower[index], self.upper[index]
+        return Semicontinuous(self.original.take(index), *selected, len(index))
 
     def _on(self, x: Array) -> Array:
         return np.clip(x, self.lower, self.upper)

@@ -108,14 +108,16 @@ class Stack(Function):
         found = [
             (members, *function.corners()) for function, members in _with_checkpoints(self.parts)
         ]
-        term = np.concatenate([members[own] for members, own, _ in found])
+        term = np.concatenate([members[local_term] for members, local_term, _ in found])
         return term, np.concatenate([x for _, _, x in found])
 
     def cells(self, lower: Array, upper: Array, tolerance: float = SHAPE_TOLERANCE) -> Cells:
-        return self._gather(lambda function, own: function.cells(lower[own], upper[own], tolerance))
+        return self._gather(
+            lambda function, part: function.cells(lower[part], upper[part], tolerance)
+        )
 
     def jumps(self, lower: Array, upper: Array) -> Cells:
-        return self._gather(lambda function, own: function.jumps(lower[own], upper[own]))
+        return self._gather(lambda function, part: function.jumps(lower[part], upper[part]))
 
     def _gather(self, ask: Callable[[Function, Array], Cells]) -> Cells:
         found = []

@@ -1,8 +1,17 @@
-"""A syntax tree and its parameter values to a straight-line program.
+"""Compiling a syntax tree and its parameter values into a straight-line program.
 
-What does not depend on x is computed once, and a repeated part is computed once. Logistic, Hill
-and softplus shapes become single steps however they were typed: those cannot overflow, and their
-enclosures are tight enough to certify a whole curve in a few cells.
+Parts that do not depend on x are folded into constants, and a repeated part is computed once. Some
+shapes are recognised, up to constant factors and offsets, and become single steps:
+
+    logistic      exp(u) / (1 + exp(u))
+    Hill          u**p / (1 + u**p), and saturation u / (1 + u)
+    softplus      log(1 + exp(u))
+    arcsinh       log(u + sqrt(u**2 + 1))
+    entropy       u * log(u)
+
+As typed, these overflow or cancel, and interval arithmetic overestimates them because u occurs more
+than once. As single steps their enclosures are tight enough to certify a whole curve in a few
+cells. Each rewriting is an identity, so it changes the values only by rounding.
 """
 
 from collections.abc import Mapping, Sequence
@@ -36,6 +45,8 @@ def _is_same(a: Any, b: Any) -> bool:
 
 
 class _Builder:
+    """Collects steps and constants under integer keys; equal ones get the same key."""
+
     def __init__(self, numbers: Sequence[Array], parameters: Mapping[str, Array]) -> None:
         self.leaves: dict[str, Any] = {"number": numbers, "name": parameters}
         self.steps: dict[int, Step] = {}
@@ -59,6 +70,7 @@ class _Builder:
         return key
 
     def scaled(self, key: int, factor: Any, offset: Any = 0.0) -> int:
+        """Return factor * step + offset."""
         if np.any(factor != 1):
             key = self.step("multiply", key, self.constant(factor))
         return self.step("add", key, self.constant(offset)) if np.any(offset != 0) else key
@@ -91,7 +103,7 @@ class _Builder:
             case "<=" | ">":
                 return self.step("reaches", *operands[::-1])
             case "if":
-                # A strict comparison is the opposite of the step that stands for it.
+                # a < b is compiled as a >= b, with the two values swapped.
                 condition, *values = operands
                 return self.step("select", condition, *values[:: 1 if "=" in tree[1][0] else -1])
             case "*":
@@ -131,6 +143,7 @@ class _Builder:
         return factor, key, offset
 
     def product(self, left: int, right: int) -> int:
+        """Return a product, as one step if it is a square or u * log(u)."""
         for one, other in ((left, right), (right, left)):
             (a, core, b), (c, logarithm, d) = self.affine(one), self.affine(other)
             if core is None or logarithm is None:
@@ -223,11 +236,11 @@ class _Builder:
             share = self.step("logistic", self.step("negate", shifted) if falling else shifted)
         elif operands := self.operands_of(core, "power"):
             p = self.constants[operands[1]]
-            stretch = (c / d) ** (1 / p)
-            if not _positive(stretch) or not (_positive(p) or _positive(-p)):
+            scale = (c / d) ** (1 / p)
+            if not _positive(scale) or not (_positive(p) or _positive(-p)):
                 return None
             direction = self.constant(falling == _positive(p))
-            base = self.scaled(operands[0], stretch)
+            base = self.scaled(operands[0], scale)
             share = self.step("hill", base, self.constant(np.abs(p)), direction)
         elif falling:
             return None

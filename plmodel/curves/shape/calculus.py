@@ -1,4 +1,9 @@
-"""Roots, tangent points and integrals on cells, many at once."""
+"""Roots, tangent points and integrals on cells, many at once.
+
+Roots are found by Newton's method, safeguarded by bisection. On a convex or concave cell the
+derivative is monotone, so the point with a given slope is such a root. Integrals use adaptive
+Gauss-Legendre quadrature: a range is halved until its halves add up to the whole.
+"""
 
 from collections.abc import Callable
 
@@ -20,6 +25,7 @@ _NODES, _WEIGHTS = gauss_rule(7)
 # Bounds come from tangents at a root that was found, so a rough root loosens but never breaks them.
 _PRECISION = 1e-11  # of the distance to the nearer end of the bracket
 _LEAST_STEP = 1e-14  # of the bracket, for a root on its very end
+_MOST_PARTS = 256  # of one integral; what has not converged by then is rounding noise
 
 
 @quiet
@@ -47,13 +53,13 @@ def rising_root(
         sound = (x - step >= lo) & (x - step <= hi) & (np.abs(step) <= last_step / 2)
         moved = x - step
         if not (sound := sound & (slope < np.inf)).all():
-            # A step that overshoots the range's own end points to a root very close to that end.
+            # A step beyond an end of the first bracket suggests a root very close to that end.
             share = np.where((lo == origin) & (moved < lo), 0.04, 0.5)
             share = np.where((hi == end) & (moved > hi), 0.96, share)
             moved = np.where(sound, moved, lo + (hi - lo) * share)
         last_step = np.abs(moved - x)
         root[index] = x = moved
-        # Measured from the nearer end, where a curve may turn ever faster.
+        # Precision is relative to the nearer end, since curvature may be infinite there.
         room = np.minimum(x - origin, end - x)
         going = last_step > precision * room + 2 * EPSILON * np.abs(x) + _LEAST_STEP * (
             end - origin
@@ -76,8 +82,8 @@ def tangent_points(
 
     def residual(index: Array, at: Array) -> tuple[Array, Array]:
         cell = inner[index]
-        _, own, bend = function.take(cells.term[cell]).jet(at, 2)
-        return (own - slope[cell]) * cells.sign[cell], bend * cells.sign[cell]
+        _, derivative, curvature = function.take(cells.term[cell]).jet(at, 2)
+        return (derivative - slope[cell]) * cells.sign[cell], curvature * cells.sign[cell]
 
     x[inner] = rising_root(residual, cells.lo[inner], cells.hi[inner], precision=precision)
     return x
@@ -100,7 +106,7 @@ def integrate(
         middle = lo + (hi - lo) / 2
         left, right = gauss(index, lo, middle), gauss(index, middle, hi)
         going = (np.abs(left + right - whole) > tolerance[index]) & (rounds_left > 0)
-        going &= np.bincount(index)[index] < 256  # noise never settles
+        going &= np.bincount(index)[index] < _MOST_PARTS
         total += np.bincount(index[~going], (left + right)[~going], len(total))
         if not going.any():
             break

@@ -1,4 +1,8 @@
-"""Cells: stretches of the curves' ranges on which the curvature has one sign."""
+"""Cells: intervals of the curves' ranges on which the curvature has one sign.
+
+A run is a longest such cell. The same flat table also holds other intervals that belong to terms,
+such as jumps, excluded intervals and subdomains.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -8,8 +12,9 @@ import numpy as np
 from plmodel._arrays import Array, is_first, is_last, items_of, locate, spread
 
 CONVEX, STRAIGHT, CONCAVE = 1, 0, -1
-# More labels for `merge`: a cell that may join either neighbour, a tiny one that joins only its
-# like, and one that stays alone because its curvature is in too much doubt.
+# More labels for `merge`. An EITHER cell is so nearly linear that it may join either neighbour. A
+# SLIVER is a tiny cell, as around a kink, and joins only other slivers. A ROUGH cell's curvature
+# could not be decided, so it stays alone.
 EITHER, SLIVER, ROUGH = 2, 3, 4
 
 
@@ -112,16 +117,16 @@ def merge(cells: Cells) -> Cells:
     label = cells.sign
     rough = label == ROUGH
     apart = (label == SLIVER) | rough
-    stretch_starts = is_first(cells.term) | is_first(apart) | rough | is_first(rough)
-    stretch = np.cumsum(stretch_starts) - 1
+    group_starts = is_first(cells.term) | is_first(apart) | rough | is_first(rough)
+    group = np.cumsum(group_starts) - 1
     place = np.arange(len(cells))
     decided = label != EITHER
     before = np.maximum.accumulate(np.where(decided, place, 0))
     after = np.minimum.accumulate(np.where(decided, place, len(cells) - 1)[::-1])[::-1]
-    sign = np.where(decided[after] & (stretch[after] == stretch), label[after], STRAIGHT)
-    sign = np.where(decided[before] & (stretch[before] == stretch), label[before], sign)
+    sign = np.where(decided[after] & (group[after] == group), label[after], STRAIGHT)
+    sign = np.where(decided[before] & (group[before] == group), label[before], sign)
     sign = np.where(apart, STRAIGHT, sign).astype(np.int8)
-    starts = np.flatnonzero(stretch_starts | is_first(sign))
+    starts = np.flatnonzero(group_starts | is_first(sign))
     lo, hi = cells.lo[starts], cells.hi[np.append(starts[1:], len(cells)) - 1]
     total = np.add.reduceat(cells.slack, starts)
     slack = np.where(apart[starts], total, total * (hi - lo))

@@ -1,4 +1,18 @@
-"""Prove the curvature of formulas by cutting their ranges until the enclosures decide it."""
+"""Proving where a formula is convex or concave, by interval subdivision.
+
+The value and two derivatives are enclosed on each cell. A cell is finished in one of three cases,
+and otherwise it is divided.
+
+1. The enclosure of f'' has one sign. The cell is then convex or concave, with no slack.
+2. The slope changes so little across it that, even over the whole range, this would move the curve
+   by less than the tolerance. The cell joins a neighbour, as happens around an inflection.
+3. It is tiny, and the values on it differ by less than the tolerance, as around a kink.
+
+In the last two cases the greatest possible departure from the stated shape is recorded as the run's
+slack. Every bound subtracts the slack, so it stays valid however the subdivision ended. A cell that
+cannot be divided and still has no finite enclosure is a pole, and is refused. If a curve has too
+many open cells, the least uncertain ones are finished early, and their uncertainty becomes slack.
+"""
 
 from dataclasses import replace
 
@@ -17,14 +31,14 @@ _SLIVER_WIDTH = 1e-13  # as a share of the range: a kink is placed no more close
 _LEAST_WIDTH = 1e-60  # near zero, floats would let the cutting go on for hundreds of rounds
 _RESOLUTION = 4 * EPSILON  # of x: a narrower cell has too few floats to be cut
 _LEAST_SPAN = 1e-4  # of the largest value, as a flat curve's own span is only rounding
-_LEAST_ALLOWANCE = 1e-250  # above the doubt that underflow leaves in a tail
-_CELLS_PER_TERM = 1 << 15  # past this many open cells, the smaller doubts are kept as slack
-_WORTH_CUTTING = 8  # a cell is then cut only if its doubt is this many times the common one
+_LEAST_ALLOWED = 1e-250  # above the error that underflow leaves in a tail
+_CELLS_PER_TERM = 1 << 15  # past this many open cells, the less uncertain ones become slack
+_WORTH_CUTTING = 8  # a cell is then cut only if it is this many times as uncertain as most
 _ROUGH_GROUP = 256  # such cells are joined this many at a time; slack grows with the square
 _CELLS_AT_ONCE = 1 << 16  # in a batch; this bounds the memory and the wait for a checkpoint
 
 
-class _Crowded(Exception):
+class _TooManyCells(Exception):
     """Too many cells are open; the batch must be done in parts."""
 
 
@@ -39,7 +53,7 @@ def certified_cells(
         with renumbered(block):
             try:
                 cells = _certify(*arguments)
-            except _Crowded:
+            except _TooManyCells:
                 cells = certified_cells(*arguments, step=-(-len(block) // 8))
         parts.append(cells.renumber(block))
     return Cells.gather(parts)
@@ -62,40 +76,42 @@ def _certify(function: Function, lower: Array, upper: Array, tolerance: float) -
     while len(cells):
         checkpoint()
         term, width = cells.term, cells.hi - cells.lo
-        value, slope, bend = function.take(term).enclose(cells.lo, cells.hi)
-        # The samples miss a peak at the head of a long tail; the enclosures come upon it.
+        value, slope, curvature = function.take(term).enclose(cells.lo, cells.hi)
+        # The first samples can miss a narrow peak, so the enclosures update the curve's span.
         np.minimum.at(low, term, value.hi)
         np.maximum.at(high, term, value.lo)
         span = high - low + _LEAST_SPAN * np.maximum(high, -low)
-        allowance = np.maximum(tolerance * span, _LEAST_ALLOWANCE)[term]
+        allowed = np.maximum(tolerance * span, _LEAST_ALLOWED)[term]
         rise = value.hi - value.lo
-        turn = np.fmin(np.maximum(-bend.lo, bend.hi) * width, slope.hi - slope.lo)
-        convex, concave, bounded = bend.lo >= 0, bend.hi <= 0, rise < np.inf
+        slope_change = np.fmin(np.maximum(-curvature.lo, curvature.hi) * width, slope.hi - slope.lo)
+        convex, concave, bounded = curvature.lo >= 0, curvature.hi <= 0, rise < np.inf
         signed = (convex != concave) & bounded
-        level = (turn * length[term] <= allowance) & bounded & ~signed
-        doubt = np.where(signed | level, np.nan, np.where(bounded, turn * width, np.inf))
+        nearly_linear = (slope_change * length[term] <= allowed) & bounded & ~signed
+        uncertainty = np.where(
+            signed | nearly_linear, np.nan, np.where(bounded, slope_change * width, np.inf)
+        )
         if len(cells) > _CELLS_PER_TERM:
-            accepted = np.maximum(accepted, _crowded_doubt(term, doubt, function.size))
-        spent = doubt <= accepted[term]
-        rough = spent & (doubt < np.inf)
+            accepted = np.maximum(accepted, _accepted_uncertainty(term, uncertainty, function.size))
+        spent = uncertainty <= accepted[term]
+        rough = spent & (uncertainty < np.inf)
         resolution = _RESOLUTION * np.maximum(np.abs(cells.lo), np.abs(cells.hi))
         indivisible = spent | (width <= np.maximum(resolution, _LEAST_WIDTH * length[term]))
-        tiny = (width <= _SLIVER_WIDTH * length[term]) & (rise <= allowance)
-        done = signed | level | tiny | indivisible
-        label = np.where(level, EITHER, np.where(rough, ROUGH, SLIVER))
+        tiny = (width <= _SLIVER_WIDTH * length[term]) & (rise <= allowed)
+        done = signed | nearly_linear | tiny | indivisible
+        label = np.where(nearly_linear, EITHER, np.where(rough, ROUGH, SLIVER))
         label = np.where(signed, np.where(convex, CONVEX, CONCAVE), label).astype(np.int8)
-        slack = np.where(signed, 0.0, np.where(level | rough, turn, rise))
+        slack = np.where(signed, 0.0, np.where(nearly_linear | rough, slope_change, rise))
         settled.append(_joined(replace(cells, sign=label, slack=slack)[done]))
         if (pole := indivisible & ~bounded).any():
             require_finite(term, plainest(cells.lo, cells.hi), ~pole, lower, upper)
-        # Enclosures say nothing where a curve is undefined, so look there.
-        if (unknown := doubt == np.inf).any():
+        # An infinite enclosure may mean that the curve is undefined, so evaluate it there.
+        if (unknown := uncertainty == np.inf).any():
             middle = (cells.lo + width / 2)[unknown]
             finite = np.isfinite(function.take(term[unknown])(middle))
             require_finite(term[unknown], middle, finite, lower, upper)
         cells = cells[~done]
         if len(cells) * _BRANCHES > _CELLS_AT_ONCE and function.size > 1:
-            raise _Crowded
+            raise _TooManyCells
         cells = cells.divide(np.full(len(cells), _branches(len(cells))))
     return merge(Cells.gather(settled))
 
@@ -107,12 +123,12 @@ def _branches(count: int) -> int:
     return branches
 
 
-def _crowded_doubt(term: Array, doubt: Array, size: int) -> Array:
-    """Return the doubt that each term must accept, so that only its worst cells are cut."""
-    accepted, is_open = np.full(size, -np.inf), ~np.isnan(doubt)
-    for own in np.flatnonzero(np.bincount(term[is_open]) > _CELLS_PER_TERM):
-        worst_first = np.sort(doubt[is_open & (term == own)])[::-1]
-        accepted[own] = _WORTH_CUTTING * worst_first[_CELLS_PER_TERM // _BRANCHES]
+def _accepted_uncertainty(term: Array, uncertainty: Array, size: int) -> Array:
+    """Return the uncertainty that each term keeps as slack, so only its worst cells are cut."""
+    accepted, is_open = np.full(size, -np.inf), ~np.isnan(uncertainty)
+    for member in np.flatnonzero(np.bincount(term[is_open]) > _CELLS_PER_TERM):
+        worst_first = np.sort(uncertainty[is_open & (term == member)])[::-1]
+        accepted[member] = _WORTH_CUTTING * worst_first[_CELLS_PER_TERM // _BRANCHES]
     return accepted
 
 

@@ -1,4 +1,9 @@
-"""A curve's shape, in the words that a user would use."""
+"""A curve's shape as `Curve.shape` reports it: its kind, inflections and kinks.
+
+An inflection is where two runs of opposite sign meet. A sliver between runs may be a kink, and is
+taken for one if the change of slope across it does not shrink with the distance over which it is
+measured.
+"""
 
 from dataclasses import dataclass
 
@@ -12,8 +17,8 @@ from plmodel.curves.shape.certify import plainest
 _SLIVER = 1e-7  # of the range: a straight cell narrower than this stands for a kink
 _FAR_SLIVER = 1e-13  # of x, for a short range so far from zero that floats are coarse
 _MOST_SLIVER = 0.01  # of the range, even then
-_FINEST = 1e-14  # the tolerance for a description, which should miss no bend that floats show
-_KINK_REACH = 1e-6  # of the range: a slope's jump is measured this far to each side
+_FINEST = 1e-14  # the tolerance for a description, to miss no curvature that floats can show
+_KINK_OFFSET = 1e-6  # of the range: a slope's jump is measured this far to each side
 _LEAST_JUMP = 1e-7  # of the slope; a smaller jump may be rounding
 
 
@@ -37,8 +42,10 @@ class Shape:
 
 def is_sliver(cells: Cells, lower: Array, upper: Array) -> Array:
     """Mark the straight cells of almost no width, which is how kinks are kept."""
-    floor = _FAR_SLIVER * np.maximum(np.abs(lower), np.abs(upper))
-    limit = np.maximum(_SLIVER * (upper - lower), np.minimum(floor, _MOST_SLIVER * (upper - lower)))
+    resolution = _FAR_SLIVER * np.maximum(np.abs(lower), np.abs(upper))
+    limit = np.maximum(
+        _SLIVER * (upper - lower), np.minimum(resolution, _MOST_SLIVER * (upper - lower))
+    )
     return (cells.sign == 0) & (cells.hi - cells.lo < limit[cells.term])
 
 
@@ -63,31 +70,31 @@ def describe(function: Function, lower: Array, upper: Array) -> list[Shape]:
     """Return the shape of each member."""
     cells = function.cells(lower, upper, _FINEST)
     term, x = kinks_of(function, cells, lower, upper)
-    # A jump in the slope, unlike a bend, does not shrink with the distance it is measured over.
-    reach = _KINK_REACH * (upper - lower)[term]
+    # Measure the change of slope over two distances; at a kink both give about the same.
+    offset = _KINK_OFFSET * (upper - lower)[term]
     members = function.take(term)
 
     def slopes_at(distance: Array) -> Array:
         ends = np.clip([x - distance, x + distance], lower[term], upper[term])
         return members.end_jets(ends)[1]
 
-    slopes = slopes_at(reach)
-    far, near = (np.diff(pair, axis=0)[0] for pair in (slopes, slopes_at(reach / 5)))
+    slopes = slopes_at(offset)
+    far, near = (np.diff(pair, axis=0)[0] for pair in (slopes, slopes_at(offset / 5)))
     jumps = (np.abs(near) > 0.6 * np.abs(far)) & (
         np.abs(near) > _LEAST_JUMP * np.abs(slopes).max(axis=0)
     )
     runs = cells[~is_sliver(cells, lower, upper)]
     shapes, steps = [], function.jumps(lower, upper)
-    for member, own in members_by_label(runs.term):
-        mine = jumps & (term == member) if len(term) else jumps
-        kinks, sign = np.sort(x[mine]), runs.sign[own]
-        signs = set(sign) | set(np.sign(near[mine]))
+    for member, member_runs in members_by_label(runs.term):
+        is_kink = jumps & (term == member) if len(term) else jumps
+        kinks, sign = np.sort(x[is_kink]), runs.sign[member_runs]
+        signs = set(sign) | set(np.sign(near[is_kink]))
         kind = {(): "linear", (1,): "convex", (-1,): "concave"}.get(tuple(signs - {0}), "mixed")
-        turns = runs.hi[own[:-1]][sign[:-1] * sign[1:] < 0]
+        turns = runs.hi[member_runs[:-1]][sign[:-1] * sign[1:] < 0]
         distance = np.abs(turns[:, None] - kinks).min(axis=1, initial=np.inf)
-        if len(own_steps := steps[steps.term == member]):
-            places = np.where(own_steps.sign > 0, own_steps.lo, own_steps.hi)
+        if len(member_steps := steps[steps.term == member]):
+            places = np.where(member_steps.sign > 0, member_steps.lo, member_steps.hi)
             kind, kinks = "mixed", np.union1d(kinks, places)
-            distance[np.isin(turns, own_steps.lo)] = 0.0
-        shapes.append(Shape(kind, turns[distance > _KINK_REACH * (upper - lower)[member]], kinks))
+            distance[np.isin(turns, member_steps.lo)] = 0.0
+        shapes.append(Shape(kind, turns[distance > _KINK_OFFSET * (upper - lower)[member]], kinks))
     return shapes

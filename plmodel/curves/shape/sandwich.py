@@ -1,4 +1,10 @@
-"""A chord and two tangents hold a curve between them on each cell."""
+"""The triangle that holds a convex or concave curve on a cell.
+
+A convex curve lies below its chord and above the tangents at both ends. Let a and b be the
+distances from the chord to each end's tangent, measured at the opposite end. The tangents then meet
+a share b / (a + b) of the way along the cell, at a depth of a * b / (a + b) below the chord. A
+concave curve is the mirror image. Underestimators and proven errors are built from these triangles.
+"""
 
 from dataclasses import dataclass
 
