@@ -31,6 +31,7 @@ from plmodel.knots.sides import SIDES
 
 MAX_PIECES = 10_000
 _CURVES_IN_A_TASK = 256
+_SHAPE_TOLERANCE = 1e-13  # of a curve's span: below the least tolerance that is accepted
 _MOST_VALUES = 1 << 28  # knots in a whole batch: 4 GiB of x and y
 
 
@@ -98,7 +99,7 @@ def approximate(
     lower, upper, knots, tolerance = given.values()
     function, lo, hi, is_batch = on_ranges(curve, lower, upper)
     with numbered_if(is_batch):
-        # Each stretch between jumps is a curve of its own.
+        # Each subdomain between jumps is approximated as a separate curve.
         parts = subdomains(function.jumps(lo, hi), lo, hi)
         smooth = function if len(parts) == function.size else function.take(parts.term)
         reports: Reports = []
@@ -178,7 +179,7 @@ def _tolerance_task(
     block: Array, function: Function, lower: Array, upper: Array, *rest: Any
 ) -> list[Found]:
     with renumbered(block):
-        found = tolerance_knots(function, function.cells(lower, upper, 1e-13), *rest)
+        found = tolerance_knots(function, function.cells(lower, upper, _SHAPE_TOLERANCE), *rest)
     return [(block[members], x, y) for members, x, y in found]
 
 

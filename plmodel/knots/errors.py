@@ -1,7 +1,11 @@
 """The error of a polyline against its curve.
 
-On a run the difference between the two is convex or concave. It has one extreme and at most two
-roots there, so the errors are found rather than sampled, and a narrow spike is not missed.
+The range is cut at the knots and at the ends of the runs. On each cell the difference d(x) between
+curve and polyline is then convex or concave. It has one extremum, the turning point where the curve
+has the piece's slope, and at most one root on each side of that.
+
+So the maximum error is the greatest |d| at the ends and turning points, and the area error is the
+sum of |integral of d| between the roots. Nothing is sampled, so a narrow spike is not missed.
 """
 
 from dataclasses import dataclass, replace
@@ -14,6 +18,11 @@ from plmodel.curves.kinds.points import Points
 from plmodel.curves.shape.calculus import integrate, rising_root, tangent_points
 from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.sandwich import sandwich
+
+_ROOT_PRECISION = 1e-7  # of a cell; the errors are off by about its square
+_AROUND_TURN = 1e-5  # of a cell: wide enough to hold the true turning point
+_AREA_PRECISION = 1e-9  # of an interval's width times its greatest error; more than is ever shown
+_ROUNDING = 16 * EPSILON  # of the line's terms: a smaller difference has no sign
 
 
 @dataclass(frozen=True)
@@ -42,8 +51,9 @@ class Deviation:
 
     def limits(self) -> Array:
         """Return proven limits on how far the polyline is above and below the curve, by cell."""
-        # Tangents just either side of the turning point close in on it, even at a kink.
-        near = 1e-5 * (self.cells.hi - self.cells.lo)
+        # The turning point is only approximate, so the curve is bounded by its triangles on three
+        # parts of the cell. The middle part is tiny, which makes the limit tight even at a kink.
+        near = _AROUND_TURN * (self.cells.hi - self.cells.lo)
         edges = [self.cells.lo, self.turning_point - near, self.turning_point + near, self.cells.hi]
         edges = list(np.clip(edges, self.cells.lo, self.cells.hi))
         worst = np.full((2, len(self.cells)), -np.inf)
@@ -63,13 +73,13 @@ class Deviation:
 
     @quiet
     def areas(self) -> tuple[Array, Array]:
-        """Return the cell and the signed area of each stretch on which the sign is constant."""
+        """Return the cell and the signed area of each interval on which the sign is constant."""
         cell = np.tile(np.arange(len(self.cells)), 2)
         lo = np.append(self.cells.lo, self.turning_point)
         hi = np.append(self.turning_point, self.cells.hi)
         cell, lo, hi = cell[lo < hi], lo[lo < hi], hi[lo < hi]
         (ends,) = self.at(cell, np.stack([lo, hi]))
-        noise = 16 * EPSILON * np.abs([self.level[cell], self.slope[cell] * hi]).sum(axis=0)
+        noise = _ROUNDING * np.abs([self.level[cell], self.slope[cell] * hi]).sum(axis=0)
         cut = np.flatnonzero((ends.min(axis=0) < -noise) & (ends.max(axis=0) > noise))
 
         def residual(index: Array, x: Array) -> tuple[Array, Array]:
@@ -77,8 +87,8 @@ class Deviation:
             rising = np.sign(ends[1, cut[index]])
             return value * rising, slope * rising
 
-        root = rising_root(residual, lo[cut], hi[cut], precision=1e-7)
-        tolerance = (1e-9 * np.abs(ends).max(axis=0) + noise) * (hi - lo)
+        root = rising_root(residual, lo[cut], hi[cut], precision=_ROOT_PRECISION)
+        tolerance = (_AREA_PRECISION * np.abs(ends).max(axis=0) + noise) * (hi - lo)
         cell, tolerance = np.append(cell, cell[cut]), np.append(tolerance, tolerance[cut])
         lo, hi = np.append(lo, root), np.append(hi, hi[cut])
         hi[cut] = root
@@ -99,12 +109,12 @@ class Deviation:
 def deviation(function: Function, runs: Cells, line: Points) -> Deviation:
     """Compare each member with its polyline."""
     term, x = line.corners()
-    own_term, own_x = function.corners()
-    cells = runs.split_terms(np.append(term, own_term), np.append(x, own_x))
+    corner_term, corner_x = function.corners()
+    cells = runs.split_terms(np.append(term, corner_term), np.append(x, corner_x))
     piece = locate(line.x, line.first[cells.term], line.last[cells.term] - 1, cells.lo)
     width = line.x[piece + 1] - line.x[piece]
     slope = np.where(width > 0, (line.y[piece + 1] - line.y[piece]) / width, 0.0)
-    turning_point = tangent_points(function, cells, slope, precision=1e-7)
+    turning_point = tangent_points(function, cells, slope, precision=_ROOT_PRECISION)
     return Deviation(function, cells, piece, line.x[piece], line.y[piece], slope, turning_point)
 
 

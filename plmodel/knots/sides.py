@@ -1,4 +1,10 @@
-"""Moving knots off the curve, so that the polyline is under it, over it or astride it."""
+"""Moving knots off the curve, so that the polyline is under it, over it or centred on it.
+
+For `under`, each knot is lowered by the greater of the proven amounts by which its two pieces are
+above the curve. Both ends of a piece then fall by at least that piece's excess, so all of it is
+under the curve. `over` is the mirror image. For `free`, the whole polyline is moved so that its
+greatest errors above and below are equal.
+"""
 
 import numpy as np
 

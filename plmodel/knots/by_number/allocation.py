@@ -1,4 +1,8 @@
-"""A curve's knots, shared among the stretches between its jumps."""
+"""Sharing a curve's knots among the subdomains between its jumps.
+
+Each subdomain gets pieces in proportion to its mass, the integral of |f''|^(1/3). All pieces then
+have about the same area error, which is the condition for the least total; see `density`.
+"""
 
 import numpy as np
 
@@ -7,35 +11,34 @@ from plmodel.curves.function import Function
 from plmodel.curves.shape.cells import Cells
 from plmodel.knots.by_number.density import density
 
-_LEAST_SHARE = 1e-9  # of a knot, so that stretches that want none can still share them
-_GRID = 16  # cells over which a stretch's bend is measured
+_LEAST_SHARE = 1e-9  # of a knot, so that linear subdomains can share the knots if all are linear
+_GRID = 16  # cells over which a subdomain's mass is measured
 
 
 @quiet
 def shared_counts(function: Function, parts: Cells, counts: Array) -> Array:
-    """Give each stretch its share of its curve's knots, so that all pieces have like errors.
-
-    `function` has a member for each stretch.
-    """
+    """Return each subdomain's number of knots; `function` has a member for each subdomain."""
     wide = np.flatnonzero(parts.lo < parts.hi)
     result, term = np.zeros(len(parts), dtype=int), parts.term[wide]
     several = np.bincount(term, minlength=len(counts))[term] > 1
     result[wide[~several]] = counts[term[~several]]
     if several.any():
-        own, term = wide[several], term[several]
-        mass = density(function.take(own), parts.lo[own], parts.hi[own], _GRID).mass.sum(axis=0)
+        sharing, term = wide[several], term[several]
+        mass = density(
+            function.take(sharing), parts.lo[sharing], parts.hi[sharing], _GRID
+        ).mass.sum(axis=0)
         pieces = counts + np.bincount(term, minlength=len(counts))
         wanted = (
             np.maximum(pieces[term] * mass / np.bincount(term, mass)[term] - 1, 0.0) + _LEAST_SHARE
         )
         # Rounding the running total keeps each curve's sum right.
         reached = np.cumsum(counts[term] * wanted / np.bincount(term, wanted)[term])
-        result[own] = np.diff(np.round(reached), prepend=0.0)
+        result[sharing] = np.diff(np.round(reached), prepend=0.0)
     return result
 
 
 def joined_rows(term: Array, x: Array, y: Array) -> tuple[Array, Array, Array | None]:
-    """Put the stretches' rows of knots end to end, and mark the knots that follow a jump."""
+    """Put the subdomains' rows of knots end to end, and mark the knots that follow a jump."""
     if is_first(term).all():
         return x, y, None
     kept = np.diff(x, axis=1, prepend=-np.inf) > 0

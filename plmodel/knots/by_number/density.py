@@ -1,4 +1,10 @@
-"""Where a run needs knots. With many of them, the best ones share |f''|^(1/3) out equally.
+"""The asymptotically best density of knots on a run.
+
+The area between a curve and a short chord of width h is about |f''| * h^3 / 12. The cube root of
+that area is called the cell's mass. Masses add up when cells are joined, so the total mass M does
+not depend on the knots, and the sum of their cubes is least when all are equal. With n pieces the
+area error is then about M^3 / n^2. Knots that share the mass equally are the starting point of the
+exact methods.
 
 Grids and knots have one column per curve.
 """
@@ -13,6 +19,10 @@ from plmodel.curves.function import Function
 from plmodel.knots.by_number.equal import equal_knots
 
 _PASSES = 24
+_UNEVEN = 3.5  # a cell with this many times the mean mass is too coarse to measure the density
+_VALLEY = 0.8  # of the peaks on both sides; a shallower dip may come from the coarse grid
+_LEAST_SHARE = 1e-9  # of the largest mass: too little to move a knot
+_LEAST_MASS = 1e-100  # for a linear curve, whose masses are all zero
 
 
 @dataclass(frozen=True)
@@ -28,7 +38,7 @@ class Density:
         total = np.zeros((size, cells + 1))
         np.cumsum(self.mass.T, axis=1, out=total[:, 1:])
         total /= total[:, -1:]
-        # One search serves all curves once each has its own stretch of the number line.
+        # Adding 2 * column to the shares, which are from 0 to 1, lets one search serve all curves.
         column = np.arange(size)[:, None]
         wanted = np.broadcast_to(shares.T, (size, len(shares)))
         place = np.searchsorted((total + 2 * column).ravel(), wanted + 2 * column, side="right")
@@ -43,20 +53,20 @@ class Density:
         return np.ascontiguousarray(np.vstack([self.grid[0], inner, self.grid[-1]]))
 
     def has_valley(self) -> Array:
-        """Mark curves whose bend has two peaks: their knots have several local optima."""
+        """Mark curves whose curvature has two peaks, so their knots have several local optima."""
         height = self.mass / np.diff(self.grid, axis=0)
         peak = low = height[0]  # the highest so far, and the lowest since
         valley = ~np.isfinite(height.sum(axis=0))
         for here in height[1:]:
-            valley |= (low < 0.8 * peak) & (low < 0.8 * here)
+            valley |= (low < _VALLEY * peak) & (low < _VALLEY * here)
             low = np.where(here > peak, here, np.minimum(low, here))
             peak = np.maximum(peak, here)
         return valley
 
 
-def floored(mass: Array) -> Array:
+def with_least_mass(mass: Array) -> Array:
     """Give every cell some mass, so that shares of it are well defined."""
-    return mass + (1e-9 * mass.max(axis=0) + 1e-100)
+    return mass + (_LEAST_SHARE * mass.max(axis=0) + _LEAST_MASS)
 
 
 def sags(function: Function, grid: Array) -> Array:
@@ -66,7 +76,7 @@ def sags(function: Function, grid: Array) -> Array:
 
 
 def _masses(function: Function, grid: Array) -> Array:
-    return floored(np.cbrt(2 * sags(function, grid) * np.diff(grid, axis=0) / 3))
+    return with_least_mass(np.cbrt(2 * sags(function, grid) * np.diff(grid, axis=0) / 3))
 
 
 def density(function: Function, lo: Array, hi: Array, cells: int) -> Density:
@@ -75,7 +85,7 @@ def density(function: Function, lo: Array, hi: Array, cells: int) -> Density:
     mass = _masses(function, grid)
     for _ in range(_PASSES):
         checkpoint()
-        uneven = np.flatnonzero(mass.max(axis=0) > 3.5 * mass.mean(axis=0))
+        uneven = np.flatnonzero(mass.max(axis=0) > _UNEVEN * mass.mean(axis=0))
         if not len(uneven):
             break
         moved = Density(grid[:, uneven], mass[:, uneven]).even_knots(cells - 1)

@@ -1,7 +1,15 @@
-"""The best knots on any one curve, by dynamic programming.
+"""Knots on any one curve, by dynamic programming over the nodes of a grid.
 
-A coarse grid finds the few arrangements that are worth a closer look. Each is then moved through
-ever finer windows of a dense grid, on which every kink is a node.
+Let c(i, j) be the error of the chord from node i to node j. The least error from node i to the end,
+with k more knots, is
+
+    E(k, i) = min over j > i of c(i, j) + E(k - 1, j)
+
+with a maximum in place of the sum for the maximum error. This is exact on the grid whatever the
+curve's shape, but costs the square of the number of nodes. So it is run on a coarse grid, from both
+ends, which gives the best solution through every node, and so the few distinct local optima that
+are nearly best. Each is then improved by the same recursion on ever finer windows of a dense grid.
+The result is not proven best.
 """
 
 from dataclasses import dataclass, replace
@@ -18,8 +26,13 @@ from plmodel.knots.by_tolerance.minimum_link import fewest_on_curve
 
 _NODES_PER_PIECE = 240
 MOST_SEARCHED = 300  # with more knots, equal shares of the mass are as good a start
-_LEAST_CUT = 0.003
-_RIVALS = {"area": (3, 1.03), "max": (2, 1.25), "signed-area": (6, 4.0)}  # how many, how close
+_LEAST_GAIN = 0.003  # of the maximum error; the dense grid cannot resolve much less
+# How many local optima are refined, and the factor within which they must be of the best.
+_ALTERNATIVES = {"area": (3, 1.03), "max": (2, 1.25), "signed-area": (6, 4.0)}
+_PIECE_COST = 1e-13  # times a piece's squared width: among exact fits, even spacing wins
+_TILT = 1e-7  # of a piece's error, times its place: settles ties alike in any units
+_EXACT = 1e-9  # of the span: a smaller maximum error is not worth improving
+_STALLED = 1e-4  # a pass that gains a smaller share of the error moves on to finer windows
 
 
 @dataclass(frozen=True)
@@ -27,8 +40,9 @@ class _Table:
     x: Array
     y: Array
     measure: str
-    # "free" and "under" move each chord as if it were not joined to the next. "all under" charges
-    # for lowering the whole polyline, which shows that a narrow dip needs knots of its own.
+    # With "free" or "under", each chord is shifted to that side as if it were not joined to the
+    # next. "all under" charges as if the whole polyline were lowered with it, which makes a narrow
+    # dip costly enough to get knots.
     side: str = "on"
 
     def costs(self, left: Array, right: Array) -> Array:
@@ -37,26 +51,27 @@ class _Table:
         x, y = self.x[span], self.y[span]
         run = self.x[right] - self.x[left, None]
         slope = (self.y[right] - self.y[left, None]) / run
-        gap = slope[..., None] * (x - self.x[left, None])[:, None]
-        gap -= (y - self.y[left, None])[:, None]
-        gap *= x <= self.x[right, None]
+        distance = slope[..., None] * (x - self.x[left, None])[:, None]
+        distance -= (y - self.y[left, None])[:, None]
+        distance *= x <= self.x[right, None]
         if len(left) > 1:
-            gap *= (x >= self.x[left, None])[:, None]
+            distance *= (x >= self.x[left, None])[:, None]
         if self.measure == "max":
-            cost = np.abs(gap, out=gap).max(axis=2)
+            cost = np.abs(distance, out=distance).max(axis=2)
         elif self.measure == "signed-area":
-            cost = (gap @ node_weights(x)) ** 2
+            cost = (distance @ node_weights(x)) ** 2
         elif self.side == "on":
-            cost = np.abs(gap, out=gap) @ node_weights(x)
+            cost = np.abs(distance, out=distance) @ node_weights(x)
         elif self.side == "under":
-            cost = gap.max(axis=2) * run - gap @ node_weights(x)
+            cost = distance.max(axis=2) * run - distance @ node_weights(x)
         elif self.side == "all under":
-            cost = gap.max(axis=2) - gap @ node_weights(x)
+            cost = distance.max(axis=2) - distance @ node_weights(x)
         else:
-            gap -= (gap @ node_weights(x) / run)[..., None] * (x <= self.x[right, None])
-            cost = np.abs(gap, out=gap) @ node_weights(x)
-        # The slight tilt settles ties, as on a symmetric curve, the same way in any units.
-        return np.where(run > 0, (cost + 1e-13 * run**2) * (1 + 1e-7 * self.x[right]), np.inf)
+            distance -= (distance @ node_weights(x) / run)[..., None] * (x <= self.x[right, None])
+            cost = np.abs(distance, out=distance) @ node_weights(x)
+        return np.where(
+            run > 0, (cost + _PIECE_COST * run**2) * (1 + _TILT * self.x[right]), np.inf
+        )
 
     def join(self, a: Array, b: Array) -> Array:
         return np.maximum(a, b) if self.measure == "max" else a + b
@@ -65,7 +80,7 @@ class _Table:
 def search_knots(function: Function, runs: Cells, knots: int, measure: str) -> Array:
     """Return the ends and the knots of a batch of one curve."""
     wanted = max(2048, (knots + 1) * (_NODES_PER_PIECE if knots <= MOST_SEARCHED else 32))
-    wanted *= 3 if measure == "max" else 1  # it moves with a knot's error, not with its square
+    wanted *= 3 if measure == "max" else 1  # this error is first order in a knot's place
     grid = dense_grid(function, runs, knots, measure, wanted)
     x = grid.x
     if len(x) < knots + 2:
@@ -80,37 +95,38 @@ def search_knots(function: Function, runs: Cells, knots: int, measure: str) -> A
     found = [_polish(table, start, max(stride, 1)) for start in starts]
     error, path = min(found, key=lambda pair: pair[0])
     if measure == "max" and knots <= MOST_SEARCHED:
-        path = _undercut(table, error, path, len(runs) > 2)
+        path = _tightened(table, error, path, len(runs) > 2)
     return x[path]
 
 
 def rough_knots(grid: Grid, nodes: Array, knots: int, side: str) -> list[Array]:
     """Return choices among the nodes that suit chords, and chords that are moved to a side."""
     sides = ("on", "free") if side == "free" else ("on", "under", "all under")
-    tables = (_Table(*grid.scaled(), "area", own) for own in sides)
+    tables = (_Table(*grid.scaled(), "area", chord_side) for chord_side in sides)
     return [path for table in tables for path in _arrangements(table, nodes, knots)]
 
 
-def _undercut(table: _Table, error: float, path: Array, wavy: bool) -> Array:
-    """Ask for a path within a little less than the best maximum error, until there is none.
+def _tightened(table: _Table, error: float, path: Array, wavy: bool) -> Array:
+    """Lower the maximum error by finding paths in ever narrower corridors, until none fits.
 
-    One piece decides this measure, so a coarse grid misjudges arrangements by too much. On a
-    `wavy` curve the best knots may fit only in a narrow gap, so the last refusal is made sure of.
+    One piece decides this measure, so a coarse grid misjudges it by too much. On a `wavy` curve the
+    best knots may fit only in a narrow opening, so the last failure is checked by an exhaustive
+    search.
     """
-    met, step = error, _LEAST_CUT
-    while met > 1e-9:
+    met, step = error, _LEAST_GAIN
+    while met > _EXACT:
         checkpoint()
         allowed = (1 - step) * met
         corridor = table.x, table.y, table.y - allowed, table.y + allowed
         rival = fewest_on_curve(*corridor)
-        if wavy and len(rival) > len(path) and step == _LEAST_CUT:
+        if wavy and len(rival) > len(path) and step == _LEAST_GAIN:
             rival = fewest_on_curve(*corridor, every_start=True)
         if len(rival) > len(path):
-            if step == _LEAST_CUT:
+            if step == _LEAST_GAIN:
                 break
-            step = _LEAST_CUT
+            step = _LEAST_GAIN
             continue
-        # Knots to spare are put where they change least, and mean that more can be asked.
+        # Spare knots go to the first free nodes, and show that a larger step can be tried.
         spare = np.setdiff1d(np.arange(len(table.x)), rival)[: len(path) - len(rival)]
         step = min(3 * step, 0.5) if len(spare) else step
         rival_error, rival = _polish(table, np.union1d(rival, spare), 27)
@@ -121,7 +137,7 @@ def _undercut(table: _Table, error: float, path: Array, wavy: bool) -> Array:
 
 
 def _arrangements(table: _Table, nodes: Array, knots: int) -> list[Array]:
-    """Return the best choices of knots among the nodes that differ in more than detail."""
+    """Return the best few distinct local optima, as paths through the nodes."""
     size = len(nodes)
     band = size - 1 if size <= 480 else min(size - 1, max(8 * size // (knots + 1), 64))
     samples = np.union1d(nodes, (nodes[1:] + nodes[:-1]) // 2)
@@ -132,13 +148,13 @@ def _arrangements(table: _Table, nodes: Array, knots: int) -> list[Array]:
     for node in range(size - 1):
         checkpoint()
         (cost,) = coarse.costs(place[node : node + 1], place[node + 1 : node + 1 + band])
-        reach = np.arange(len(cost))
-        onward[node, reach] = backward[size - 2 - node - reach, reach] = cost
+        offset = np.arange(len(cost))
+        onward[node, offset] = backward[size - 2 - node - offset, offset] = cost
     to_end, following = _paths(table, onward, knots)
     to_start, preceding = _paths(table, backward, knots)
     through = table.join(to_end, to_start[::-1, ::-1])  # [k, i]: knot k + 1 sits on node i
     padded = np.pad(through, ((0, 0), (2, 2)), constant_values=np.inf)
-    most, closeness = _RIVALS[table.measure]
+    most, closeness = _ALTERNATIVES[table.measure]
     rival = through <= sliding_window_view(padded, 5, axis=1).min(axis=2)
     knot, spot = np.nonzero(rival & (through <= closeness * through.min()))
     paths: list[Array] = []
@@ -188,7 +204,7 @@ def _polish(table: _Table, path: Array, stride: int) -> tuple[float, Array]:
             total = options.min(axis=0)
         picks = _follow(choices[::-1], 0)[::-1]
         moved = np.array([window[pick] for window, pick in zip(windows, picks, strict=True)])
-        roaming = total[0] < best * (1 - 1e-4) and np.abs(moved - path).max() >= 3 * stride
+        roaming = total[0] < best * (1 - _STALLED) and np.abs(moved - path).max() >= 3 * stride
         path, best = moved, total[0]
         if not roaming and stride == 1:
             break

@@ -1,4 +1,9 @@
-"""One curve as a table that is dense where it bends, with a node on every kink."""
+"""One curve as a dense table, for the methods that search among nodes.
+
+Cells are divided until each holds about the same mass: the cube root of its area error, or the
+square root of its maximum error. A part of the nodes is spread evenly, so that linear parts have
+some too. Every kink is a node, since the best knots often lie exactly on kinks.
+"""
 
 from dataclasses import dataclass
 
@@ -12,6 +17,9 @@ from plmodel.curves.shape.description import is_sliver, kinks_of
 from plmodel.curves.shape.sandwich import sandwich
 
 _ROUNDING = 8 * EPSILON  # of the largest value
+# Added before rounding, so that an exact half rounds the same way in any units.
+_NODE_TIE, _COUNT_TIE = 1e-4, 1e-6
+_LEAST_FLOATS = 64  # a cell with fewer is not divided
 
 
 @dataclass(frozen=True)
@@ -32,14 +40,14 @@ class Grid:
         """Pick distinct nodes, the ends among them, that share the mass equally."""
         rank, size = np.arange(count), len(self.mass)
         shares = np.linspace(0, self.mass[-1], count)
-        nodes = np.rint(np.interp(shares, self.mass, np.arange(size)) + 1e-4)
+        nodes = np.rint(np.interp(shares, self.mass, np.arange(size)) + _NODE_TIE)
         nodes[0] = 0
         spare = np.minimum(np.maximum.accumulate(nodes.astype(int) - rank), size - count)
         spare[-1] = size - count
         return spare + rank
 
     def candidates(self, count: int, kinks: int) -> Array:
-        """Pick up to so many even nodes, and so many of the sharpest kinks."""
+        """Pick up to `count` nodes of equal mass, and up to `kinks` of the sharpest kinks."""
         x, y = self.scaled()
         turn = np.abs(np.diff(np.diff(y) / np.diff(x)))[self.kinks - 1]
         sharpest = self.kinks[np.argsort(-turn, kind="stable")[:kinks]]
@@ -61,12 +69,12 @@ def dense_grid(function: Function, runs: Cells, knots: int, measure: str, wanted
         checkpoint()
         width = cells.hi - cells.lo
         shape = sandwich(function, cells)
-        # On a table's straight pieces the depth is rounding, which must not draw the nodes.
+        # On a table's straight pieces the depth is rounding, which must not attract nodes.
         depth = shape.depth * (shape.depth > _ROUNDING * np.abs([shape.left, shape.right]).max())
         mass = np.sqrt(depth) if measure == "max" else np.cbrt(depth * width)
         mass = mass / (mass.sum() or 1.0) + min(0.25, 2 / (knots + 1)) * width / width.sum()
-        counts = np.clip(np.round(mass / mass.sum() * wanted + 1e-6), 1, 6).astype(int)
-        counts[width < 64 * np.spacing(np.abs(cells.hi))] = 1
+        counts = np.clip(np.round(mass / mass.sum() * wanted + _COUNT_TIE), 1, 6).astype(int)
+        counts[width < _LEAST_FLOATS * np.spacing(np.abs(cells.hi))] = 1
         if counts.max() <= 2 or not rounds_left:
             break
         cells = cells.divide(counts)

@@ -1,7 +1,14 @@
-"""The default method: the best knots, by the fastest route that a curve's shape allows.
+"""The default method: the best knots, by the fastest method that a curve's shape allows.
 
-Curves with one run, or two for an S, are done together. Whatever else there is, and whatever
-does not settle, goes to the search, one curve at a time. Knots have one column per curve.
+- A convex or concave curve goes to Newton's method for the area error, and has its errors made
+  equal for the maximum error.
+- An S-curve goes to Newton's method for the area error, once for each likely number of knots before
+  its inflection, since each number has its own local minimum.
+- Any other curve, and any on which those methods do not converge or may have several minima, goes
+  to dynamic programming.
+
+The first two work on a whole batch at once, and the last on one curve at a time. Knots have one
+column per curve.
 """
 
 import numpy as np
@@ -14,11 +21,14 @@ from plmodel.knots.by_number.density import Density, density
 from plmodel.knots.by_number.dynamic_program import search_knots
 from plmodel.knots.by_number.equal import equal_knots
 from plmodel.knots.by_number.equal_error import level_errors
-from plmodel.knots.by_number.newton import Bends, area_model, minimize_area, under_chords
+from plmodel.knots.by_number.newton import Shapes, area_model, minimize_area, under_chords
 from plmodel.knots.errors import measured
 
 # The piece across an inflection is long: on each side it takes this much of a piece's mass.
 _STRADDLE = 0.7
+_NOTABLE = 1e-4  # of the error: a start must gain this much to win, so that rounding never decides
+_SAME_OPTIMUM = 1e-3  # of the error: a start that converges this near confirms the best one
+_IDLE_MASS = 0.3  # of a piece's mass: a run with less gets no knot
 
 
 @quiet
@@ -57,8 +67,8 @@ def _grid_cells(knots: int) -> int:
 def _one_run(function: Function, equal: Array, sign: Array) -> tuple[Array, Array]:
     knots = len(equal) - 2
     mass = density(function, equal[0], equal[-1], _grid_cells(knots))
-    bends = Bends(function, -sign, None, mass.mass.sum(axis=0) ** 3 / (knots + 1) ** 2)
-    x, area, settled = minimize_area(bends, mass.even_knots(knots))
+    shapes = Shapes(function, -sign, None, mass.mass.sum(axis=0) ** 3 / (knots + 1) ** 2)
+    x, area, settled = minimize_area(shapes, mass.even_knots(knots))
     equal_area = sign * under_chords(np.diff(equal, axis=0), function(equal)).sum(axis=0)
     x = np.where(area < equal_area, x, equal)
     return x, settled & ~mass.has_valley()
@@ -89,23 +99,25 @@ def _two_runs(
     whole = Density(np.vstack([left.grid, right.grid[1:]]), np.vstack([left.mass, right.mass]))
     total = whole.mass.sum(axis=0)
     share = left.mass.sum(axis=0) / total
-    bends = Bends(function, -sign, inflection, total**3 / (knots + 1) ** 2)
-    best, best_area = equal, area_model(bends, equal)[0]
+    shapes = Shapes(function, -sign, inflection, total**3 / (knots + 1) ** 2)
+    best, best_area = equal, area_model(shapes, equal)[0]
     settled = np.zeros(function.size, dtype=bool)
     for shares in splits(share, knots):
-        x, area, at_rest = minimize_area(
-            bends,
+        x, area, converged = minimize_area(
+            shapes,
             np.vstack([equal[0], whole.quantiles(shares), equal[-1]]),
             None if best is equal else best_area,
         )
-        better = area < best_area - 1e-4 * bends.error * (best is not equal)
+        better = area < best_area - _NOTABLE * shapes.error * (best is not equal)
         best, best_area = np.where(better, x, best), np.where(better, area, best_area)
         settled = np.where(
-            better, at_rest, settled | (at_rest & (area <= best_area + 1e-3 * bends.error))
+            better,
+            converged,
+            settled | (converged & (area <= best_area + _SAME_OPTIMUM * shapes.error)),
         )
-    # A side with too little mass for a knot may look like anything.
-    for side, own in ((left, share), (right, 1 - share)):
-        settled &= ~side.has_valley() | (own * (knots + 1) < 0.3)
+    # Two peaks of curvature mean several minima, unless that side is too slight to get a knot.
+    for side, side_share in ((left, share), (right, 1 - share)):
+        settled &= ~side.has_valley() | (side_share * (knots + 1) < _IDLE_MASS)
     return best, settled
 
 

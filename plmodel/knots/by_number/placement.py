@@ -24,7 +24,7 @@ from plmodel.knots.sides import piece_errors, shifted
 MAX_KNOTS = 100_000
 MAX_LOCAL_KNOTS = 200  # spg and sqp take minutes for one curve beyond this
 MEASURES = ("area", "max", "signed-area")
-_SHAPE_TOLERANCE = 1e-2  # a bend is worth knowing if it is this share of a piece's likely error
+_SHAPE_TOLERANCE = 1e-2  # of a piece's likely error: less curvature cannot move the knots
 
 Reports = list[dict[str, Any]]
 # A method returns knots with a column per curve, and a report on each curve if it makes one.

@@ -1,4 +1,13 @@
-"""The fewest pieces that keep within a tolerance everywhere."""
+"""The fewest pieces that keep within a tolerance everywhere.
+
+A chord's error grows with the square of its width, which gives a first estimate of the number. On a
+convex or concave curve, knots with equal errors are best for their number, so that number is raised
+or lowered until it is the least whose proven error fits.
+
+Any other curve becomes a dense table, and a minimum-link path is found in the corridor of the
+tolerance around it. The corridor is first narrowed by the proven distance between table and curve.
+So the result keeps the tolerance between the nodes too, but may have a piece more than the least.
+"""
 
 import numpy as np
 
@@ -17,6 +26,12 @@ from plmodel.knots.sides import piece_errors, shifted
 
 # How far below and above the curve each side may go, in tolerances.
 _ROOM = {"on": (1, 1), "free": (1, 1), "under": (1, 0), "over": (0, 1)}
+_LEAST_TOLERANCE = 1e3 * EPSILON  # of the largest value, so that rounding is a small part of it
+_ESTIMATE_ERROR = 1.05  # the estimated number of pieces may be too high by this factor
+_MARGIN = 1e-9  # of the tolerance: room for rounding in the search for a path
+_ROUNDING = 16 * EPSILON  # of a value: room for rounding in the curve
+_LEAST_FLOATS = 64  # a cell with fewer is not divided
+_MOST_NARROWED = 0.9  # of the tolerance; the corridor that is left would need far too many pieces
 _TOO_MANY = (
     "that tolerance needs about {:,.0f} pieces, and the limit is {:,}; "
     "loosen it or raise the limit (max_pieces, --max-pieces)"
@@ -36,10 +51,10 @@ def tolerance_knots(
     pieces = _estimate(function, runs, chord_error)
     slack = greatest(runs.slack, runs.term, function.size)
     refuse(slack > tolerance, "the curve jumps, or cannot be resolved, by more than the tolerance")
-    refuse(pieces > 1.05 * limit + 2, _TOO_MANY, pieces, np.full(len(pieces), limit))
+    refuse(pieces > _ESTIMATE_ERROR * limit + 2, _TOO_MANY, pieces, np.full(len(pieces), limit))
     size = np.abs(function(equal_knots(lower, upper, 15))).max(axis=0)
     refuse(
-        tolerance < 1e3 * EPSILON * size,
+        tolerance < _LEAST_TOLERANCE * size,
         "a tolerance of {:g} is lost in the curve's rounding",
         tolerance,
     )
@@ -49,9 +64,8 @@ def tolerance_knots(
     found = _one_run(
         function, runs, simple, sign, np.maximum(np.ceil(pieces), 1), chord_error, side
     )
-    for member in np.setdiff1d(np.arange(function.size), [m for own, _, _ in found for m in own])[
-        :, None
-    ]:
+    done = [member for group, _, _ in found for member in group]
+    for member in np.setdiff1d(np.arange(function.size), done)[:, None]:
         with renumbered(member):
             task = function.take(member), runs.of(member), tolerance[member[0]], pieces[member[0]]
             x, y = _any_curve(*task, side)
@@ -86,7 +100,7 @@ def _one_run(
     allowed: Array,
     side: str,
 ) -> list[Found]:
-    """Level the errors for a number of pieces, and correct that number until it is the least."""
+    """Find the least number of pieces whose equal errors fit, for curves with one run."""
     lower, upper = runs.ranges()
     pieces, too_few = pieces.astype(int), np.zeros(function.size, dtype=int)
     enough = np.full(function.size, np.iinfo(int).max)
@@ -94,22 +108,24 @@ def _one_run(
     while len(members):
         again = []
         for count, within in members_by_label(pieces[members]):
-            own = members[within]
-            part = function.take(own)
-            x, level = level_errors(part, equal_knots(lower[own], upper[own], count - 1), sign[own])
+            group = members[within]
+            part = function.take(group)
+            x, is_equal = level_errors(
+                part, equal_knots(lower[group], upper[group], count - 1), sign[group]
+            )
             x, y = x.T, part(x).T
-            above, below = piece_errors(part, runs.of(own), x, y)
-            ratio = (above.max(axis=1) + below.max(axis=1)) / allowed[own]
-            fits = level & (ratio <= 1)
-            attempts.append((own[fits], x[fits], shifted(y, above, below, side)[fits]))
-            enough[own[fits]], too_few[own[~fits]] = count, count
-            enough[own[~level]] = 0  # left to the general method
-            guess = np.ceil(count * np.sqrt(np.where(level, ratio, 1.0))).astype(int)
-            pieces[own] = np.clip(guess, too_few[own] + 1, enough[own] - 1)
-            again.append(own[enough[own] - too_few[own] > 1])
+            above, below = piece_errors(part, runs.of(group), x, y)
+            ratio = (above.max(axis=1) + below.max(axis=1)) / allowed[group]
+            fits = is_equal & (ratio <= 1)
+            attempts.append((group[fits], x[fits], shifted(y, above, below, side)[fits]))
+            enough[group[fits]], too_few[group[~fits]] = count, count
+            enough[group[~is_equal]] = 0  # left to the general method
+            guess = np.ceil(count * np.sqrt(np.where(is_equal, ratio, 1.0))).astype(int)
+            pieces[group] = np.clip(guess, too_few[group] + 1, enough[group] - 1)
+            again.append(group[enough[group] - too_few[group] > 1])
         members = np.sort(np.concatenate(again))
-    final = ((own, x, y, enough[own] == x.shape[1] - 1) for own, x, y in attempts)
-    return [(own[best], x[best], y[best]) for own, x, y, best in final if best.any()]
+    final = ((group, x, y, enough[group] == x.shape[1] - 1) for group, x, y in attempts)
+    return [(group[best], x[best], y[best]) for group, x, y, best in final if best.any()]
 
 
 def _any_curve(
@@ -126,22 +142,22 @@ def _any_curve(
     for _ in range(200):
         checkpoint()
         shape = sandwich(function, cells)
-        doubt = shape.depth + shape.slack - cells.slack
-        counts = np.ceil(np.sqrt(doubt / fineness)).clip(1, 16).astype(int)
-        counts[cells.hi - cells.lo < 64 * np.spacing(np.abs(cells.hi))] = 1
+        table_error = shape.depth + shape.slack - cells.slack
+        counts = np.ceil(np.sqrt(table_error / fineness)).clip(1, 16).astype(int)
+        counts[cells.hi - cells.lo < _LEAST_FLOATS * np.spacing(np.abs(cells.hi))] = 1
         if counts.max() == 1:
             break
         cells = cells.divide(counts)
     x, y = np.append(cells.lo, upper), np.append(shape.left, shape.right[-1])
-    margin = 1e-9 * tolerance + 16 * EPSILON * np.abs(y)
+    margin = _MARGIN * tolerance + _ROUNDING * np.abs(y)
     beyond = [np.pad(shape.depth * (cells.sign == s) + shape.slack, 1) for s in (CONCAVE, CONVEX)]
     above, below = (np.maximum(v[:-1], v[1:]) + margin for v in beyond)
-    if (above + below).max() > tolerance * 0.9:
+    if (above + below).max() > tolerance * _MOST_NARROWED:
         raise TermError(0, f"the curve cannot be resolved to a tolerance of {tolerance:g}")
     distinct = np.append(np.diff(x) > 0, True)
     walls = y + above - _ROOM[side][0] * tolerance, y - below + _ROOM[side][1] * tolerance
-    x, y, floor, ceiling = (v[distinct] for v in (x, y, *walls))
+    x, y, lower_wall, upper_wall = (v[distinct] for v in (x, y, *walls))
     if side != "on":
-        return fewest_free(x, floor, ceiling)
-    nodes = fewest_on_curve(x, y, floor, ceiling)
+        return fewest_free(x, lower_wall, upper_wall)
+    nodes = fewest_on_curve(x, y, lower_wall, upper_wall)
     return x[nodes], y[nodes]

@@ -1,6 +1,12 @@
-"""The polyline with the fewest pieces that stays in a corridor.
+"""Minimum-link paths: the polyline with the fewest pieces that stays in a corridor.
 
-The corridor is a lower and an upper polyline over the same x.
+The corridor lies between two walls, which are polylines over the same x. A line stays in it if it
+does so at every node.
+
+With knots on the curve, two nodes are joined if their chord stays in the corridor, and
+breadth-first search gives the path with the fewest links. With free knots, each piece is extended
+greedily as far as any line can go. The convex hulls of the two walls give the steepest and the
+least steep line that still fit, so one pass over the nodes is enough.
 """
 
 from collections import deque
@@ -15,6 +21,7 @@ Point = tuple[float, float]
 _MOST_STARTS = 120  # for each piece: in practice enough, and the time grows with them
 _GROUP = 48  # starts at once, so that the work arrays stay in the cache
 _LEAST_WINDOW = 256  # nodes to look ahead; fewer save no time
+_BEFORE_NODE = 1e-6  # of a cell: an exit stays this far before a node, so no slope is 0/0
 _FINEST = 1e-13  # of the span: a narrower corridor is lost in rounding
 _CLOSE = 5e-4  # the narrowest corridor is found to this share, about as well as the table is known
 
@@ -24,7 +31,7 @@ def fewest_on_curve(
 ) -> Array:
     """Return the nodes of a shortest path with knots at points (x, y), found breadth first.
 
-    Unless `every_start` is asked for, a path through a very narrow gap can be missed.
+    Unless `every_start` is asked for, a path through a very narrow opening can be missed.
     """
     last = len(x) - 1
     parent = np.full(len(x), -1)
@@ -33,7 +40,7 @@ def fewest_on_curve(
     while parent[last] < 0:
         found = []
         for group in np.split(starts, range(_GROUP, len(starts), _GROUP)):
-            reached, origin, window = _reach(x, y, lower, upper, group, parent, window)
+            reached, origin, window = _reachable(x, y, lower, upper, group, parent, window)
             parent[reached] = origin
             found.append(reached)
         starts = np.sort(np.concatenate(found))
@@ -45,7 +52,7 @@ def fewest_on_curve(
     return np.array(path[::-1])
 
 
-def _reach(
+def _reachable(
     x: Array, y: Array, lower: Array, upper: Array, starts: Array, parent: Array, window: int
 ) -> tuple[Array, Array, int]:
     """Return the new nodes that one piece reaches, from which start, and how far to look next."""
@@ -70,7 +77,7 @@ def _reach(
 
 
 def _likeliest(starts: Array) -> Array:
-    """Thin the starts out. The farthest is not always best, but most good ones are near it."""
+    """Keep a sample of the reached nodes as starts, with all of the farthest, which are best."""
     breaks = np.flatnonzero(np.diff(starts) > 1)
     stride = len(starts) // (_MOST_STARTS * (4 if len(breaks) > 1 else 1)) + 1
     edges = np.concatenate([breaks, breaks + 1])[:: len(breaks) // _MOST_STARTS + 1]
@@ -92,7 +99,7 @@ def _slope(a: Point, b: Point) -> float:
 def fewest_free(x: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the knots of a path that may turn anywhere, after Imai and Iri (1986).
 
-    Each piece goes as far as a line can. The next must cross the stretch of it between its last
+    Each piece goes as far as a line can. The next must cross the part of it between its last
     touch of one wall and its exit through the other.
     """
     # Side 0 is the lower wall and side 1 the upper; `sign` turns each into the lower one's case.
@@ -109,7 +116,7 @@ def fewest_free(x: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
             if line is not None and sign * (wall - line.at(at)) > 0:
                 before, height = walls[side][k - 1]
                 inside = max(sign * (line.at(before) - height), 0.0)
-                share = min(inside / (inside + sign * (wall - line.at(at))), 1 - 1e-6)
+                share = min(inside / (inside + sign * (wall - line.at(at))), 1 - _BEFORE_NODE)
                 exit_x = before + share * (at - before)
                 links.append((line, exit_x))
                 hulls[side] = deque([(exit_x, line.at(exit_x))])
@@ -151,7 +158,7 @@ def _corners(links: list[tuple[_Line, float]], start: float) -> tuple[Array, Arr
 
 
 def narrowest(x: Array, y: Array, pieces: int) -> tuple[Array, Array]:
-    """Return the path of at most so many pieces that keeps closest to points of span 1."""
+    """Return the path of at most `pieces` pieces with the least maximum error, by bisection."""
     best = x[[0, -1]], np.full(2, (y.max() + y.min()) / 2)
     too_small, enough, trial = _FINEST, np.ptp(y) / 2, 0.25 / pieces**2
     stride = _CLOSE  # grows, so that a count that hardly moves is soon bracketed

@@ -1,9 +1,15 @@
-"""Newton's method on the places and values of knots together, for the area to a dense table.
+"""Damped Newton's method on the places and values of free knots together.
 
-The area has corners, so it is smoothed: by rounding the distance off, or for a polyline that must
-stay under the table, by a logarithmic barrier. The smoothing shrinks by stages. The barrier stands
-at the knots and where the table turns up; the other nodes follow from those, and would only block
-a knot that has to pass them.
+Let r be the table less the polyline at a node, and w the node's weight. The area, the sum of |w *
+r|, is not differentiable, so a smooth function is minimized in its place:
+
+    free     the sum of sqrt((w * r)^2 + s^2)
+    under    the sum of w * r, less s times the sum of log(r)
+
+The smoothing s shrinks by stages, as in an interior-point method. The logarithmic barrier is needed
+only at the knots and at the nodes where the table is convex: r is concave between those, so it
+cannot be negative elsewhere. A barrier at the other nodes would only block a knot that has to pass
+them. Each knot touches two pieces, so the Hessian is banded. The result is a local minimum.
 """
 
 import numpy as np
@@ -12,7 +18,7 @@ from scipy.linalg.lapack import dpbsv
 from plmodel._arrays import Array
 from plmodel._stopping import checkpoint
 from plmodel.knots.by_number.grid import node_weights
-from plmodel.knots.free.beside import FLOOR, Beside, Tables
+from plmodel.knots.free.residuals import NEGLIGIBLE, Fit, Tables
 
 # The smoothing at each stage, as a share of the area. Rounding off costs about its square, and a
 # barrier less than itself.
@@ -20,25 +26,25 @@ _SMOOTHING = {"free": np.geomspace(0.5, 0.02, 6), "under": np.geomspace(0.5, 1e-
 # A stage ends when a step promises less than this share of its smoothing.
 _SETTLED = {"free": 0.02, "under": 0.05}
 _STEPS = {"free": 24, "under": 60}  # at most: a start that needs more is seldom the best
-_KNOT_WEIGHT = 0.25  # in the barrier, of a piece's nodes: room for a knot to follow a bend
+_KNOT_WEIGHT = 0.25  # in the barrier, of a piece's nodes: so that a knot can slide along the curve
 _CLEARANCE = 0.3  # of its pieces' errors: how far inside the barrier a knot starts
 _CLOSING = 0.6  # the most of its width that a piece may lose in one step
 _APPROACH = 0.8  # the most of its distance to the barrier that a point may lose in one step
 _HALVINGS = 5  # of a step, before more damping is the better remedy
 _DAMPING = 0.02, 1e6  # least and most, in areas for a move of a piece's width
-_CAUTION = 3.0  # the damping at which the distance is modelled halfway to a safe parabola
+_CAUTION = 3.0  # the damping at which the Hessian is halfway to that of a majorizing parabola
 _RIDGE = 1e-9  # keeps the system definite where a piece holds no node
 
 
-def fitted(tables: Tables, x: Array, side: str) -> Beside:
+def fitted(tables: Tables, x: Array, side: str) -> Fit:
     """Improve knots that start at x, with a row for each attempt."""
     fit, stages = _start(tables, x, side), _SMOOTHING[side]
-    result, rows = Beside(tables, fit.x.copy(), fit.y.copy()), np.arange(len(x))
+    result, rows = Fit(tables, fit.x.copy(), fit.y.copy()), np.arange(len(x))
     stage, before = np.zeros(len(x), dtype=int), None
     damping: Array = np.ones(len(x))
     for steps_left in range(_STEPS[side], 0, -1):
         checkpoint()
-        area = fit.area(side) + FLOOR
+        area = fit.area(side) + NEGLIGIBLE
         smoothing = (stages[stage] * area / tables.t.shape[1])[:, None]
         if side == "free":
             gradient, band = _rounded_model(fit, smoothing, damping)
@@ -58,45 +64,48 @@ def fitted(tables: Tables, x: Array, side: str) -> Beside:
     return result
 
 
-def _start(tables: Tables, x: Array, side: str) -> Beside:
+def _start(tables: Tables, x: Array, side: str) -> Fit:
     """Put the knots on the table, or far enough below it for the barrier."""
-    fit = Beside(tables, x, Beside(tables, x, np.zeros(x.shape)).at_knots[0])
+    fit = Fit(tables, x, Fit(tables, x, np.zeros(x.shape)).at_knots[0])
     if side == "free":
         return fit
-    above, error = (fit.gather(gap, np.maximum).clip(0) for gap in (-fit.gap, np.abs(fit.gap)))
+    above, error = (
+        fit.gather(residual, np.maximum).clip(0)
+        for residual in (-fit.residual, np.abs(fit.residual))
+    )
     typical = (error * np.diff(x)).mean(axis=1, keepdims=True)
-    drop = np.pad(above + _CLEARANCE * (error + typical) + FLOOR, ((0, 0), (1, 1)))
-    return Beside(tables, x, fit.y - np.maximum(drop[:, :-1], drop[:, 1:]))
+    drop = np.pad(above + _CLEARANCE * (error + typical) + NEGLIGIBLE, ((0, 0), (1, 1)))
+    return Fit(tables, x, fit.y - np.maximum(drop[:, :-1], drop[:, 1:]))
 
 
-def _knot_weight(fit: Beside) -> float:
+def _knot_weight(fit: Fit) -> float:
     return float(_KNOT_WEIGHT * fit.tables.t.shape[1] / fit.x.shape[1])
 
 
-def _smoothed(fit: Beside, side: str, smoothing: Array) -> Array:
+def _smoothed(fit: Fit, side: str, smoothing: Array) -> Array:
     """Return what is minimized. It is NaN beyond the barrier."""
     if side == "free":
-        return np.sqrt((fit.tables.weights * fit.gap) ** 2 + smoothing**2).sum(axis=1)
-    barrier = np.log(np.where(fit.tables.convex, fit.gap, 1.0)).sum(axis=1)
+        return np.sqrt((fit.tables.weights * fit.residual) ** 2 + smoothing**2).sum(axis=1)
+    barrier = np.log(np.where(fit.tables.convex, fit.residual, 1.0)).sum(axis=1)
     barrier += _knot_weight(fit) * np.log(fit.at_knots[0]).sum(axis=1)
     return -(node_weights(fit.x) * fit.y).sum(axis=1) - smoothing[:, 0] * barrier
 
 
-def _rounded_model(fit: Beside, smoothing: Array, damping: Array) -> tuple[Array, Array]:
-    """Model the rounded distance. Far from its corner it is flat, so damping stiffens it there."""
-    weights, gap = fit.tables.weights, fit.at_knots[0]
-    own, caution = weights * fit.gap, (damping / (damping + _CAUTION))[:, None]
-    size = np.sqrt(own**2 + smoothing**2)
-    pull = own / size
+def _rounded_model(fit: Fit, smoothing: Array, damping: Array) -> tuple[Array, Array]:
+    """Return the smoothed area's gradient and Hessian; damping adds curvature where it is flat."""
+    weights, residual = fit.tables.weights, fit.at_knots[0]
+    weighted, caution = weights * fit.residual, (damping / (damping + _CAUTION))[:, None]
+    size = np.sqrt(weighted**2 + smoothing**2)
+    pull = weighted / size
     stiffness = weights**2 / size * (1 - (1 - caution) * pull**2)
-    rounding = smoothing * weights.shape[1] / (gap.shape[1] * node_weights(fit.x))
-    return _model(fit, -weights * pull, stiffness, 0.0, -gap / np.hypot(gap, rounding))
+    rounding = smoothing * weights.shape[1] / (residual.shape[1] * node_weights(fit.x))
+    return _model(fit, -weights * pull, stiffness, 0.0, -residual / np.hypot(residual, rounding))
 
 
-def _barrier_model(fit: Beside, smoothing: Array, before: Array) -> tuple[Array, Array]:
-    """Model the barrier. The stiffness of the smoothing `before` keeps a step from overshooting."""
-    nearness, (gap, tangent) = np.where(fit.tables.convex, 1 / fit.gap, 0.0), fit.at_knots
-    push, firm = _knot_weight(fit) * smoothing / gap, _knot_weight(fit) * before / gap**2
+def _barrier_model(fit: Fit, smoothing: Array, before: Array) -> tuple[Array, Array]:
+    """Return the barrier's gradient and Hessian; the latter uses the last step's smoothing."""
+    nearness, (residual, tangent) = np.where(fit.tables.convex, 1 / fit.residual, 0.0), fit.at_knots
+    push, firm = _knot_weight(fit) * smoothing / residual, _knot_weight(fit) * before / residual**2
     lift = -1 - push / node_weights(fit.x)
     gradient, band = _model(fit, smoothing * nearness, before * nearness**2, -1.0, lift)
     inner = np.s_[:, 2:-2:2]
@@ -109,7 +118,7 @@ def _barrier_model(fit: Beside, smoothing: Array, before: Array) -> tuple[Array,
 
 
 def _model(
-    fit: Beside, force: Array, stiffness: Array, even: float, at_corner: Array
+    fit: Fit, force: Array, stiffness: Array, even: float, at_corner: Array
 ) -> tuple[Array, Array]:
     """Return the gradient, and the Hessian's lower band, in the order x, y, x, y, ...
 
@@ -120,7 +129,7 @@ def _model(
     slope = np.diff(fit.y) / width
     gradient, band = np.zeros((*fit.x.shape, 2)), np.zeros((*fit.x.shape, 2, 4))
     band[:, 1:-1, 0, 0] = np.diff(slope) * at_corner[:, 1:-1]
-    # A piece feels its knots only by how far they lift its two ends: dy - slope * dx.
+    # To first order, moving a knot by (dx, dy) lifts that end of a piece by dy - slope * dx.
     right = fit.gather(force * u) + even * width / 2
     left = fit.gather(force) + even * width - right
     k0, k1, k2 = (fit.gather(v) for v in (stiffness, stiffness * u, stiffness * u * u))
@@ -141,16 +150,16 @@ def _model(
     return gradient.reshape(len(u), -1), band.reshape(len(u), -1, 4)
 
 
-def _step(fit: Beside, gradient: Array, band: Array, area: Array, damping: Array) -> Array:
+def _step(fit: Fit, gradient: Array, band: Array, area: Array, damping: Array) -> Array:
     """Solve for Newton's step, raising each row's `damping` until its system is definite."""
     width = np.diff(fit.x)
     scale = np.ones(gradient.shape)
     scale[:, 2:-2:2] = area[:, None] / fit.x.shape[1] / (width[:, :-1] * width[:, 1:])
     scale[:, 1::2] = _RIDGE * (band[:, 1::2, 0] + 1)
     step = np.zeros(gradient.shape)
-    for row, own in enumerate(band):
+    for row, hessian in enumerate(band):
         while damping[row] <= _DAMPING[1]:
-            damped = own.copy()
+            damped = hessian.copy()
             damped[:, 0] += damping[row] * scale[row]
             _, solution, failed = dpbsv(damped.T, gradient[row], lower=1, overwrite_ab=1)
             if not failed:
@@ -161,23 +170,24 @@ def _step(fit: Beside, gradient: Array, band: Array, area: Array, damping: Array
     return step
 
 
-def _advance(
-    fit: Beside, dx: Array, dy: Array, side: str, smoothing: Array
-) -> tuple[Beside, Array]:
+def _advance(fit: Fit, dx: Array, dy: Array, side: str, smoothing: Array) -> tuple[Fit, Array]:
     """Go as far along each step as gains; return the knots and how often the step was halved."""
     width = np.diff(fit.x)
-    reach = (-np.diff(dx) / width).max(axis=1) / _CLOSING
+    overshoot = (-np.diff(dx) / width).max(axis=1) / _CLOSING
     if side == "under":
-        slope, (gap, tangent) = np.diff(fit.y) / width, fit.at_knots
+        slope, (residual, tangent) = np.diff(fit.y) / width, fit.at_knots
         left, right = dy[:, :-1] - slope * dx[:, :-1], dy[:, 1:] - slope * dx[:, 1:]
         lift = fit.spread(left) + fit.share * fit.spread(right - left)
-        nearing = np.where(fit.tables.convex, lift / fit.gap, 0.0), (dy - tangent * dx) / gap
-        reach = np.maximum(reach, np.hstack(nearing).max(axis=1) / _APPROACH)
-    length = 1 / np.maximum(reach, 1)[:, None]
+        nearing = (
+            np.where(fit.tables.convex, lift / fit.residual, 0.0),
+            (dy - tangent * dx) / residual,
+        )
+        overshoot = np.maximum(overshoot, np.hstack(nearing).max(axis=1) / _APPROACH)
+    length = 1 / np.maximum(overshoot, 1)[:, None]
     value, x, y = _smoothed(fit, side, smoothing), fit.x.copy(), fit.y.copy()
     tables, rows, halvings = fit.tables, np.arange(len(x)), np.zeros(len(x))
     for _ in range(_HALVINGS):
-        trial = Beside(tables, x[rows] + (length * dx)[rows], y[rows] + (length * dy)[rows])
+        trial = Fit(tables, x[rows] + (length * dx)[rows], y[rows] + (length * dy)[rows])
         gains = _smoothed(trial, side, smoothing[rows]) <= value[rows]
         if len(rows) == len(x) and gains.all():
             return trial, halvings
@@ -186,4 +196,4 @@ def _advance(
         halvings[rows] += 1
         if not len(rows):
             break
-    return Beside(fit.tables, x, y), halvings
+    return Fit(fit.tables, x, y), halvings

@@ -1,4 +1,13 @@
-"""A given number of knots that may leave the curve: the best places and values together."""
+"""A given number of knots that may leave the curve: the best places and values together.
+
+On one run, chords are best for the maximum error once they are shifted, and they are the best
+underestimator of a concave curve. Other curves become dense tables. The least maximum error is then
+the narrowest corridor that has a path with so few pieces, and the least area is found by Newton's
+method from several starts.
+
+A table only approximates its curve. So a polyline that must be under or over the curve is finally
+shifted by its proven errors against the curve itself.
+"""
 
 import numpy as np
 
@@ -15,7 +24,7 @@ from plmodel.knots.sides import piece_errors, shifted
 
 # A table with n nodes to a piece is within about 3/n² of the curve, as a share of the error.
 _NODES_PER_PIECE = 48
-_NODES_PER_RUN = 24  # a ripple needs its own nodes, even if it gets no knot
+_NODES_PER_RUN = 24  # a small wave needs nodes, even if it gets no knot
 _LEAST_NODES = {"area": 256, "max": 512}  # few knots leave room for more
 _ROUNDING = 64 * EPSILON  # of the largest value: a corner no higher than this is none
 
@@ -36,19 +45,22 @@ def free_knots(
     chords = (count == 1) & ((measure == "max") | ((side == "under") & (sign == CONCAVE)))
     pending = ~chords & (lower < upper) & ~((count == 1) & (sign == 0))
     x = equal_knots(lower, upper, knots)
-    if len(own := np.flatnonzero(chords)):
-        x[:, own] = optimized_knots(function.take(own), runs.of(own), knots, measure)
+    if len(members := np.flatnonzero(chords)):
+        x[:, members] = optimized_knots(function.take(members), runs.of(members), knots, measure)
     x, y = x.T.copy(), function(x).T.copy()
     for number in (1, 2) if measure == "area" else ():
-        if len(own := np.flatnonzero(pending & (count == number))):
-            for rows, *found in smooth_curves(function.take(own), main.of(own), knots, side):
-                x[own[rows]], y[own[rows]] = found
-                pending[own[rows]] = False
-    for own in np.flatnonzero(pending)[:, None]:
-        x[own], y[own] = _searched(function.take(own), runs.of(own), knots, measure, side)
+        if len(members := np.flatnonzero(pending & (count == number))):
+            for rows, *found in smooth_curves(
+                function.take(members), main.of(members), knots, side
+            ):
+                x[members[rows]], y[members[rows]] = found
+                pending[members[rows]] = False
+    for members in np.flatnonzero(pending)[:, None]:
+        x[members], y[members] = _searched(
+            function.take(members), runs.of(members), knots, measure, side
+        )
     if side == "free" and measure == "area":
         return x, y
-    # The tables only guide the search. The side is kept by the limits on the curve itself.
     return x, shifted(y, *piece_errors(function, function.cells(lower, upper), x, y), side)
 
 

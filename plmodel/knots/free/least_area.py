@@ -1,4 +1,11 @@
-"""Where the search for free knots of least area starts, as the area has many local minima."""
+"""Multistart search for the free knots of least area.
+
+The area has many local minima, and `fit` finds only the nearest. A curve with one or two runs
+starts from knots that share its mass equally, with each likely number before the inflection. Any
+other starts from dynamic programming on a coarse grid, and is then improved by local search: a knot
+that adds little is moved to a piece with a large error, and the fit is run again. The result is not
+proven best.
+"""
 
 from collections.abc import Iterator
 
@@ -12,18 +19,18 @@ from plmodel.knots.by_number.dynamic_program import MOST_SEARCHED, rough_knots
 from plmodel.knots.by_number.equal import equal_knots
 from plmodel.knots.by_number.grid import Grid
 from plmodel.knots.by_number.optimized import splits
-from plmodel.knots.free.beside import Beside, Tables
 from plmodel.knots.free.fit import fitted
+from plmodel.knots.free.residuals import Fit, Tables
 
-# Nodes to a piece, by the curve's bend and evenly: the table is then within 0.3% of the error.
-_BY_BEND, _EVENLY = 32, 8
+# Nodes to a piece, by curvature and evenly: the table is then within 0.3% of the error.
+_BY_CURVATURE, _EVENLY = 32, 8
 _LEAST_PIECES = 4  # few knots leave room for a finer table
 _IDLE_MASS = 0.3  # of a piece's: a run with less gets no knot, so its shape does not matter
 _AT_ONCE = 1 << 15  # nodes, so that the work arrays stay in the cache
 # Places for a knot in the rough search, whose time grows as the cube of their number.
 _PER_PIECE, _PER_RUN, _CANDIDATES = 8, 6, (48, 320)
-_MOVES = 3  # so many of the idlest knots are each tried in so many of the worst pieces
-_NUDGES = -0.4, -0.15, 0.15, 0.4  # of the way to the nearer knot: past a tooth, or a few
+_MOVES = 3  # this many of the least useful knots are each tried in as many of the worst pieces
+_NUDGES = -0.4, -0.15, 0.15, 0.4  # of the way to the nearer knot, to get past a few kinks
 _ROUNDS = 8  # of such moves, at most
 _GAIN = 2e-3  # a round that gains a smaller share of the area is the last
 _TIE = 1e-4  # areas this close count as equal, so that units do not choose between them
@@ -34,7 +41,7 @@ def smooth_curves(
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield members with their knots, for curves that all have one run, or all two.
 
-    A curve whose bend has several peaks on a run is left out.
+    A curve whose curvature has several peaks on a run is left out.
     """
     number, pieces = len(runs) // function.size, max(knots + 1, _LEAST_PIECES)
     ends = zip(runs.lo.reshape(-1, number).T, runs.hi.reshape(-1, number).T, strict=True)
@@ -47,11 +54,11 @@ def smooth_curves(
     if number == 2 and knots:
         starts = [np.vstack([lower, whole.quantiles(s), upper]) for s in splits(share, knots)]
     evenly = equal_knots(lower, upper, _EVENLY * pieces)[1:-1]
-    t = np.sort(np.vstack([whole.even_knots(_BY_BEND * pieces), evenly]), axis=0)
+    t = np.sort(np.vstack([whole.even_knots(_BY_CURVATURE * pieces), evenly]), axis=0)
     t, f, x = t.T, function(t).T, np.transpose(starts, (2, 0, 1))
     plain = (np.diff(x) > 0).all(axis=(1, 2)) & (t[:, -2] < upper) & (np.ptp(f, axis=1) > 0)
-    for part, own in zip(parts, (share, 1 - share), strict=False):
-        plain &= ~part.has_valley() | (own * (knots + 1) < _IDLE_MASS)
+    for part, run_share in zip(parts, (share, 1 - share), strict=False):
+        plain &= ~part.has_valley() | (run_share * (knots + 1) < _IDLE_MASS)
     members = np.flatnonzero(plain)
     for block in blocks(len(members), max(1, _AT_ONCE // (t.shape[1] * len(starts)))):
         rows = members[block]
@@ -86,12 +93,12 @@ def any_curve(grid: Grid, runs: int, knots: int, side: str) -> tuple[Array, Arra
     return fit.x[0], fit.y[0]
 
 
-def _moves(fit: Beside) -> Array:
+def _moves(fit: Fit) -> Array:
     """Return knots in which one that does little has gone to a piece with much area."""
     x, y = fit.x[0], fit.y[0]
     width = np.diff(x)
     corner = np.abs(np.diff(np.diff(y) / width)) * width[:-1] * width[1:]
-    area = fit.gather(fit.tables.weights * np.abs(fit.gap))[0]
+    area = fit.gather(fit.tables.weights * np.abs(fit.residual))[0]
     idlest, worst = (np.argsort(v, kind="stable")[:_MOVES] for v in (corner, -area))
     middle = x[:-1] + width / 2
     return np.sort([np.append(np.delete(x, k + 1), middle[p]) for k in idlest for p in worst])
@@ -104,7 +111,7 @@ def _nudges(x: Array) -> list[Array]:
     return [x + share * room * chosen for share in _NUDGES for chosen in (odd, 1 - odd)]
 
 
-def _best(tables: Tables, starts: Array, side: str) -> Beside:
+def _best(tables: Tables, starts: Array, side: str) -> Fit:
     """Improve each table's starts, which run along the second axis, and keep its best."""
     size, tries, width = starts.shape
     found = fitted(tables.take(np.arange(size).repeat(tries)), starts.reshape(-1, width), side)

@@ -1,4 +1,8 @@
-"""Polylines beside dense tables, with a row for each pair. Both x and y span about 1."""
+"""A polyline and the dense table that it is fitted to, with a row for each such pair.
+
+Both x and y are scaled to a span of about 1. Areas are sums over the table's nodes, by the
+trapezoid rule.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,12 +12,12 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel.knots.by_number.grid import node_weights
 
-FLOOR = 1e-13  # a distance or an area this small is rounding
+NEGLIGIBLE = 1e-13  # a distance or an area this small is rounding
 
 
 @dataclass(frozen=True)
 class Tables:
-    """Nodes, values, the weights of the trapezoid rule, and the nodes at which a table turns up."""
+    """Nodes, values, trapezoid weights, and the nodes at which a table is convex."""
 
     t: Array
     f: Array
@@ -25,7 +29,7 @@ class Tables:
         """Make tables from sorted nodes and their values."""
         width, rise = np.diff(t), np.diff(f)
         turn = rise[:, 1:] * width[:, :-1] - rise[:, :-1] * width[:, 1:]
-        convex = turn > FLOOR * np.minimum(width[:, 1:], width[:, :-1])
+        convex = turn > NEGLIGIBLE * np.minimum(width[:, 1:], width[:, :-1])
         return cls(t, f, node_weights(t), np.pad(convex, ((0, 0), (1, 1))))
 
     def take(self, rows: Array) -> "Tables":
@@ -34,16 +38,16 @@ class Tables:
 
 
 @dataclass(frozen=True)
-class Beside:
+class Fit:
     """Polylines with knots (x, y), and their tables."""
 
     tables: Tables
     x: Array
     y: Array
 
-    def take(self, rows: Array) -> "Beside":
+    def take(self, rows: Array) -> "Fit":
         """Select rows."""
-        return Beside(self.tables.take(rows), self.x[rows], self.y[rows])
+        return Fit(self.tables.take(rows), self.x[rows], self.y[rows])
 
     @cached_property
     def cell(self) -> Array:
@@ -73,7 +77,7 @@ class Beside:
         return (self.tables.t - self.spread(self.x[:, :-1])) / self.spread(np.diff(self.x))
 
     @cached_property
-    def gap(self) -> Array:
+    def residual(self) -> Array:
         """The table less the polyline, at the nodes."""
         line = self.spread(self.y[:, :-1]) + self.share * self.spread(np.diff(self.y))
         return self.tables.f - line
@@ -90,6 +94,6 @@ class Beside:
         """Return the area between the two, exactly if the polyline is under its table."""
         weights = self.tables.weights
         if side == "free":
-            return (weights * np.abs(self.gap)).sum(axis=1)
+            return (weights * np.abs(self.residual)).sum(axis=1)
         area = (weights * self.tables.f).sum(axis=1) - (node_weights(self.x) * self.y).sum(axis=1)
         return area.clip(0)

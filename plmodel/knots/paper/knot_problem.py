@@ -1,4 +1,15 @@
-"""The problem that Ugaz, Han and Lim solve, for one curve. `spg` and `sqp` share it."""
+"""The problem that Ugaz, Han and Lim solve, for one curve. `spg` and `sqp` share it.
+
+Ordered knots a <= x[1] <= ... <= x[n] < b are mapped by y = (x - a) / (b - x) onto the monotone
+cone 0 <= y[1] <= ... <= y[n], onto which projection is cheap. For a piece from l to r, let e be the
+integral of the curve less its chord. Then
+
+    de/dl = (f(r) - f(l) - f'(l) * (r - l)) / 2
+    de/dr = (f(r) - f(l) - f'(r) * (r - l)) / 2
+
+The measure `signed-area` is the sum of e^2, and `area` is the integral of the absolute difference,
+which on a concave curve is the sum of e. Both methods find a local minimum.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +24,7 @@ from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.description import main_runs
 from plmodel.knots.errors import measured
 
+_EXACT = 1e-13  # of the curve's span: a smaller mean error is rounding
 _STEPS = np.linspace(0, 1, 257)[:, None]
 
 _NODES, _WEIGHTS = gauss_rule(64)
@@ -72,8 +84,8 @@ class KnotProblem:
         if not self.sign or self.measure != "area" or not len(knots):
             return {"kkt_residual": np.nan, "second_order": None}
         x = np.concatenate([[self.lower], knots, [self.upper]])
-        _, slope, bend = self.jet(knots, 2)
-        diagonal = self.sign * (x[2:] - x[:-2]) * bend
+        _, slope, curvature = self.jet(knots, 2)
+        diagonal = self.sign * (x[2:] - x[:-2]) * curvature
         limit = diagonal[:-1] * diagonal[1:] / (4 * np.cos(np.pi / (len(knots) + 1)) ** 2)
         return {
             "kkt_residual": np.abs(self.error(knots)[1]).max() / self.span,
@@ -81,13 +93,21 @@ class KnotProblem:
         }
 
 
-def _absolute_area(gap: Array, width: Array) -> tuple[float, Array, Array]:
+def _absolute_area(distance: Array, width: Array) -> tuple[float, Array, Array]:
     """Integrate |gap|, and its sign weighted toward each end, from samples down each column."""
-    size = np.abs(gap[:-1]) + np.abs(gap[1:])
+    size = np.abs(distance[:-1]) + np.abs(distance[1:])
     size = np.where(size > 0, size, 1.0)
-    sign = (gap[:-1] + gap[1:]) / size  # the mean sign, with a crossing put where a line has it
-    crossed = gap[:-1] * gap[1:] < 0
-    mean = np.where(crossed, gap[:-1] ** 2 + gap[1:] ** 2, (gap[:-1] + gap[1:]) ** 2) / size / 2
+    sign = (
+        distance[:-1] + distance[1:]
+    ) / size  # the mean sign, with a crossing put where a line has it
+    crossed = distance[:-1] * distance[1:] < 0
+    mean = (
+        np.where(
+            crossed, distance[:-1] ** 2 + distance[1:] ** 2, (distance[:-1] + distance[1:]) ** 2
+        )
+        / size
+        / 2
+    )
     middle = (_STEPS[:-1] + _STEPS[1:]) / 2
     return (
         mean.mean(axis=0) @ width,
@@ -120,11 +140,11 @@ def _solve(problem: KnotProblem, minimize: Minimizer, knots: int) -> tuple[Array
     start = rank / (knots + 1 - rank)
     length = problem.upper - problem.lower
     first = problem.error(problem.knots_at(start))[0] if knots else 0.0
-    if first <= (1e-13 * problem.span * length) ** (2 if problem.measure == "signed-area" else 1):
+    if first <= (_EXACT * problem.span * length) ** (2 if problem.measure == "signed-area" else 1):
         return start, 0, "optimality"
 
     def objective(y: Array) -> tuple[float, Array]:
-        # As a share of the first error, or a method would take a small one for converged.
+        # Scaled by the first error, so that the stopping tests do not depend on the units.
         value, gradient = problem.error(problem.knots_at(y))
         return value / first, gradient * length / (1 + y) ** 2 / first
 

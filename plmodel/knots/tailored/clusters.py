@@ -1,4 +1,11 @@
-"""Knots for a term that takes prices as given: each is the best response to a cluster of them."""
+"""Knots for a term that takes its price as given, by Lloyd's method of quantization.
+
+At a price p the term would choose the x that minimizes f(x) - p * x, its best response. With a
+polyline it chooses the best knot instead, and the difference in that cost is its regret. Lloyd's
+method lowers the mean regret by two steps in turn: assign each price to its best knot, and then
+move each knot to the best response to the mean of its prices. The cost is linear in p, so that
+response is the best single point for the whole cluster, and neither step raises the regret.
+"""
 
 import numpy as np
 
@@ -8,7 +15,7 @@ from plmodel.curves.function import Function
 from plmodel.curves.shape.calculus import tangent_points
 from plmodel.curves.shape.cells import CONVEX
 
-_SHAPE_TOLERANCE = 1e-6  # of a curve's span; a smaller bend changes no choice
+_SHAPE_TOLERANCE = 1e-6  # of a curve's span; less curvature changes no choice
 _PRECISION = 1e-4  # of a response; its regret is of the order of the square
 _LLOYD_STEPS = 3  # the start is close, so more gain little
 _MOST_AT_ONCE = 1 << 16  # runs times prices
@@ -36,10 +43,10 @@ class Responses:
         self.is_table = np.bincount(term, minlength=function.size) > 0
         self.pieces = self.runs.split_terms(term, corner)
         self.prices, self.weight = prices, weight
-        order, rungs = np.argsort(prices, axis=0), slice(_EVERY // 2, None, _EVERY)
-        self.ladder = np.take_along_axis(prices, order[rungs], axis=0)
-        self.chance = np.diff(np.cumsum(weight[order], axis=0)[rungs], axis=0)  # between rungs
-        self.best = self.to(self.ladder)
+        order, sampled = np.argsort(prices, axis=0), slice(_EVERY // 2, None, _EVERY)
+        self.sorted_prices = np.take_along_axis(prices, order[sampled], axis=0)
+        self.chance = np.diff(np.cumsum(weight[order], axis=0)[sampled], axis=0)  # of each interval
+        self.best = self.to(self.sorted_prices)
 
     def to(self, prices: Array) -> Array:
         """Return the best responses to each row of prices."""
@@ -51,15 +58,15 @@ class Responses:
         checkpoint()
         curve = np.tile(np.arange(self.function.size), len(prices))
         function, cells = self.function.take(curve), self.runs.of(curve)
-        worth, bent = prices.ravel()[cells.term], np.flatnonzero(cells.sign == CONVEX)
+        cell_price, bent = prices.ravel()[cells.term], np.flatnonzero(cells.sign == CONVEX)
         x, owner = np.array([cells.lo, cells.hi]), curve[cells.term]
         if len(bent):
-            x[:, bent] = tangent_points(function, cells[bent], worth[bent], _PRECISION)
+            x[:, bent] = tangent_points(function, cells[bent], cell_price[bent], _PRECISION)
         if len(tabled := bent[self.is_table[owner[bent]]]):
             piece = self.pieces[self.pieces.find(owner[tabled], x[0, tabled])]
             x[:, tabled] = piece.lo, piece.hi
         x = np.where(self.whole[owner], [np.floor(x[0]), np.ceil(x[1])], x)
-        cost = function.take(cells.term)(x) - worth * x
+        cost = function.take(cells.term)(x) - cell_price * x
         x, cost = np.where(cost[1] < cost[0], x[1], x[0]), np.fmin(*cost)
         least = np.fmin.reduceat(cost, np.flatnonzero(is_first(cells.term)))
         hits = np.flatnonzero(~(cost > least[cells.term]))
@@ -80,14 +87,16 @@ class Responses:
         return x
 
     def regret(self, x: Array) -> Array:
-        """Return the mean loss from having to choose among knots, but for a constant."""
+        """Return the mean regret of choosing among these knots, up to a constant."""
         return self.weight @ self._cheapest(x)[1]
 
     def _first(self, count: int) -> Array:
-        """Share out the cube root of the regret between neighbouring prices, as best knots do."""
+        """Return starting knots that share the cube root of the regret equally."""
         best = self.best
         is_inner = (best > self.lower) & (best < self.upper)
-        share = np.cbrt(self.chance * np.diff(self.ladder, axis=0) * np.abs(np.diff(best, axis=0)))
+        share = np.cbrt(
+            self.chance * np.diff(self.sorted_prices, axis=0) * np.abs(np.diff(best, axis=0))
+        )
         share = np.cumsum(share * (is_inner[1:] & is_inner[:-1]), axis=0)
         wanted = (np.arange(count)[:, None] + 0.75) / (count + 0.5) * share[-1]
         rank = 1 + (share[:, None] < wanted).sum(axis=0)

@@ -1,4 +1,13 @@
-"""What the rest of a problem offers to a term."""
+"""The prices that a term faces, as a linear model of the rest of the problem.
+
+In each scenario the term ends at some x, and the rows pay it a price for one more unit. If it moves
+by d, the other terms must give way and the price falls by stiffness * d. So the cost to the rest of
+the problem is
+
+    stiffness * d^2 / 2 - price * d
+
+A term that is small beside the others has a stiffness near zero, and takes its price as given.
+"""
 
 from dataclasses import dataclass
 
@@ -7,11 +16,11 @@ from scipy.special import expit, stdtrit
 
 from plmodel._arrays import Array, quiet
 
-_BLUR = 0.25  # of the scenarios' own deviation
+_BLUR = 0.25  # of the scenarios' standard deviation
 _TAILS = 2  # Student's degrees of freedom: the rare prices are the costly ones
 _RAREST = 7  # the log of the odds against the furthest noise
 _LEAST_SPREAD = 0.02  # of a price; no scenarios are taken to tell it more exactly
-_STAGGER = 4  # deviations that the knots span; the outer two are needed where they are
+_STAGGER = 4  # standard deviations that the knots span; with two knots or fewer, none is shifted
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fall evenly between whole numbers
 
 
@@ -28,7 +37,7 @@ class Supply:
     weight: Array  # by scenario; they sum to one
 
     def __getitem__(self, curves: Array) -> "Supply":
-        price, stiffness, x = (own[:, curves] for own in (self.price, self.stiffness, self.x))
+        price, stiffness, x = (values[:, curves] for values in (self.price, self.stiffness, self.x))
         return Supply(price, stiffness, x, self.weight)
 
     def cost(self, at: Array) -> Array:
@@ -37,11 +46,12 @@ class Supply:
         return step * (self.stiffness / 2 * step - self.price)
 
     def blurred(self, count: int, knots: int) -> "Supply":
-        """Repeat the scenarios until there are so many, and move each by some noise.
+        """Resample the scenarios to `count` rows, and add heavy-tailed noise to each.
 
-        Far noise is drawn often and weighs little, or a few rare prices would each attract a knot.
-        Each curve's are also shifted by a part of the space between its knots. Were the knots of
-        a row's terms at the same prices, all would round the same way, and lose twice as much.
+        Large noise is drawn often and given little weight (importance sampling), or else a few rare
+        prices would each attract a knot. Each curve's prices are also shifted by a different part
+        of the space between its knots. If all the terms of a row had knots at the same prices, they
+        would all round the same way, and lose twice as much.
         """
         price, x = self.price, self.x
         rounds = np.tile(np.arange(len(price)), (-(-count // len(price)), 1))
@@ -52,7 +62,7 @@ class Supply:
         weight = share * (1 - share) * self.weight[row]
         noise = _BLUR * stdtrit(_TAILS, share)[:, None] + shift
         spread = np.maximum(price.std(axis=0), _LEAST_SPREAD * np.abs(price).mean(axis=0))
-        # A term that is sometimes dropped does not vary the more when it is served.
+        # The spread of x leaves out its extremes, so that being dropped does not count as noise.
         inner = np.ma.masked_where((x == x.min(axis=0)) | (x == x.max(axis=0)), x)
         moved = x[row] + noise * inner.std(axis=0).filled(0.0)
         paid = price[row] + noise * spread

@@ -1,4 +1,14 @@
-"""Knots that lose least in the true objective at the prices that a term is likely to face."""
+"""Knots that lose least in the true objective at the prices that a term is likely to face.
+
+A polyline loses in two ways. Its knots may miss the term's best response to a price; `clusters`
+minimizes this regret. And where a cost is concave, as on the toe (the slow start) of an S-shaped
+response, a chord lies below the curve, so a solver may stop on it at a point that is worse than it
+seems. The expected loss from that is called the risk.
+
+Each curve takes whichever has the least regret plus risk: knots of least area, clustered knots, or
+clustered knots with one moved to the toe. With few curves, `swaps` then improves them. This is a
+heuristic, and no bound rests on it.
+"""
 
 from collections.abc import Callable
 
@@ -16,8 +26,8 @@ from plmodel.knots.tailored.swaps import swapped
 
 _MOST_SEARCHED = 300  # curves; with more, one hardly moves the prices, and clusters do as well
 _MOST_KNOTS = 12  # with more, half of them can be spared for the whole range
-_SEARCHED_PRICES, _CLUSTERED_PRICES = 256, 96  # for each curve; a search fits itself to fewer
-_LARGE_SWAY = 0.25  # of its price; a term that can move it further can push another one off
+_SEARCHED_PRICES, _CLUSTERED_PRICES = 256, 96  # for each curve; a search would overfit fewer
+_LARGE_IMPACT = 0.25  # of its price; a term that can move it further can push another one off
 _SAME_PLACE = 1e-9  # of x; responses to one price may differ by rounding
 _DEPTHS = np.linspace(0, 1, 10)[1:-1, None, None]  # where a piece is compared with its curve
 _FINE_DEPTHS = np.linspace(0, 1, 41)[1:-1, None, None]
@@ -39,14 +49,16 @@ def tailored_knots(
     for count, members in members_by_label(counts):
         for block in blocks(len(members), max(block_size(count) // 4, 1)):
             checkpoint()
-            own = members[block]
-            faced = supply(own).blurred(_SEARCHED_PRICES if is_few else _CLUSTERED_PRICES, count)
-            part = function.take(own)
-            with renumbered(own):
-                x = _clustered(part, ranges[0][own], ranges[1][own], whole[own], count, faced)
+            curves = members[block]
+            faced = supply(curves).blurred(_SEARCHED_PRICES if is_few else _CLUSTERED_PRICES, count)
+            part = function.take(curves)
+            with renumbered(curves):
+                x = _clustered(
+                    part, ranges[0][curves], ranges[1][curves], whole[curves], count, faced
+                )
             if is_few and count <= _MOST_KNOTS:
-                x = _on_deepest(part, swapped(part, x, whole[own], faced), whole[own], faced)
-            found.append((np.repeat(own, len(x)), x.T.ravel()))
+                x = _on_deepest(part, swapped(part, x, whole[curves], faced), whole[curves], faced)
+            found.append((np.repeat(curves, len(x)), x.T.ravel()))
     curve, x = map(np.concatenate, zip(*found, strict=True))
     return curve, x
 
@@ -55,7 +67,7 @@ def tailored_knots(
 def _clustered(
     function: Function, lower: Array, upper: Array, whole: Array, count: int, supply: Supply
 ) -> Array:
-    """Take the best of least area, clusters, and clusters with one knot spared for a toe."""
+    """Choose among knots of least area, clustered knots, and those with one moved to a toe."""
 
     def rounded(x: Array) -> Array:
         return np.where(whole, np.round(x), x)
@@ -67,9 +79,9 @@ def _clustered(
         return np.array([lower, upper])
     responses = Responses(function, lower, upper, whole, supply.price, supply.weight)
     if count > _MOST_KNOTS:
-        own = min(count // 2, len(supply.price) // 2)
-        spread = least_area(count - own)
-        x = np.sort(np.vstack([responses.clustered(own)[1:-1], spread]), axis=0)
+        clustered_count = min(count // 2, len(supply.price) // 2)
+        spread = least_area(count - clustered_count)
+        x = np.sort(np.vstack([responses.clustered(clustered_count)[1:-1], spread]), axis=0)
         return _filled(x, least_area(count))
     plain = least_area(count)
     full, fewer = (_filled(responses.clustered(knots), plain) for knots in (count, count - 1))
@@ -82,14 +94,15 @@ def _clustered(
 
 @quiet
 def _on_deepest(function: Function, x: Array, whole: Array, supply: Supply) -> Array:
-    """Move a knot that is alone on a toe to where the chord of its neighbours flatters most.
+    """Move a knot that is alone on a toe to where its neighbours' chord is furthest below.
 
-    The search sees one term at a time, but a solver finds ways for large ones to gain together.
+    The coordinate search sees one term at a time, but a solver can exploit the chords of several
+    large terms together.
     """
     if len(x) < 4:
         return x
-    sway = supply.weight @ supply.stiffness * (x[-1] - x[0])
-    is_large = sway > _LARGE_SWAY * np.abs(supply.weight @ supply.price)
+    price_impact = supply.weight @ supply.stiffness * (x[-1] - x[0])
+    is_large = price_impact > _LARGE_IMPACT * np.abs(supply.weight @ supply.price)
     is_bent = is_large & (function.jet(x[1:-1], 2)[2] < 0)
     beside = np.pad(is_bent, ((1, 1), (0, 0)))
     y, at = function(x), x[:-2] + _FINE_DEPTHS * (x[2:] - x[:-2])
@@ -101,7 +114,7 @@ def _on_deepest(function: Function, x: Array, whole: Array, supply: Supply) -> A
 
 
 def _risks(function: Function, x: Array, supply: Supply) -> tuple[Array, Array]:
-    """Return the mean loss from ending where a piece flatters its curve, and the worst place.
+    """Return the mean loss from ending where a piece is below its curve, and the worst place.
 
     A term ends inside a piece with the chance `density * stiffness * length`, where the density
     is that of the prices at the piece's slope.
@@ -119,9 +132,9 @@ def _filled(x: Array, spare: Array) -> Array:
     near = _SAME_PLACE * np.abs(x[1:-1])
     is_idle = (x[1:-1] - x[:-2] <= near) | (x[-1] - x[1:-1] <= near)
     x, column, distance = x.copy(), np.arange(x.shape[1]), np.full(spare.shape, np.inf)
-    for own in x:
+    for placed in x:
         checkpoint()
-        distance = np.minimum(distance, np.abs(spare - own))
+        distance = np.minimum(distance, np.abs(spare - placed))
     for knot in np.flatnonzero(is_idle.any(axis=1)) + 1:
         x[knot] = np.where(is_idle[knot - 1], spare[distance.argmax(axis=0), column], x[knot])
         distance = np.minimum(distance, np.abs(spare - x[knot]))
