@@ -10,6 +10,7 @@ from plmodel._arrays import Array, members_by_label, spread
 from plmodel._errors import renumbered
 from plmodel.curves.function import Function
 from plmodel.curves.kinds.formula import formula_batches
+from plmodel.curves.kinds.mixed import with_small_batches_mixed
 from plmodel.curves.kinds.points import Points
 from plmodel.curves.kinds.sampled import Sampled
 from plmodel.curves.kinds.stack import Part, stack
@@ -76,15 +77,17 @@ class Definitions:
         )
 
     def compile(self, better: int = 0) -> Function:
-        """Build as few batches as the expressions allow. `better` is as for a table of points."""
+        """Build as few batches as possible. For `better`, see `Points.from_rows`."""
         kinds: dict[object, int] = {}
         keys = (e == POINTS if isinstance(e, str) else id(e) for e in self.expressions)
         kind_of = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
         parts: list[Part] = []
         for _, members in members_by_label(kind_of[self.expression_of]):
             with renumbered(members):
-                parts += [(batch, members[own]) for batch, own in self._batches(members, better)]
-        return stack(parts)
+                parts += [
+                    (batch, members[places]) for batch, places in self._batches(members, better)
+                ]
+        return stack(with_small_batches_mixed(parts))
 
     def _batches(self, members: Array, better: int) -> list[Part]:
         expression, size = self.expressions[self.expression_of[members[0]]], len(members)

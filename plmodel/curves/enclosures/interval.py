@@ -1,5 +1,8 @@
 """Interval arithmetic on arrays, rounded outward.
 
+Each operation returns an interval that holds its result for all operands within theirs. The ends
+are computed in ordinary floating point, and then widened by a few units in the last place.
+
 An `Interval` goes through NumPy's operators and functions, so that one set of derivative rules
 gives both values and enclosures. An end is never NaN: what is unknown is infinite.
 """
@@ -158,6 +161,7 @@ _OPERATIONS: dict[Any, Callable[..., Interval]] = {
     np.log1p: _increasing(np.log1p),
     np.tanh: _increasing(np.tanh),
     np.arctan: _increasing(np.arctan),
+    np.arcsinh: _increasing(np.arcsinh),
     expit: _increasing(expit),
     np.sin: _wave(np.sin, np.pi / 2),
     np.cos: _wave(np.cos, 0.0),

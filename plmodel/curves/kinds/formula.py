@@ -1,4 +1,9 @@
-"""Curves given by a formula."""
+"""Curves given by a formula.
+
+A formula's skeleton is its text with the numbers taken out. Formulas with the same skeleton are
+compiled once, into one program whose constants are arrays, and so they form one batch. A formula
+with jumps is analysed on each subdomain between them, where its levels are constants.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,14 +18,14 @@ from plmodel.curves.enclosures.expansion import far_values
 from plmodel.curves.enclosures.interval import Interval, as_interval
 from plmodel.curves.enclosures.removable import patched
 from plmodel.curves.evaluation.program import Program
-from plmodel.curves.function import SHAPE_TOLERANCE, Function
+from plmodel.curves.function import SHAPE_TOLERANCE, Function, require_finite
 from plmodel.curves.parsing.compiler import compile_tree
 from plmodel.curves.parsing.syntax import lift_numbers, parse
 from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.certify import certified_cells
 from plmodel.curves.shape.jumps import program_jumps, subdomains
 
-_LONG = 48  # steps; a longer formula is run on a few points at a time
+_LONG = 48  # steps; a longer formula is run on blocks of points, to bound the memory
 _WORK_AT_ONCE = 1 << 21  # steps times points, which bounds the memory and the wait for a checkpoint
 _JUMPING_AT_ONCE = 256  # members, each of which may have thousands of steps
 _LEAST_POINTS = 1024  # on fewer, the time goes on calling NumPy
@@ -40,10 +45,12 @@ class Formula(Function):
         return Formula(patched(self.program, lower, upper), self.size)
 
     def patch_counts(self) -> Array:
-        used = (patch.column >= 0 for own in self.program.patches.values() for patch in own)
+        used = (patch.column >= 0 for patches in self.program.patches.values() for patch in patches)
         return sum(used, np.zeros(self.size, dtype=int))
 
     def labels(self) -> Array:
+        if self.size == 1:
+            return np.zeros(1, dtype=int)
         varying = [value for value in self.program.constants.values() if value.ndim]
         return labels_of_rows([np.zeros(self.size), *varying])
 
@@ -61,8 +68,12 @@ class Formula(Function):
         if not self.program.level_steps():
             return certified_cells(self, lower, upper, tolerance)
         parts = subdomains(self.jumps(lower, upper), lower, upper)
+        # The smooth programs hold each level fixed, so they would hide one that is undefined.
+        for end in (parts.lo, parts.hi):
+            require_finite(parts.term, end, ~np.isnan(self.take(parts.term)(end)), lower, upper)
         with renumbered(parts.term):
-            smooth = self.program.take(parts.term).between_jumps(parts.lo / 2 + parts.hi / 2)
+            middle = parts.lo + (parts.hi - parts.lo) / 2
+            smooth = self.program.take(parts.term).between_jumps(middle)
             cells = certified_cells(Formula(smooth, len(parts)), parts.lo, parts.hi, tolerance)
         return cells.renumber(parts.term)
 

@@ -1,12 +1,22 @@
-"""A syntax tree and its parameter values to a straight-line program.
+"""Compiling a syntax tree and its parameter values into a straight-line program.
 
-What does not depend on x is computed once, and a repeated part is computed once. Logistic, Hill
-and softplus shapes become single steps however they were typed: those cannot overflow, and their
-enclosures are tight enough to certify a whole curve in a few cells.
+Parts that do not depend on x are folded into constants, and a repeated part is computed once. Some
+shapes are recognised, up to constant factors and offsets, and become single steps:
+
+    logistic      exp(u) / (1 + exp(u))
+    Hill          u**p / (1 + u**p), and saturation u / (1 + u)
+    softplus      log(1 + exp(u))
+    arcsinh       log(u + sqrt(u**2 + 1))
+    entropy       u * log(u)
+
+As typed, these overflow or cancel, and interval arithmetic overestimates them because u occurs more
+than once. As single steps their enclosures are tight enough to certify a whole curve in a few
+cells. Each rewriting is an identity, so it changes the values only by rounding.
 """
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -30,7 +40,13 @@ def _positive(*values: Any) -> bool:
     return all(np.all((value > 0) & (value < np.inf)) for value in values)
 
 
+def _is_same(a: Any, b: Any) -> bool:
+    return np.allclose(a, b, rtol=_SAME_RATIO, atol=0)
+
+
 class _Builder:
+    """Collects steps and constants under integer keys; equal ones get the same key."""
+
     def __init__(self, numbers: Sequence[Array], parameters: Mapping[str, Array]) -> None:
         self.leaves: dict[str, Any] = {"number": numbers, "name": parameters}
         self.steps: dict[int, Step] = {}
@@ -54,6 +70,7 @@ class _Builder:
         return key
 
     def scaled(self, key: int, factor: Any, offset: Any = 0.0) -> int:
+        """Return factor * step + offset."""
         if np.any(factor != 1):
             key = self.step("multiply", key, self.constant(factor))
         return self.step("add", key, self.constant(offset)) if np.any(offset != 0) else key
@@ -86,7 +103,7 @@ class _Builder:
             case "<=" | ">":
                 return self.step("reaches", *operands[::-1])
             case "if":
-                # A strict comparison is the opposite of the step that stands for it.
+                # a < b is compiled as a >= b, with the two values swapped.
                 condition, *values = operands
                 return self.step("select", condition, *values[:: 1 if "=" in tree[1][0] else -1])
             case "*":
@@ -99,8 +116,11 @@ class _Builder:
                 return self.power(operands[0], self.constant(0.5))
             case "log10":
                 return self.step("divide", self.step("log", *operands), self.constant(np.log(10)))
-            case "log" | "log1p":
-                return self.softplus(operands[0], kind == "log1p") or self.step(kind, *operands)
+            case "log":
+                (u,) = operands
+                return self.softplus(u) or self.arcsinh(u) or self.step(kind, u)
+            case "log1p":
+                return self.softplus(operands[0], plus_one=True) or self.step(kind, *operands)
         return self.step(kind, *operands)
 
     def affine(self, key: int) -> tuple[Any, int | None, Any]:
@@ -123,6 +143,7 @@ class _Builder:
         return factor, key, offset
 
     def product(self, left: int, right: int) -> int:
+        """Return a product, as one step if it is a square or u * log(u)."""
         for one, other in ((left, right), (right, left)):
             (a, core, b), (c, logarithm, d) = self.affine(one), self.affine(other)
             if core is None or logarithm is None:
@@ -131,11 +152,7 @@ class _Builder:
                 return self.power(one, self.constant(2.0))
             for argument in self.operands_of(logarithm, "log"):
                 e, inner, f = self.affine(argument)
-                if (
-                    inner == core
-                    and np.all(e != 0)
-                    and np.allclose(a * f, b * e, rtol=_SAME_RATIO, atol=0)
-                ):
+                if inner == core and np.all(e != 0) and _is_same(a * f, b * e):
                     entropy = self.scaled(self.step("entropy", argument), c * a / e)
                     return self.step("add", entropy, self.scaled(one, d)) if np.any(d) else entropy
         return self.step("multiply", left, right)
@@ -149,12 +166,45 @@ class _Builder:
         shifted = self.scaled(self.steps[core].operands[0], 1.0, np.log(a) - np.log(b))
         return self.scaled(self.step("softplus", shifted), 1.0, np.log(b))
 
+    def arcsinh(self, key: int) -> int | None:
+        """Return the logarithm of k * (sqrt(u**2 + 1) + u), if that is what the step is."""
+        factor, core, offset = self.affine(key)
+        parts = () if core is None else self.operands_of(core, "add")
+        for first, second in permutations(parts, 2):
+            (a, root, b), (c, inner, d) = self.affine(first), self.affine(second)
+            if inner is None or (radicand := self.base_of(root, 0.5)) is None:
+                continue
+            e, square, f = self.affine(radicand)
+            # The square of 1/v is compiled as v**-2, so it is known only by compiling it again.
+            is_square_of_second = square == self.power(second, self.constant(2.0))
+            base = second if is_square_of_second else self.base_of(square, 2.0)
+            if base is None or not _positive(e, f, factor * a):
+                continue
+            # The step is k * sqrt(v**2 + 1) + rest, with v = scale * base; is the rest k * (+-v)?
+            k, scale = factor * a * np.sqrt(f), np.sqrt(e / f)
+            g, base_core, h = self.affine(base)
+            scale = scale * np.sign(factor * c * g)
+            if (
+                base_core == inner
+                and _is_same(factor * c, k * scale * g)
+                and _is_same(factor * (b + d) + offset, k * scale * h)
+            ):
+                return self.scaled(self.step("arcsinh", self.scaled(base, scale)), 1.0, np.log(k))
+        return None
+
+    def base_of(self, key: int | None, exponent: float) -> int | None:
+        """Return u if the step is u**exponent."""
+        operands = () if key is None else self.operands_of(key, "power")
+        return operands[0] if operands and np.all(self.constants[operands[1]] == exponent) else None
+
     def power(self, base: int, exponent: int) -> int:
         if exponent not in self.constants:
             return self.step("exp", self.product(exponent, self.step("log", base)))
         p = self.constants[exponent]
         if np.all(p == 1):
             return base
+        if np.all(p == 0):
+            return self.constant(1.0)
         if logarithm := self.softplus(base):
             return self.step("exp", self.scaled(logarithm, p))
         a, core, b = self.affine(base)
@@ -186,11 +236,11 @@ class _Builder:
             share = self.step("logistic", self.step("negate", shifted) if falling else shifted)
         elif operands := self.operands_of(core, "power"):
             p = self.constants[operands[1]]
-            stretch = (c / d) ** (1 / p)
-            if not _positive(stretch) or not (_positive(p) or _positive(-p)):
+            scale = (c / d) ** (1 / p)
+            if not _positive(scale) or not (_positive(p) or _positive(-p)):
                 return None
             direction = self.constant(falling == _positive(p))
-            base = self.scaled(operands[0], stretch)
+            base = self.scaled(operands[0], scale)
             share = self.step("hill", base, self.constant(np.abs(p)), direction)
         elif falling:
             return None
