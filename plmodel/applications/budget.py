@@ -7,8 +7,9 @@ import pandas as pd
 
 from plmodel._arrays import Array, quiet
 from plmodel._errors import InputError, listed, named, refuse
+from plmodel.model.editing import with_row, without_row
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import finite_number, with_goals, with_row, without_row
+from plmodel.model.reformulations.goals import finite_number, with_goals
 from plmodel.solving.driver.result import Result
 from plmodel.tables.contents.numbers import without_noise
 from plmodel.tables.layouts.bounds import LARGEST_SHARE, switches

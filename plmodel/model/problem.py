@@ -25,6 +25,7 @@ from plmodel.model.arguments import (
     as_names,
     checked_names,
 )
+from plmodel.model.reformulations.base import Reformulation
 from plmodel.model.row_curves import Entries, RowCurves
 
 SENSES = ("minimize", "maximize")
@@ -86,7 +87,7 @@ class Problem:
 
     _row_curves: RowCurves | None = None
     _columns: pd.DataFrame | None = None  # the terms table's descriptive text, such as a region
-    _before_target: "Problem | None" = None  # with a target, the problem whose values are shown
+    _reformulation = Reformulation()  # the way back to the problem as the user stated it
 
     def __init__(
         self,
@@ -250,9 +251,8 @@ class Problem:
         return [np.where(is_off, 0.0, part) for part in jet]
 
     def _responses(self, x: Array, order: int) -> list[Array]:
-        """Evaluate the curves that the user gave, which a target takes out of the objective."""
-        function = (self._before_target or self)._function
-        return self._evaluated(function, np.arange(len(x)), x, order)
+        """Evaluate the curves that the user gave, which may no longer be the objective's."""
+        return self._reformulation.values(self, x, order)
 
     def _activity(self, x: Array) -> tuple[Array, Array]:
         """Return each row's value at x, and the summed sizes of its entries."""

@@ -12,8 +12,9 @@ import pandas as pd
 
 from plmodel._arrays import Array, as_floats
 from plmodel._errors import InputError, suggestion
+from plmodel.model.editing import has_total_value
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import MIN_RETURN, has_total_value
+from plmodel.model.reformulations.goals import MIN_RETURN
 
 _MOST_SUGGESTED = 50_000  # names that a misspelt one is compared with, in about a second
 _SIDES = ("lower", "upper", "row_lower", "row_upper")

@@ -88,9 +88,10 @@ def result_writers(
 
 
 def _totals(plan: Plan) -> dict[str, float]:
-    """With a target the objective is the spend, so the value reached needs a column."""
-    has_target = plan.result.problem._before_target is not None
-    return {"total_value": plan.table["value"].sum(skipna=False)} if has_target else {}
+    """Return the terms' total value as a column, if the objective is something else."""
+    if plan.result.problem._reformulation.wording is None:
+        return {}
+    return {"total_value": plan.table["value"].sum(skipna=False)}
 
 
 def sweep_paths(target: Path) -> list[Path]:

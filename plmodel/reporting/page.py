@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import MIN_RETURN
+from plmodel.model.reformulations.goals import MIN_RETURN, floor_on_return
 from plmodel.reporting import markup
 from plmodel.reporting.charts import Bar, bar_chart
 from plmodel.reporting.markup import MOST_ROWS, tag
 from plmodel.reporting.panels import curve_panels
-from plmodel.reporting.plan import RESPONSE, SPEND, Plan, floor_on_return, largest
+from plmodel.reporting.plan import RESPONSE, SPEND, Plan, largest
 from plmodel.reporting.rounding import Rounding
 from plmodel.reporting.sheet import columns_of, plan_columns
 from plmodel.reporting.summary import (

@@ -9,7 +9,7 @@ import pandas as pd
 from plmodel._arrays import Array, quiet
 from plmodel.applications.budget import before_and_after, is_spend
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import MIN_RETURN, has_total_value
+from plmodel.model.reformulations.goals import MIN_RETURN
 from plmodel.solving.driver.result import Result
 
 _UNMOVED = 1e-6  # of a term's own amount: less is within a solver's tolerance
@@ -37,8 +37,8 @@ class Words:
     @classmethod
     def of(cls, problem: Problem) -> "Words":
         """A problem that maximizes from a current plan, or under a budget, is about spend."""
-        if problem._before_target is not None:
-            return cls("spend", "response", "spend")
+        if wording := problem._reformulation.wording:
+            return cls(*wording)
         if problem.sense == "minimize":
             return cls("amount", "cost", "cost")
         has_budget = {"budget", "total", MIN_RETURN} & set(map(str.lower, problem.row_names))
@@ -73,14 +73,6 @@ def groupings(labels: pd.DataFrame) -> dict[str, pd.Series]:
         and cells.nunique() > 1
         and cells[cells != ""].duplicated().any()
     }
-
-
-def floor_on_return(problem: Problem) -> float | None:
-    """Return the least return that was asked for, if one was."""
-    if not has_total_value(problem._before_target or problem, MIN_RETURN):
-        return None
-    rates = -problem.A[[problem.row_names.index(MIN_RETURN)]].data
-    return float(rates[0]) if len(rates) else 0.0
 
 
 class Plan:

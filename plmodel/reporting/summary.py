@@ -5,8 +5,8 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel._tolerances import BINDING
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import TARGET
-from plmodel.reporting.plan import CUT, NEW, OFF, Plan, floor_on_return
+from plmodel.model.reformulations.goals import floor_on_return
+from plmodel.reporting.plan import CUT, NEW, OFF, Plan
 from plmodel.reporting.rounding import Rounding
 from plmodel.reporting.text import listed, number
 from plmodel.solving.driver.result import Result
@@ -31,8 +31,8 @@ def headline(plan: Plan) -> str:
     if result.x is None:
         return _NO_PLAN[result.status]
     spend, value = _amount(result.x[plan.is_spend].sum()), _amount(plan.table["value"].sum())
-    if result.problem._before_target is not None:
-        line = f"A spend of {spend} reaches a response of {value}"
+    if words.objective == words.x:
+        line = f"A {words.x} of {spend} reaches a {words.value} of {value}"
         return f"{line}, with {_spend_change(plan)}" if _spend_change(plan) else line
     if (lift := plan.lift.get("lift")) is None:
         line = f"A total {words.value} of {value}"
@@ -82,10 +82,10 @@ def totals(plan: Plan) -> dict[str, list[str]]:
 
 
 def goals(problem: Problem) -> dict[str, str]:
-    """Return the target and the floor on return, if they were set."""
+    """Return the floor on return and the other goals that were set, by their labels."""
     facts = {"Floor on return": number(floor_on_return(problem))}
-    if problem._before_target is not None:
-        facts["Target"] = number(problem.row_lower[problem.row_names.index(TARGET)])
+    for row, limit in problem._reformulation.goals(problem).items():
+        facts[row.capitalize()] = number(limit)
     return {label: text for label, text in facts.items() if text}
 
 
@@ -135,7 +135,8 @@ def _is_outside(x: Array, lower: Array, upper: Array, size: Array) -> Array:
 def result_facts(result: Result) -> dict[str, str]:
     """Return the solver's details."""
     basis = "certified" if result.certified else "from samples, not certified"
-    sense = result.sense if result.problem._before_target is None else "minimize the total spend"
+    wording = result.problem._reformulation.wording
+    sense = f"{result.sense} the total {wording.objective}" if wording else result.sense
     return {
         "Status": f"{result.status}. {result.message}",
         "Objective": "" if result.x is None else f"{number(result.objective, 9)} ({sense})",

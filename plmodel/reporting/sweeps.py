@@ -78,11 +78,11 @@ class Sweep:
         shown = table[self.changes].assign(status=self.status)
         shown["objective"] = table["objective"]
         value = table["objective"]
-        if problem._before_target is not None:
+        if wording := problem._reformulation.wording:
             reached = [
                 np.nan if x is None else problem._responses(x, 0)[0].sum() for x in table["x"]
             ]
-            shown[_unused("response", shown)] = value = pd.Series(reached, table.index)
+            shown[_unused(wording.value, shown)] = value = pd.Series(reached, table.index)
         elif self.words.x == "spend":
             amounts = is_spend(problem)
             spend = [np.nan if x is None else x[amounts].sum() for x in table["x"]]

@@ -8,8 +8,7 @@ import numpy as np
 from plmodel._arrays import Array, quiet
 from plmodel.curves.function import Function
 from plmodel.curves.shape.cells import Cells
-from plmodel.model.reformulations.goals import MIN_RETURN, TARGET
-from plmodel.reporting.plan import floor_on_return
+from plmodel.model.reformulations.goals import MIN_RETURN, floor_on_return
 from plmodel.solving.driver.result import Result
 
 _SAMPLES = 200
@@ -47,9 +46,9 @@ def with_breaks(x: Array, y: Array, jumps: Cells) -> tuple[Array, Array]:
 
 
 def term_trace(result: Result, term: int) -> Trace:
-    """Return a term's own curve, which a target takes out of the objective."""
+    """Return the curve that the user gave for a term."""
     problem = result.problem
-    function = (problem._before_target or problem)._function.take(np.array([term]))
+    function = problem._reformulation.original(problem)._function.take(np.array([term]))
     return _trace(result, term, problem.names[term], function, 1.0)
 
 
@@ -58,12 +57,14 @@ def row_traces(result: Result) -> Iterator[Trace]:
     problem, curves = result.problem, result.problem._row_curves
     if curves is None:
         return
-    source, entries = problem._before_target or problem, curves.matrix.tocoo()
+    # A goal's row only repeats the terms' curves, which are drawn already.
+    goals, entries = set(problem._reformulation.goals(problem)), curves.matrix.tocoo()
+    if floor_on_return(problem) is not None:
+        goals.add(MIN_RETURN)
     is_binding = result.rows["binding"].to_numpy()[entries.row]
     for entry in np.argsort(~is_binding, kind="stable"):
         row, curve = problem.row_names[entries.row[entry]], entries.col[entry]
-        is_goal = row == TARGET and source is not problem
-        if not is_goal and not (row == MIN_RETURN and floor_on_return(problem) is not None):
+        if row not in goals:
             term, function = curves.term[curve], curves.function.take(np.array([curve]))
             title = f"{problem.names[term]} in {row}"
             yield _trace(result, term, title, function, entries.data[entry])

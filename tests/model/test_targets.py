@@ -1,5 +1,7 @@
 """Targets and floors on return, against a grid and closed forms."""
 
+import pickle
+
 import numpy as np
 import pytest
 from support import assert_proves, regional
@@ -69,6 +71,15 @@ def test_a_target_is_written_as_the_problem_that_it_makes(tmp_path):
     assert_proves(
         plm.solve(plm.read_problem(tmp_path)), plm.solve(channels(), target=800).objective
     )
+
+
+def test_the_way_back_survives_pickling_and_a_change_of_limits():
+    problem = plm.Problem(["2*sqrt(x)", "sqrt(x)"], 0, 9, sense="maximize")
+    problem = pickle.loads(pickle.dumps(plm.with_budget(problem, target=1)))
+    result = plm.solve(problem._changed(row_lower=np.array([5.0])))
+    assert result.terms["value"].tolist() == pytest.approx([4, 1], rel=1e-2)
+    result = plm.solve(problem._changed(row_lower=np.array([8.0]), upper=np.array([4.0, 9.0])))
+    assert result.message == "The target of 8 cannot be reached; the most that can is 7."
 
 
 def test_a_term_may_be_on_at_zero_for_what_it_gives_a_target():

@@ -1,20 +1,19 @@
-"""Rows over all the terms: a budget, a target for their total value, and a floor on return."""
+"""The keywords `target` and `min_return`.
 
-from dataclasses import replace
+A floor r on return is the row sum_j f_j(x_j) - r * sum_j x_j >= 0. The terms and the objective stay
+as they are, so it needs no way back. A target changes the objective; see target.py.
+"""
+
 from numbers import Real
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from plmodel._arrays import Array
 from plmodel._errors import InputError
-from plmodel.curves.definitions import Definitions
-from plmodel.curves.kinds.stack import stack
+from plmodel.model.editing import has_total_value, with_total_value
 from plmodel.model.problem import Problem
-from plmodel.model.row_curves import RowCurves
+from plmodel.model.reformulations.target import TARGET, with_target
 
-TARGET, MIN_RETURN = "target", "min_return"
+MIN_RETURN = "min_return"
 
 
 def finite_number(name: str, value: object) -> float:
@@ -32,99 +31,13 @@ def with_goals(problem: Problem, target: float | None, min_return: float | None)
         name = TARGET if min_return is None else MIN_RETURN
         raise InputError(f"a {name} is for a problem that maximizes, and this one minimizes")
     if min_return is not None:
-        problem = _with_total_value(problem, MIN_RETURN, finite_number(MIN_RETURN, min_return), 0.0)
-    if target is None:
-        return problem
-    problem = _with_total_value(problem, TARGET, 0.0, finite_number(TARGET, target))
-    spend = Definitions(["x"], np.zeros(len(problem.names), dtype=int))
-    return _with_objective(problem, spend, spend.compile(), "minimize", problem)
+        problem = with_total_value(problem, MIN_RETURN, finite_number(MIN_RETURN, min_return), 0.0)
+    return problem if target is None else with_target(problem, finite_number(TARGET, target))
 
 
-def has_total_value(problem: Problem, name: str) -> bool:
-    """Say whether there is a row of this name with the terms' own curves in it."""
-    curves = problem._row_curves
-    if curves is None or name not in problem.row_names:
-        return False
-    return bool(curves.is_own[curves.matrix[[problem.row_names.index(name)]].indices].any())
-
-
-def most_value(problem: Problem) -> Problem:
-    """Return the problem that a target was set for, with the bounds and rows that it has now."""
-    source = problem._before_target
-    assert source is not None
-    rest = without_row(problem, TARGET)
-    return _with_objective(rest, source._definitions, source._function, "maximize", None)
-
-
-def _with_objective(
-    problem: Problem, definitions: Definitions, function: Any, sense: str, source: Problem | None
-) -> Problem:
-    curves = problem._row_curves
-    return problem._changed(
-        _definitions=definitions,
-        _function=function,
-        sense=sense,
-        _before_target=source,
-        _row_curves=curves and replace(curves, is_own=np.zeros_like(curves.is_own)),
-    )
-
-
-def with_row(problem: Problem, name: str, linear: Array, lower: float, upper: float) -> Problem:
-    """Add a linear row, as the last."""
-    curves = problem._row_curves
-    if curves:
-        empty = sparse.csr_array((1, len(curves.term)))
-        curves = replace(curves, matrix=sparse.vstack([curves.matrix, empty], format="csr"))
-    return problem._changed(
-        A=sparse.vstack([problem.A, sparse.csr_array(linear[None])], format="csr"),
-        row_lower=np.append(problem.row_lower, lower),
-        row_upper=np.append(problem.row_upper, upper),
-        row_names=(*problem.row_names, name),
-        _row_curves=curves,
-    )
-
-
-def without_row(problem: Problem, name: str) -> Problem:
-    """Leave a row out, if it is there."""
-    kept = np.array([row != name for row in problem.row_names], dtype=bool)
-    curves = problem._row_curves
-    return problem._changed(
-        A=problem.A[kept],
-        row_lower=problem.row_lower[kept],
-        row_upper=problem.row_upper[kept],
-        row_names=tuple(row for row in problem.row_names if row != name),
-        _row_curves=curves and replace(curves, matrix=curves.matrix[kept]),
-    )
-
-
-def _with_total_value(problem: Problem, name: str, rate: float, lower: float) -> Problem:
-    """Add the row in which the total value, less `rate` times the total x, is at least `lower`."""
-    if name in problem.row_names:
-        raise InputError(f"the problem has a row '{name}' already; rename it")
-    size = len(problem.names)
-    problem = with_row(problem, name, np.full(size, -rate), lower, np.inf)
-    curves = _with_own_curves(problem)
-    own = np.flatnonzero(curves.is_own)
-    places = np.full(size, len(problem.row_names) - 1), own
-    row = sparse.csr_array((np.ones(size), places), curves.matrix.shape)
-    return problem._changed(_row_curves=replace(curves, matrix=curves.matrix + row))
-
-
-def _with_own_curves(problem: Problem) -> RowCurves:
-    """Return the rows' curves, with each term's own among them."""
-    old, rows = problem._row_curves, len(problem.row_names)
-    term = np.arange(len(problem.names))
-    term = term if old is None else np.setdiff1d(term, old.term[old.is_own])
-    definitions, function = problem._definitions.take(term), problem._function.take(term)
-    new = RowCurves(term, definitions, function, sparse.csr_array((rows, len(term))), term >= 0)
-    if old is None or not len(term):
-        return old or new
-    order, count = np.argsort(np.append(old.term, term), kind="stable"), len(old.term)
-    parts = [(old.function, np.arange(count)), (function, count + np.arange(len(term)))]
-    return RowCurves(
-        np.append(old.term, term)[order],
-        Definitions.join([old.definitions, definitions]).take(order),
-        stack(parts).take(order),
-        sparse.hstack([old.matrix, new.matrix], format="csr")[:, order],
-        np.append(old.is_own, new.is_own)[order],
-    )
+def floor_on_return(problem: Problem) -> float | None:
+    """Return the least return that was asked for, if one was."""
+    if not has_total_value(problem._reformulation.original(problem), MIN_RETURN):
+        return None
+    rates = -problem.A[[problem.row_names.index(MIN_RETURN)]].data
+    return float(rates[0]) if len(rates) else 0.0

@@ -74,7 +74,7 @@ def outcome(problem: Problem, certificate: Certificate, work: Work) -> Result:
         if work.lines is None
         else sign * model_value(form, work.lines, certificate.x) + 0.0,
         _values=problem._responses(x, 0)[0] + 0.0
-        if problem._before_target
+        if problem._reformulation.original(problem) is not problem
         else sign * form.values(certificate.x)[: len(x)] + 0.0,
         _slopes=work.slopes,
     )

@@ -1,0 +1,98 @@
+"""A problem with one row more or less, or with another objective."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from plmodel._arrays import Array
+from plmodel._errors import InputError
+from plmodel.curves.definitions import Definitions
+from plmodel.curves.function import Function
+from plmodel.curves.kinds.stack import stack
+from plmodel.model.problem import Problem
+from plmodel.model.reformulations.base import Reformulation
+from plmodel.model.row_curves import RowCurves
+
+
+def with_objective(
+    problem: Problem, definitions: Definitions, function: Function, sense: str, back: Reformulation
+) -> Problem:
+    """Replace the objective's curves, and keep the way `back` to the user's."""
+    curves = problem._row_curves
+    return problem._changed(
+        _definitions=definitions,
+        _function=function,
+        sense=sense,
+        _reformulation=back,
+        _row_curves=curves and replace(curves, is_own=np.zeros_like(curves.is_own)),
+    )
+
+
+def has_total_value(problem: Problem, name: str) -> bool:
+    """Say whether there is a row of this name with the terms' own curves in it."""
+    curves = problem._row_curves
+    if curves is None or name not in problem.row_names:
+        return False
+    return bool(curves.is_own[curves.matrix[[problem.row_names.index(name)]].indices].any())
+
+
+def with_row(problem: Problem, name: str, linear: Array, lower: float, upper: float) -> Problem:
+    """Add a linear row, as the last."""
+    curves = problem._row_curves
+    if curves:
+        empty = sparse.csr_array((1, len(curves.term)))
+        curves = replace(curves, matrix=sparse.vstack([curves.matrix, empty], format="csr"))
+    return problem._changed(
+        A=sparse.vstack([problem.A, sparse.csr_array(linear[None])], format="csr"),
+        row_lower=np.append(problem.row_lower, lower),
+        row_upper=np.append(problem.row_upper, upper),
+        row_names=(*problem.row_names, name),
+        _row_curves=curves,
+    )
+
+
+def without_row(problem: Problem, name: str) -> Problem:
+    """Leave a row out, if it is there."""
+    kept = np.array([row != name for row in problem.row_names], dtype=bool)
+    curves = problem._row_curves
+    return problem._changed(
+        A=problem.A[kept],
+        row_lower=problem.row_lower[kept],
+        row_upper=problem.row_upper[kept],
+        row_names=tuple(row for row in problem.row_names if row != name),
+        _row_curves=curves and replace(curves, matrix=curves.matrix[kept]),
+    )
+
+
+def with_total_value(problem: Problem, name: str, rate: float, lower: float) -> Problem:
+    """Add the row in which the total value, less `rate` times the total x, is at least `lower`."""
+    if name in problem.row_names:
+        raise InputError(f"the problem has a row '{name}' already; rename it")
+    size = len(problem.names)
+    problem = with_row(problem, name, np.full(size, -rate), lower, np.inf)
+    curves = _with_own_curves(problem)
+    own = np.flatnonzero(curves.is_own)
+    places = np.full(size, len(problem.row_names) - 1), own
+    row = sparse.csr_array((np.ones(size), places), curves.matrix.shape)
+    return problem._changed(_row_curves=replace(curves, matrix=curves.matrix + row))
+
+
+def _with_own_curves(problem: Problem) -> RowCurves:
+    """Return the rows' curves, with each term's own among them."""
+    old, rows = problem._row_curves, len(problem.row_names)
+    term = np.arange(len(problem.names))
+    term = term if old is None else np.setdiff1d(term, old.term[old.is_own])
+    definitions, function = problem._definitions.take(term), problem._function.take(term)
+    new = RowCurves(term, definitions, function, sparse.csr_array((rows, len(term))), term >= 0)
+    if old is None or not len(term):
+        return old or new
+    order, count = np.argsort(np.append(old.term, term), kind="stable"), len(old.term)
+    parts = [(old.function, np.arange(count)), (function, count + np.arange(len(term)))]
+    return RowCurves(
+        np.append(old.term, term)[order],
+        Definitions.join([old.definitions, definitions]).take(order),
+        stack(parts).take(order),
+        sparse.hstack([old.matrix, new.matrix], format="csr")[:, order],
+        np.append(old.is_own, new.is_own)[order],
+    )
