@@ -10,9 +10,9 @@ from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.visitor import identify_variables
 
 from plmodel._errors import InputError
-from plmodel.curves.parsing.syntax import MAX_LENGTH
-from plmodel.pyomo.columns import Columns
-from plmodel.pyomo.sums import Formula, Sum
+from plmodel.model.builder.builder import Builder
+from plmodel.model.builder.sums import Sum
+from plmodel.pyomo.variables import Variables
 
 # In these patterns, a capital letter stands for an operand: A for the first, and so on.
 _ARCSINE = "2*arctan(A/(1+sqrt(1-A**2)))"
@@ -38,15 +38,14 @@ _INSTEAD = {
     "max": "use a variable that is at least each argument",
     "min": "use a variable that is at most each argument",
 }
-_OWN_VARIABLE = "give its argument a variable of its own, with a constraint that the two are equal"
 
 
 class Translator:
-    """Translates expressions over shared columns. `curved` collects the columns that get curves."""
+    """Walks expressions, and has its `builder` make a sum of each."""
 
     def __init__(self) -> None:
-        self.columns = Columns()
-        self.curved: set[int] = set()
+        self.builder = Builder(_INSTEAD)
+        self.variables = Variables(self.builder.columns)
         self.has_jumps = False
         self._shared: dict[int, Sum] = {}  # named expressions that were met more than once
         self._is_literal = False
@@ -60,7 +59,7 @@ class Translator:
                 total.constant += (part := factor * _number(node))
                 total.size += abs(part)
             elif node.is_variable_type():
-                column = self.columns.of(node)
+                column = self.variables.column(node)
                 total.linear[column] = total.linear.get(column, 0.0) + factor
             elif node.is_named_expression_type():
                 if node.expr is None:
@@ -79,7 +78,7 @@ class Translator:
     def _named(self, node: Any) -> Sum:
         if id(node) not in self._shared:
             self._shared[id(node)] = self.sum_of(node.expr)
-        self.curved.update(column for column, _ in self._shared[id(node)].curves)
+        self.builder.curved.update(column for column, _ in self._shared[id(node)].curves)
         return self._shared[id(node)]
 
     def _linear_parts(self, node: Any, factor: float) -> list[tuple[Any, float]] | None:
@@ -115,11 +114,11 @@ class Translator:
         if isinstance(node, numeric.UnaryFunctionExpression):
             if name not in _FUNCTIONS and not rounds:
                 raise InputError(f"the function '{name}' is unknown; write it with Pyomo's own")
-            return self._curve(name, _FUNCTIONS.get(name, f"{name}(A)"), operands)
+            return self.builder.curve(name, _FUNCTIONS.get(name, f"{name}(A)"), operands)
         if isinstance(node, numeric.MaxExpression | numeric.MinExpression):
             result = operands[0]
             for other in operands[1:]:
-                result = self._either(name, f"{name}(A,B)", [], [result, other])
+                result = self.builder.choice(name, f"{name}(A,B)", [], [result, other])
             return result
         return self._arithmetic(node, *operands)
 
@@ -127,15 +126,15 @@ class Translator:
         if isinstance(node, numeric.PowExpression):
             if right.is_constant and right.constant in (0, 1):
                 return left if right.constant else Sum(1.0, size=1.0)
-            return self._curve("power", "(A**B)", [left, right])
+            return self.builder.curve("power", "(A**B)", [left, right])
         if isinstance(node, numeric.DivisionExpression):
             if right.is_constant and not self._is_literal:
                 return Sum().add(left, 1 / _divisor(right.constant))
-            return self._curve("quotient", "(A/B)", [left, right])
+            return self.builder.curve("quotient", "(A/B)", [left, right])
         for number, other in ((left, right), (right, left)):
             if number.is_constant and not self._is_literal:
                 return Sum().add(other, number.constant)
-        return self._curve("product", "(A*B)", [left, right])
+        return self.builder.curve("product", "(A*B)", [left, right])
 
     def _at_a_jump(self, nodes: Sequence[Any]) -> list[Sum]:
         """Keep one variable's arithmetic as written: (n - 1)/3 is whole where n/3 - 1/3 is not."""
@@ -161,43 +160,18 @@ class Translator:
             tests = [(sides[0], "<=", sides[1]), (sides[0], ">=", sides[1])]
         else:
             strict = condition.strict if len(sides) > 2 else [condition.strict]
-            tests = [(sides[k], "<" if own else "<=", sides[k + 1]) for k, own in enumerate(strict)]
+            tests = [
+                (sides[k], "<" if is_strict else "<=", sides[k + 1])
+                for k, is_strict in enumerate(strict)
+            ]
         result, other = self.sum_of(then), self.sum_of(otherwise)
         for left, relation, right in tests:
             if len(left.columns() | right.columns()) > 1:
                 left, right = Sum().add(left, 1.0).add(right, -1.0).pruned(), Sum()
-            result = self._either(
+            result = self.builder.choice(
                 "Expr_if", f"if(A{relation}B,C,D)", [left, right], [result, other]
             )
         return result
-
-    def _either(self, kind: str, pattern: str, tested: list[Sum], values: list[Sum]) -> Sum:
-        """Translate a choice of two values. That of a or b is b plus that of a - b or 0."""
-        first, second = values
-        if second.curves or len(first.columns() | second.columns()) < 2:
-            return self._curve(kind, pattern, tested + values)
-        difference = Sum().add(first, 1.0).add(second, -1.0).pruned()
-        return self._curve(kind, pattern, [*tested, difference, Sum()]).add(second, 1.0)
-
-    def _curve(self, kind: str, pattern: str, operands: list[Sum]) -> Sum:
-        """Put operands that depend on one column between them into a pattern."""
-        operands = [self.columns.in_one_column(operand) for operand in operands]
-        used = set[int]().union(*(operand.columns() for operand in operands))
-        if len(used) > 1:
-            first, second = (self.columns.names[column] for column in sorted(used)[:2])
-            raise InputError(
-                f"the {kind} of '{first}' and '{second}' is not a sum of one-variable functions; "
-                + _INSTEAD.get(kind, _OWN_VARIABLE)
-            )
-        if not used:  # the variables cancel, as in max(x + 1, x)
-            used = {self.columns.add("constant", (0.0, 0.0))}
-        formulas = dict(zip("ABCD", (operand.formula() for operand in operands), strict=False))
-        template = "".join([formulas[c].template if c in formulas else c for c in pattern])
-        if len(template) > MAX_LENGTH:
-            raise InputError(f"a {kind} in it is too long to be one curve; {_OWN_VARIABLE}")
-        numbers = tuple([n for c in pattern if c in formulas for n in formulas[c].numbers])
-        self.curved |= used
-        return Sum(curves={(used.pop(), Formula(template, numbers)): 1.0})
 
 
 _OPERATIONS = (

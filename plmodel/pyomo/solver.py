@@ -11,8 +11,8 @@ import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 
 from plmodel._errors import InputError, suggestion
+from plmodel.model.builder.columns import Contradiction
 from plmodel.pyomo import results as reports
-from plmodel.pyomo.columns import Contradiction
 from plmodel.pyomo.components import check_model
 from plmodel.pyomo.reading import in_model_words, read_model
 from plmodel.solving.certificate.certificate import Progress
