@@ -254,6 +254,15 @@ class Problem:
         """Evaluate the curves that the user gave, which may no longer be the objective's."""
         return self._reformulation.values(self, x, order)
 
+    def _is_off(self, x: Array) -> Array:
+        """Mark the terms that can be off and, at x, add nothing to the objective or to any row."""
+        is_off = self.can_be_off & (x == 0) & (self._jet(x, 0)[0] == 0)
+        if curves := self._row_curves:
+            values = self._evaluated(curves.function, curves.term, x, 0)[0]
+            added = curves.by_term(values, len(x))
+            is_off[added.col[added.data != 0]] = False
+        return is_off
+
     def _activity(self, x: Array) -> tuple[Array, Array]:
         """Return each row's value at x, and the summed sizes of its entries."""
         activity, size = self.A @ x, abs(self.A) @ np.abs(x)

@@ -89,12 +89,16 @@ class RowCurves:
             entries.term[first], entries.definitions.take(first), both.take(first), matrix, is_own
         )
 
+    def by_term(self, values: Array, size: int) -> Any:
+        """Return what each of `size` terms adds to each row, given the curves' values."""
+        count = len(self.term)
+        owned = sparse.csr_array((values, (np.arange(count), self.term)), (count, size))
+        return (self.matrix @ owned).tocoo()
+
     def effects_at_zero(self, size: int, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Mark the terms whose curves at 0 may help to meet a row's limits, and may hinder it."""
-        count = len(self.term)
-        values = self.function(np.zeros(count))
-        by_term = sparse.csr_array((values, (np.arange(count), self.term)), (count, size))
-        added = (self.matrix @ by_term).tocoo()
+        values = self.function(np.zeros(len(self.term)))
+        added = self.by_term(values, size)
         has_limit = np.isfinite([lower, upper])[:, added.row]
         helps, hurts = np.where(added.data > 0, has_limit, has_limit[::-1]) & (added.data != 0)
         is_undefined = np.bincount(self.term, ~np.isfinite(values), size) > 0

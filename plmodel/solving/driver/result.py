@@ -113,6 +113,7 @@ class Result:
         return {**self._summary(), "x": x, "off": off}
 
     @cached_property
+    @quiet
     def terms(self) -> pd.DataFrame:
         problem = self.problem
         missing = np.full(len(problem.names), np.nan)
@@ -123,7 +124,8 @@ class Result:
             "upper": problem.upper,
         }
         if problem.can_be_off.any():
-            columns["off"] = problem.can_be_off & (columns["x"] == 0) & (columns["value"] == 0)
+            is_off = np.zeros(len(missing), dtype=bool)
+            columns["off"] = is_off if self.x is None else problem._is_off(self.x)
         for header, cells in ({} if problem._columns is None else problem._columns).items():
             columns[f"{header} (input)" if header in _OWN_COLUMNS else header] = cells.to_numpy()
         return pd.DataFrame(columns, index=pd.Index(problem.names, name="name"))
