@@ -13,6 +13,7 @@ from plmodel.model.builder.sums import Sum
 from plmodel.model.problem import Problem
 from plmodel.pyomo.components import active, objective_of
 from plmodel.pyomo.expressions import Translator
+from plmodel.pyomo.linearity import is_linear
 
 _MOST_NAMED = 3  # components in a message
 
@@ -25,7 +26,7 @@ class Reading:
     variables: list[Any]
     constraints: list[Any]
     objective: Any
-    nonlinear: list[tuple[Any, set[int]]]  # components, each with its curved columns
+    nonlinear: list[tuple[Any, set[int]]]  # not linear as written, each with its curved columns
     arguments: dict[int, dict[int, float]]  # the sums that got columns of their own
     has_jumps: bool
 
@@ -37,7 +38,7 @@ def read_model(model: Any) -> Reading:
 
     def translated(component: Any, expression: Any) -> Sum:
         total = translator.sum_of(expression)
-        if builder.curved:
+        if builder.curved or not is_linear(component.expr):
             nonlinear.append((component, builder.curved))
             builder.curved = set()
         return total
@@ -52,6 +53,8 @@ def read_model(model: Any) -> Reading:
             if lower > -math.inf or upper < math.inf:
                 builder.add_row(constraint.name, translated(constraint, body), lower, upper)
                 constraints.append(constraint)
+            elif not is_linear(body):  # it limits nothing, but a writer would still refuse it
+                nonlinear.append((constraint, set()))
     sense = "minimize" if objective is None or objective.is_minimizing() else "maximize"
     with in_model_words(translator.variables.listed(), nonlinear):
         problem = builder.problem(cost, sense)

@@ -1,5 +1,7 @@
 """A Pyomo model as a problem, against Pyomo's own evaluation, and what is refused."""
 
+import itertools
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -84,6 +86,68 @@ def test_deep_and_shared_linear_expressions():
     assert read_model(m).problem.objective(np.ones(3000)) == pytest.approx(
         1000 * (1 - 0.999**3000) + 1
     )
+
+
+def with_constants(expression, as_row):
+    """Maximize a + b/2, with an expression in the objective or capped. p and z are 1."""
+    m = two(lambda m: m.a + m.b / 2, (1, 4), pyo.maximize)
+    m.p, m.z = 1, pyo.Var()
+    m.z.fix(1)
+    m.choice = pyo.Expression(expr=pyo.Expr_if(m.p >= 1, 2, 3))
+    if as_row:
+        m.first, m.second = (pyo.Constraint(expr=expression(m) <= cap) for cap in (5, 6))
+    else:
+        m.total.expr -= 0.3 * expression(m)
+    return m
+
+
+@pytest.mark.parametrize("as_row", [False, True])
+@pytest.mark.parametrize(
+    "expression",
+    [
+        lambda m: pyo.Expr_if(m.p >= 1, 2 * m.a, m.a),
+        lambda m: pyo.Expr_if(m.z >= 2, m.a * m.b, 4 * m.a),
+        lambda m: m.choice * m.a + m.choice,
+        lambda m: m.a**m.p + (m.a + m.b) ** m.z + m.b ** (m.p - 1),
+        lambda m: 0 * pyo.log(m.b) + 2 * m.a,
+        lambda m: (m.p - 1) * pyo.log(m.b) + (m.z - 1) * m.a * m.b + 2 * m.a,
+        lambda m: MaxExpression((m.p, 2)) * m.a + MinExpression((m.z, 2)),
+        lambda m: pyo.exp(m.b - m.b) + 2 * m.a / (1 + m.b - m.b),
+    ],
+)
+def test_what_is_linear_only_in_value_is_rewritten_for_a_milp_solver(expression, as_row, tmp_path):
+    m = with_constants(expression, as_row)
+    milp = pyo.TransformationFactory("plmodel.piecewise").create_using(m, knots=3)
+    milp.write(str(tmp_path / "model.lp"))
+    pyo.SolverFactory("highs").solve(milp)
+    values = []
+    for m.a.value, m.b.value in itertools.product(np.arange(1, 4.1, 0.25).tolist(), repeat=2):
+        values += [m.total()] if not as_row or m.first.uslack() >= 0 else []
+    true = true_values(milp)
+    assert true.objective == pytest.approx(max(values)) and true.violation < 1e-9
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        lambda m: (m.p - 1) * (m.a + m.b) + abs(m.p) * m.a + pyo.ceil(m.p) * m.b,
+        lambda m: pyo.log(1 + m.z) * m.a + (m.z * m.p) * (m.a - m.b) + m.b / (m.z + 1),
+        lambda m: m.a * m.z * m.z + 2**m.z * m.b + abs(m.z) - m.z**2 * m.a,
+    ],
+)
+def test_what_is_linear_as_written_stays(expression):
+    m = with_constants(expression, as_row=True)
+    assert not read_model(m).nonlinear
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(m))
+
+
+def test_a_nonlinear_constraint_with_no_finite_limit_is_left_out_of_a_milp():
+    m = two(lambda m: m.a - m.b)
+    m.p = float("inf")
+    m.idle = pyo.Constraint(expr=m.a * m.b <= m.p)
+    milp = pyo.TransformationFactory("plmodel.piecewise").create_using(m, knots=3)
+    pyo.SolverFactory("highs").solve(milp)
+    assert milp.total() == -4
 
 
 def _add(name, component):
