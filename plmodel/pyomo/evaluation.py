@@ -51,8 +51,8 @@ def true_values(model: Any) -> TrueValues:
     with _tidied(parts):
         for part in parts:
             if part.ctype is pyo.Objective:
-                objective = _value(part.expr) if objective is None else objective
-            elif (excess := _violation(part)) > worst:
+                objective = value_of(part.expr) if objective is None else objective
+            elif (excess := violation_of(part)) > worst:
                 worst, culprit = excess, part
     return TrueValues(objective, worst, culprit)
 
@@ -80,15 +80,17 @@ def tidy(variable: Any, number: float) -> float:
     return number if upper is None else min(number, upper)
 
 
-def _value(expression: Any) -> float:
+def value_of(expression: Any) -> float:
+    """Evaluate an expression. NaN if it has no value."""
     try:
         return float(pyo.value(expression, exception=False))
     except (TypeError, ValueError, ArithmeticError):
         return math.nan
 
 
-def _violation(constraint: Any) -> float:
+def violation_of(constraint: Any) -> float:
+    """Return by how much a constraint is broken, which is negative or 0 if it holds."""
     lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-    if math.isnan(level := _value(body)):
+    if math.isnan(level := value_of(body)):
         return math.inf
     return max(0.0 if lower is None else lower - level, 0.0 if upper is None else level - upper)

@@ -12,6 +12,7 @@ from pyomo.core.expr.visitor import identify_variables
 from plmodel._errors import InputError
 from plmodel.model.builder.builder import Builder
 from plmodel.model.builder.sums import Sum
+from plmodel.pyomo.steps import LEVELS, PyomoStep, where_variables_meet
 from plmodel.pyomo.variables import Variables
 
 # In these patterns, a capital letter stands for an operand: A for the first, and so on.
@@ -46,9 +47,10 @@ class Translator:
     def __init__(self) -> None:
         self.builder = Builder(_INSTEAD)
         self.variables = Variables(self.builder.columns)
-        self.has_jumps = False
+        self.steps: list[PyomoStep] = []
         self._shared: dict[int, Sum] = {}  # named expressions that were met more than once
-        self._is_literal = False
+        self._is_literal = False  # whether products and quotients by numbers stay as written
+        self._integer_sum: Any = None  # the part of a literal expression that gets a column
 
     def sum_of(self, expression: Any) -> Sum:
         """Translate an expression. Its linear levels take no recursion, however deep they are."""
@@ -61,6 +63,8 @@ class Translator:
             elif node.is_variable_type():
                 column = self.variables.column(node)
                 total.linear[column] = total.linear.get(column, 0.0) + factor
+            elif node is self._integer_sum:
+                total.add(self._whole_sum(node), factor)
             elif node.is_named_expression_type():
                 if node.expr is None:
                     raise InputError(f"'{node.name}' has no expression; give it one")
@@ -114,7 +118,10 @@ class Translator:
         if isinstance(node, numeric.UnaryFunctionExpression):
             if name not in _FUNCTIONS and not rounds:
                 raise InputError(f"the function '{name}' is unknown; write it with Pyomo's own")
-            return self.builder.curve(name, _FUNCTIONS.get(name, f"{name}(A)"), operands)
+            curve = self.builder.curve(name, _FUNCTIONS.get(name, f"{name}(A)"), operands)
+            if rounds:
+                self._add_step(name, node.args, operands)
+            return curve
         if isinstance(node, numeric.MaxExpression | numeric.MinExpression):
             result = operands[0]
             for other in operands[1:]:
@@ -137,13 +144,31 @@ class Translator:
         return self.builder.curve("product", "(A*B)", [left, right])
 
     def _at_a_jump(self, nodes: Sequence[Any]) -> list[Sum]:
-        """Keep one variable's arithmetic as written: (n - 1)/3 is whole where n/3 - 1/3 is not."""
-        self.has_jumps = True
-        free = {id(v) for node in nodes for v in identify_variables(node, include_fixed=False)}
-        before, self._is_literal = self._is_literal, len(free) == 1
+        """Translate the operands of a comparison or a rounding.
+
+        Arithmetic on one variable, or on one sum of integer variables, stays as it is written:
+        (n - 1)/3 is whole where n/3 - 1/3 may not be.
+        """
+        free = {id(v): v for node in nodes for v in identify_variables(node, include_fixed=False)}
+        is_integer_sum = len(free) > 1 and all(v.is_integer() for v in free.values())
+        part = where_variables_meet(nodes) if is_integer_sum else None
+        return self._operands(nodes, len(free) == 1 or part is not None, part)
+
+    def _operands(self, nodes: Sequence[Any], is_literal: bool, integer_sum: Any) -> list[Sum]:
+        before = self._is_literal, self._integer_sum
+        self._is_literal, self._integer_sum = is_literal, integer_sum
         operands = list(map(self.sum_of, nodes))
-        self._is_literal = before
+        self._is_literal, self._integer_sum = before
         return operands
+
+    def _whole_sum(self, node: Any) -> Sum:
+        total = self._operands([node], False, None)[0]
+        self.builder.columns.keep_whole(total)
+        return total
+
+    def _add_step(self, kind: str, nodes: Sequence[Any], operands: list[Sum]) -> None:
+        if step := self.builder.step(LEVELS[kind][0], operands):
+            self.steps.append(PyomoStep(step, kind, nodes))
 
     def _choice(self, condition: Any, then: Any, otherwise: Any) -> Sum:
         while type(condition) not in native_types and condition.is_named_expression_type():
@@ -155,23 +180,28 @@ class Translator:
                 "the condition of an Expr_if must be one comparison, such as x <= 5; "
                 "nest Expr_if for more"
             )
-        sides = self._at_a_jump(condition.args)
-        if isinstance(condition, relational.EqualityExpression):
-            tests = [(sides[0], "<=", sides[1]), (sides[0], ">=", sides[1])]
-        else:
-            strict = condition.strict if len(sides) > 2 else [condition.strict]
-            tests = [
-                (sides[k], "<" if is_strict else "<=", sides[k + 1])
-                for k, is_strict in enumerate(strict)
-            ]
+        tests = self._tests(condition)
         result, other = self.sum_of(then), self.sum_of(otherwise)
-        for left, relation, right in tests:
+        for kind, nodes, sides in tests:
+            for relation in ("<=", ">=") if kind == "==" else (kind,):
+                pattern = f"if(A{relation}B,C,D)"
+                result = self.builder.choice("Expr_if", pattern, sides, [result, other])
+            self._add_step(kind, nodes, sides)
+        return result
+
+    def _tests(self, condition: Any) -> list[tuple[str, Sequence[Any], list[Sum]]]:
+        """Return each comparison in a condition, with its two sides as nodes and as sums."""
+        operands, kinds, tests = self._at_a_jump(condition.args), ["=="], []
+        if not isinstance(condition, relational.EqualityExpression):
+            strict = condition.strict if len(operands) > 2 else [condition.strict]
+            kinds = ["<" if is_strict else "<=" for is_strict in strict]
+        for place, kind in enumerate(kinds):
+            left, right = operands[place : place + 2]
             if len(left.columns() | right.columns()) > 1:
                 left, right = Sum().add(left, 1.0).add(right, -1.0).pruned(), Sum()
-            result = self.builder.choice(
-                "Expr_if", f"if(A{relation}B,C,D)", [left, right], [result, other]
-            )
-        return result
+                self.builder.columns.keep_whole(left)
+            tests.append((kind, condition.args[place : place + 2], [left, right]))
+        return tests
 
 
 _OPERATIONS = (

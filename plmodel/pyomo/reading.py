@@ -14,6 +14,7 @@ from plmodel.model.problem import Problem
 from plmodel.pyomo.components import active, objective_of
 from plmodel.pyomo.expressions import Translator
 from plmodel.pyomo.linearity import is_linear
+from plmodel.pyomo.steps import PyomoStep
 
 _MOST_NAMED = 3  # components in a message
 
@@ -27,8 +28,12 @@ class Reading:
     constraints: list[Any]
     objective: Any
     nonlinear: list[tuple[Any, set[int]]]  # not linear as written, each with its curved columns
-    arguments: dict[int, dict[int, float]]  # the sums that got columns of their own
-    has_jumps: bool
+    arguments: dict[int, dict[int, float]]  # each auxiliary column's sum
+    steps: list[PyomoStep]  # the comparisons and roundings of free variables
+
+    @property
+    def has_jumps(self) -> bool:
+        return bool(self.steps)
 
 
 def read_model(model: Any) -> Reading:
@@ -65,7 +70,7 @@ def read_model(model: Any) -> Reading:
         objective,
         nonlinear,
         builder.columns.arguments,
-        translator.has_jumps,
+        translator.steps,
     )
 
 

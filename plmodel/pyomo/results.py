@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -10,7 +11,7 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, TerminationCondition
 
-from plmodel.pyomo.brinks import off_the_brink, warn_if_across
+from plmodel.pyomo.loading import Point
 from plmodel.pyomo.reading import Reading
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.verdict import INTERRUPTED, OUT_OF_TIME
@@ -27,7 +28,24 @@ _CONDITIONS = {
     "infeasible": TerminationCondition.infeasible,
     "unbounded": TerminationCondition.unbounded,
     "no_solution": TerminationCondition.noSolution,
+    "other": TerminationCondition.other,
 }
+
+
+def as_pyomo_sees_it(result: Result, point: Point) -> Result:
+    """Withdraw the claims that do not hold for a point that Pyomo puts across a jump."""
+    if not point.warning:
+        return result
+    sign, bound = 1 if result.sense == "minimize" else -1, result.bound
+    if bound is not None and point.objective is not None and sign * (bound - point.objective) > 0:
+        bound = None
+    return replace(
+        result,
+        status="other" if point.objective is None else "feasible",
+        message=f"{result.message} " * (result.status != "optimal") + point.warning,
+        objective=point.objective,
+        bound=bound,
+    )
 
 
 def summary(model: Any, status: str, message: str, seconds: float) -> Any:
@@ -49,17 +67,17 @@ def add_bounds(results: Any, reading: Reading, result: Result) -> None:
     about, sign = results.problem, 1 if result.sense == "minimize" else -1
     about.sense = getattr(pyo, result.sense)
     about.number_of_objectives = int(reading.objective is not None)
-    about.number_of_variables = sum(own is not None for own in reading.variables)
-    about.number_of_constraints = sum(own is not None for own in reading.constraints)
+    about.number_of_variables = sum(variable is not None for variable in reading.variables)
+    about.number_of_constraints = sum(row is not None for row in reading.constraints)
     bound = -sign * math.inf if result.bound is None else result.bound
     best = sign * math.inf if result.objective is None else result.objective
     about.lower_bound, about.upper_bound = (bound, best)[::sign]
 
 
-def load(model: Any, reading: Reading, result: Result) -> None:
+def load(model: Any, reading: Reading, result: Result, point: Point) -> None:
     """Put the point into the variables, and the prices into a `dual` suffix."""
     StaleFlagManager.mark_all_as_stale()
-    for variable, number in _values(reading, result):
+    for variable, number in point.values:
         variable.set_value(number, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
     for name, suffix in active_import_suffix_generator(model):
@@ -68,12 +86,10 @@ def load(model: Any, reading: Reading, result: Result) -> None:
             suffix.update(_duals(reading, result))
         else:
             logger.warning("The suffix '%s' stays empty: plmodel fills only 'dual'.", name)
-    if reading.has_jumps:
-        warn_if_across(model, result)
 
 
 def add_solution(
-    results: Any, model: Any, reading: Reading, result: Result, with_duals: bool
+    results: Any, model: Any, reading: Reading, result: Result, point: Point, with_duals: bool
 ) -> None:
     """Keep the point in the results, for `model.solutions.load_from`."""
     solution, symbols = Solution(), SymbolMap()
@@ -88,7 +104,7 @@ def add_solution(
         symbols.addSymbol(component, name)
         return name
 
-    for variable, number in _values(reading, result):
+    for variable, number in point.values:
         solution.variable[symbol(variable)] = {"Value": number}
     if reading.objective is not None:
         solution.objective[symbol(reading.objective)] = {"Value": result.objective}
@@ -99,12 +115,6 @@ def add_solution(
     results._smap = symbols
 
 
-def _values(reading: Reading, result: Result) -> list[tuple[Any, float]]:
-    assert result.x is not None
-    pairs = zip(reading.variables, off_the_brink(reading, result.x).tolist(), strict=True)
-    return [(variable, number) for variable, number in pairs if variable is not None]
-
-
 def _duals(reading: Reading, result: Result) -> list[tuple[Any, float]]:
     pairs = zip(reading.constraints, result.rows["price"].tolist(), strict=True)
-    return [(own, price) for own, price in pairs if own is not None and not math.isnan(price)]
+    return [(row, price) for row, price in pairs if row is not None and not math.isnan(price)]

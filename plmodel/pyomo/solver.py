@@ -14,6 +14,7 @@ from plmodel._errors import InputError, suggestion
 from plmodel.model.builder.columns import Contradiction
 from plmodel.pyomo import results as reports
 from plmodel.pyomo.components import check_model
+from plmodel.pyomo.loading import point_to_load
 from plmodel.pyomo.reading import in_model_words, read_model
 from plmodel.solving.certificate.certificate import Progress
 from plmodel.solving.solve import checked_time_limit, solve
@@ -97,13 +98,15 @@ class Solver:
             result = solve(
                 reading.problem, time_limit=left, callback=_show_progress if tee else None, **chosen
             )
+        point = None if result.x is None else point_to_load(model, reading, result)
+        result = result if point is None else reports.as_pyomo_sees_it(result, point)
         message = result.message.replace(f"limit of {left:g} s", f"limit of {limit:g} s")
         results = _ended(model, result.status, message, start, tee)
         reports.add_bounds(results, reading, result)
-        if result.x is not None and load_solutions:
-            reports.load(model, reading, result)
-        elif result.x is not None:
-            reports.add_solution(results, model, reading, result, "dual" in suffixes)
+        if point is not None and load_solutions:
+            reports.load(model, reading, result, point)
+        elif point is not None:
+            reports.add_solution(results, model, reading, result, point, "dual" in suffixes)
         return results
 
     def set_options(self, options: Mapping[str, Any] | str) -> None:

@@ -74,6 +74,28 @@ def test_terms_of_one_shape_are_one_batch():
     assert isinstance(function, Formula) and function.size == 300
 
 
+@pytest.mark.parametrize(
+    ("expression", "is_integer"),
+    [
+        (lambda m: pyo.Expr_if(m.a <= m.b, 1, 0), True),
+        (lambda m: pyo.Expr_if(0.5 * m.a + 1.5 * m.b > 7, pyo.log(1 + m.a + 3 * m.b), 0), True),
+        (lambda m: pyo.floor((m.a + 6 * m.b) / 49) + pyo.ceil((m.a + 6 * m.b - 1) / 3), True),
+        (lambda m: pyo.floor(pyo.sqrt(m.a + m.b)) + pyo.floor((m.p - 2) * m.b + m.a / 2), True),
+        (lambda m: pyo.floor(m.a + np.pi * m.b), False),
+        (lambda m: pyo.log(1 + m.a + m.b), False),
+    ],
+)
+def test_a_whole_sum_at_a_jump_is_an_integer_column(expression, is_integer):
+    m = two(expression, (0, 15), domain=pyo.Integers)
+    reading = read_model(m)
+    ((column, parts),) = reading.arguments.items()
+    assert reading.problem.integer[column] == is_integer
+    for m.a.value, m.b.value in itertools.product(range(16), repeat=2):
+        x = np.array([0.0 if v is None else v.value for v in reading.variables])
+        x[column] = sum(value * x[part] for part, value in parts.items())
+        assert reading.problem.objective(x) == pytest.approx(m.total(), abs=1e-12)
+
+
 def test_deep_and_shared_linear_expressions():
     m = pyo.ConcreteModel()
     m.x, m.stock = pyo.Var(range(3000), bounds=(0, 1)), pyo.Expression(range(80))

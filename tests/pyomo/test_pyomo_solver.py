@@ -2,9 +2,12 @@
 
 import itertools
 import math
+import operator
 
 import pyomo.environ as pyo
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pyomo_support import budget, solve, two
 
 import plmodel as plm
@@ -101,9 +104,9 @@ def test_blocks_named_expressions_fixed_and_deactivated_parts():
     solve(m)
     assert m.total() == pytest.approx(
         max(
-            sum(3 * math.sin(k * n) * n**0.5 for k, n in enumerate(own, 1))
-            for own in itertools.product(range(6), repeat=3)
-            if sum(own) == 9
+            sum(3 * math.sin(k * n) * n**0.5 for k, n in enumerate(counts, 1))
+            for counts in itertools.product(range(6), repeat=3)
+            if sum(counts) == 9
         )
     )
     for unit in m.unit.values():
@@ -146,3 +149,78 @@ def test_a_sum_that_ends_on_a_jump_stays_on_its_side(limit, caplog):
     m.a.setub(9)
     solve(m)
     assert m.total() == pytest.approx(2.17 * (limit - 0.1) / 0.391, rel=1e-4) and not caplog.text
+
+
+RELATIONS = st.sampled_from([operator.le, operator.lt, operator.ge, operator.gt, operator.eq])
+
+
+@pytest.mark.parametrize("size", [1e2, 1e6, 1e8])
+def test_a_fee_on_a_comparison_of_large_integers_is_paid(size):
+    m = two(lambda m: pyo.Expr_if(m.a <= m.b, 100, 0) + (m.a + 2 * m.b) / size, domain=pyo.Integers)
+    m.a.bounds, m.b.bounds = (0, size), (0, 3 * size)
+    m.need = pyo.Constraint(expr=m.a + m.b >= 2 * size)  # so b >= size >= a
+    assert solve(m).problem.upper_bound == pytest.approx(103, rel=1e-4) == m.total()
+
+
+@settings(max_examples=20)
+@given(RELATIONS, st.sampled_from([0.25, 1, 6, 1e7]), st.integers(1, 3), st.integers(-4, 9))
+def test_a_comparison_of_integers_against_enumeration(relation, unit, weight, limit):
+    def cost(m):
+        fee = pyo.Expr_if(relation(unit * m.a, unit * (weight * m.b + limit)), 0, 30)
+        return fee + (m.a - 4.3) ** 2 + (m.b - 2.6) ** 2
+
+    m = two(cost, (0, 8), domain=pyo.Integers)
+    best = min(m.total() for m.a.value, m.b.value in itertools.product(range(9), repeat=2))
+    pyo.assert_optimal_termination(solve(m))
+    assert m.total() == pytest.approx(best)
+
+
+@settings(max_examples=40)
+@given(
+    RELATIONS,
+    st.sampled_from([1e-3, 1, 1e3, 1e6, 1e9]),
+    st.tuples(*[st.sampled_from([0.1, 0.3, 0.7, 1.1, 3])] * 2),
+    st.booleans(),
+)
+def test_pyomo_finds_a_comparison_on_the_side_that_was_reported(relation, size, weights, in_row):
+    """Without the fee the best point is on the wrong side, so the optimum is on the jump."""
+    (p, q), m = weights, two(lambda m: 0, (0, 99 * size))
+    start = 0.7 if relation in (operator.ge, operator.gt) else 1.3
+    fee = pyo.Expr_if(relation(p * m.a + 0.1 * size, q * m.b), 0, 100)
+    m.total.expr = 1 + (p * m.a / size - start + 0.1) ** 2 + (q * m.b / size - 1) ** 2
+    if in_row:
+        m.free = pyo.Constraint(expr=fee <= 1)
+    else:
+        m.total.expr += fee
+    pyo.assert_optimal_termination(solve(m))
+    assert fee() == 0 and m.total() == pytest.approx(1 + 0.3**2 / 2, rel=2e-4)
+
+
+@pytest.mark.parametrize("size", [1e-3, 1, 1e9])
+def test_a_chain_of_equalities_holds_in_pyomos_arithmetic(size):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), bounds=(0, 9 * size))
+    parts = [weight * m.x[k] for k, weight in enumerate([0.3, 0.7, 1.1, 3])]
+    fees = sum(pyo.Expr_if(parts[k] == parts[k + 1], 0, 100) for k in (0, 2, 1))
+    m.total = pyo.Objective(expr=fees + sum((p / size - k / 3) ** 2 for k, p in enumerate(parts)))
+    results = solve(m, load_solutions=False)
+    assert m.x[0].value is None
+    pyo.assert_optimal_termination(results)
+    m.solutions.load_from(results)
+    assert fees() == 0 and m.total() == pytest.approx(5 / 9, rel=2e-4)
+
+
+@pytest.mark.parametrize("in_row", [False, True])
+def test_a_side_that_pyomo_cannot_be_brought_to_is_not_optimal(in_row, caplog):
+    """In floating point 0.1*3 is not 0.3, and whole numbers cannot be moved."""
+    m = two(lambda m: m.a + m.b, (1, 4), domain=pyo.Integers)
+    fee = pyo.Expr_if(0.1 * m.a == 0.3 * m.b, 0, 100)
+    m.far = pyo.Constraint(expr=1e9 * m.a + m.b <= 1e10)
+    if in_row:
+        m.free = pyo.Constraint(expr=fee <= 1)
+    else:
+        m.total.expr += fee
+    results = solve(m)
+    assert "on a jump in " + ("constraint 'free'" if in_row else "the objective") in caplog.text
+    assert results.solver.termination_condition == (Ending.other if in_row else Ending.feasible)
+    assert results.problem.upper_bound == (math.inf if in_row else m.total())

@@ -7,8 +7,9 @@ from plmodel._tolerances import FEASIBILITY, ROUNDING
 from plmodel.curves.parsing.syntax import MAX_LENGTH
 from plmodel.model.builder.assembly import Row, assembled
 from plmodel.model.builder.columns import Columns, Contradiction
-from plmodel.model.builder.sums import Formula, Sum
+from plmodel.model.builder.sums import Sum, substituted
 from plmodel.model.problem import Problem
+from plmodel.model.reformulations.auxiliary import Step
 from plmodel.model.reformulations.domains import within_domains
 
 _NEW_VARIABLE = "give its argument a variable of its own, with a constraint that the two are equal"
@@ -39,13 +40,20 @@ class Builder:
             )
         if not used:  # the variables cancel, as in max(x + 1, x)
             used = {self.columns.add("constant", (0.0, 0.0))}
-        formulas = dict(zip("ABCD", (operand.formula() for operand in operands), strict=False))
-        template = "".join([formulas[c].template if c in formulas else c for c in pattern])
-        if len(template) > MAX_LENGTH:
+        formula = substituted(pattern, [operand.formula() for operand in operands])
+        if len(formula.template) > MAX_LENGTH:
             raise InputError(f"a {kind} in it is too long to be one curve; {_NEW_VARIABLE}")
-        numbers = tuple([n for c in pattern if c in formulas for n in formulas[c].numbers])
         self.curved |= used
-        return Sum(curves={(used.pop(), Formula(template, numbers)): 1.0})
+        return Sum(curves={(used.pop(), formula): 1.0})
+
+    def step(self, pattern: str, operands: list[Sum]) -> Step | None:
+        """Describe a comparison or a rounding that is part of a curve; None if it is constant."""
+        operands = [self.columns.in_one_column(operand) for operand in operands]
+        for column in set[int]().union(*(operand.columns() for operand in operands)):
+            level = substituted(pattern, [operand.formula() for operand in operands])
+            slope = sum(abs(operand.linear.get(column, 0.0)) for operand in operands)
+            return Step(column, level, sum(operand.size for operand in operands) / (slope or 1.0))
+        return None
 
     def choice(self, kind: str, pattern: str, tested: list[Sum], values: list[Sum]) -> Sum:
         """Return a curve that picks one of two values, using pick(a, b) = b + pick(a - b, 0)."""

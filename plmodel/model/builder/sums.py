@@ -85,6 +85,14 @@ def added(curves: Sequence[tuple[float, Formula]], slope: float, constant: float
     return Formula(f"(@{template}~&)", (*numbers, slope, constant))
 
 
+def substituted(pattern: str, operands: Sequence[Formula]) -> Formula:
+    """Write operands into a pattern, in which A stands for the first, B for the second, up to D."""
+    formulas = dict(zip("ABCD", operands, strict=False))
+    template = "".join([formulas[c].template if c in formulas else c for c in pattern])
+    numbers = tuple([n for c in pattern if c in formulas for n in formulas[c].numbers])
+    return Formula(template, numbers)
+
+
 def as_definitions(formulas: Sequence[Formula]) -> Definitions:
     """Write each template once. The numbers in which its formulas differ become parameters."""
     groups: dict[str, list[int]] = {}
