@@ -51,12 +51,12 @@ def numbers(label: str, values: Any) -> tuple[Any, Keys | None]:
     values, keys = split(values)
     is_list = isinstance(values, list | tuple)
     items = values if is_list else [values]
-    own = [item for item in items if hasattr(item, "is_potentially_variable")]
-    if not own:
+    components = [item for item in items if hasattr(item, "is_potentially_variable")]
+    if not components:
         return values, keys
-    if any(item.is_potentially_variable() for item in own):
+    if any(item.is_potentially_variable() for item in components):
         raise InputError(f"{label} must hold numbers or a Param, not a variable or an Expression")
-    if not all(item.is_constant() for item in own):
+    if not all(item.is_constant() for item in components):
         warnings.warn(f"{label} is mutable, but only its present value is used", stacklevel=4)
     items = [item() if hasattr(item, "is_potentially_variable") else item for item in items]
     return items if is_list else items[0], keys

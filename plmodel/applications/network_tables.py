@@ -116,8 +116,10 @@ def read_network(
     path: str | PathLike[str], encoding: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame, tuple[Path, ...]]:
     """Return the links, the users, and the files that they came from."""
-    shapes = {label: Shape(own, dict.fromkeys(own, ())) for label, own in _REQUIRED.items()}
-    sheets, files = open_sheets(path, {label: [own] for label, own in shapes.items()}, encoding)
+    shapes = {
+        label: Shape(required, dict.fromkeys(required, ())) for label, required in _REQUIRED.items()
+    }
+    sheets, files = open_sheets(path, {label: [shape] for label, shape in shapes.items()}, encoding)
     if "users" not in sheets:
         raise InputError(
             f"{path} has no users table; give a folder or a workbook with links and users"
@@ -132,7 +134,9 @@ def read_network(
 def _frame(label: str, table: Table) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     ours = {place: name for name, place in table.aliases.items()}
-    names = _named(label, table.place, [ours.get(k, own) for k, own in enumerate(table.headers)])
+    names = _named(
+        label, table.place, [ours.get(k, heading) for k, heading in enumerate(table.headers)]
+    )
     for header, name, cells in zip(table.headers, names, table.cells, strict=True):
         if name == "name":
             columns[name] = table.unique(header)
@@ -168,7 +172,7 @@ def _formulas_and_parameters(table: Table, columns: dict[str, Any]) -> dict[str,
         except InputError as error:
             raise table.error(int(np.argmax(text_of == place)), "utility", str(error)) from None
     read = {"utility": np.array(formulas, dtype=object)[text_of]}
-    headers = [own for own in uses if own and own not in _NUMBERS["users"] + _OTHERS["users"]]
+    headers = [name for name in uses if name and name not in _NUMBERS["users"] + _OTHERS["users"]]
     table.claimed.update(headers)
     for header in headers:
         read[header], rows = np.full(len(table), np.nan), np.isin(text_of, uses[header])

@@ -91,7 +91,7 @@ def _shortest_routes(links: pd.DataFrame, users: pd.DataFrame, directed: bool) -
             logger.warning("'%s' and '%s' are taken for two different nodes", other, node)
     hops = _hops(links["name"].tolist(), ends.reshape(2, -1).T.tolist(), length, directed)
     places = tuple(np.array(list(hops)).T)
-    graph = sparse.csr_array(([own for _, own in hops.values()], places), (len(nodes),) * 2)
+    graph = sparse.csr_array(([length for _, length in hops.values()], places), (len(nodes),) * 2)
     source, target = (nodes.get_indexer(users[end]) for end in ("source", "target"))
     with named(users["name"].tolist(), "user"):
         for end, found in (("source", source), ("target", target)):
@@ -101,11 +101,11 @@ def _shortest_routes(links: pd.DataFrame, users: pd.DataFrame, directed: bool) -
         distance, previous = dijkstra(graph, indices=starts, return_predecessors=True)
         refuse(np.isinf(distance[tree, target]), "no path leads from its source to its target")
     routes = []
-    for own, start, node in zip(tree, source, target, strict=True):
+    for tree_row, start, node in zip(tree, source, target, strict=True):
         route = []
         while node != start:
-            route.append(hops[previous[own, node], node][0])
-            node = previous[own, node]
+            route.append(hops[previous[tree_row, node], node][0])
+            node = previous[tree_row, node]
         routes.append(route[::-1])
     return routes
 
@@ -184,7 +184,9 @@ def _check_ends(links: pd.DataFrame, users: pd.DataFrame, pools: Pools, directed
     links = links.dropna(subset=["source", "target"])
     ends = {name: (a, b) for name, a, b in links[["name", "source", "target"]].to_numpy()}
     ends |= {
-        hop: ends[links["name"][own[0]]] for hop, own in pools.items() if own[0] in links.index
+        hop: ends[links["name"][members[0]]]
+        for hop, members in pools.items()
+        if members[0] in links.index
     }
     for name, source, target, route in users[["name", "source", "target", "route"]].to_numpy():
         if pd.isna(source) or pd.isna(target) or not ends.keys() >= set(route):

@@ -41,16 +41,18 @@ def column_for(name: str, columns: Iterable[str]) -> str | None:
 
 def utilities(users: pd.DataFrame) -> tuple[Definitions, set[str]]:
     """Fill in the users' classes and defaults; return their curves, and the columns used."""
-    own = _texts(users, "utility")
-    _set_classes(users, own != "")
-    text_of, texts = pd.factorize(np.where(own != "", own, users["class"].to_numpy(dtype=object)))
+    typed = _texts(users, "utility")
+    _set_classes(users, typed != "")
+    text_of, texts = pd.factorize(
+        np.where(typed != "", typed, users["class"].to_numpy(dtype=object))
+    )
     rate = users["max_rate"].to_numpy()
     usual = {"weight": np.ones(len(rate)), "steepness": _STEEPNESS / rate, "threshold": rate / 2}
     formulas, uses = _formulas(texts, text_of, [*users.columns, *usual])
     for name, default in usual.items():
         given = users[name].to_numpy() if name in users else np.full(len(users), np.nan)
         places = [k for p, by_text in uses.items() if p.lower() == name for k in by_text]
-        is_used = (own == "") | np.isin(text_of, places)
+        is_used = (typed == "") | np.isin(text_of, places)
         users[name] = np.where(np.isnan(given) & is_used, default, given)
         if name != "threshold":  # which also says when a user is served
             for user in users["name"][~is_used & ~np.isnan(given)][:1]:

@@ -71,7 +71,7 @@ def rate_control(
     if out:
         written = write_all(study.writers(out), network.problem._files)
         tell_written(written)
-        if old := [str(own) for own in _own_paths(out) if own.exists() and own not in written]:
+        if old := [str(path) for path in _own_paths(out) if path.exists() and path not in written]:
             tell(f"Warning: not from this run: {', '.join(old)}")
     raise typer.Exit(int(study.result.x is None))
 

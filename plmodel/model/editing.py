@@ -72,8 +72,8 @@ def with_total_value(problem: Problem, name: str, rate: float, lower: float) -> 
     size = len(problem.names)
     problem = with_row(problem, name, np.full(size, -rate), lower, np.inf)
     curves = _with_own_curves(problem)
-    own = np.flatnonzero(curves.is_own)
-    places = np.full(size, len(problem.row_names) - 1), own
+    in_objective = np.flatnonzero(curves.is_own)
+    places = np.full(size, len(problem.row_names) - 1), in_objective
     row = sparse.csr_array((np.ones(size), places), curves.matrix.shape)
     return problem._changed(_row_curves=replace(curves, matrix=curves.matrix + row))
 

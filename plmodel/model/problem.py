@@ -114,7 +114,9 @@ class Problem:
             names, curves = list(curves), list(curves.values())
         if b is not None and row_upper is not None:
             raise InputError("give b or row_upper, not both: they are the same thing")
-        names, row_names = (None if own is None else as_names(own) for own in (names, row_names))
+        names, row_names = (
+            None if given is None else as_names(given) for given in (names, row_names)
+        )
         matrix = None if A is None else as_matrix(A, names, row_names)
         columns = {"lower": lower, "upper": upper, "integer": integer, "current": current}
         self._set_terms(curves, columns | {"can_be_off": can_be_off}, names, matrix)
@@ -148,10 +150,12 @@ class Problem:
                 refuse(~np.isfinite(self.current), "its current value is missing or not finite")
 
     def _set_rows(self, matrix: Any, limits: dict[str, Any], names: Names, curves: Any) -> None:
-        if (matrix is None and curves is None) != all(own is None for own in limits.values()):
+        if (matrix is None and curves is None) != all(limit is None for limit in limits.values()):
             raise InputError("rows need both A and their limits: b, row_lower or row_upper")
         if names is not None:
-            limits = {label: aligned("a row limit", own, names) for label, own in limits.items()}
+            limits = {
+                label: aligned("a row limit", limit, names) for label, limit in limits.items()
+            }
         (_, lower), (label, upper) = limits.items()
         lower, upper = as_limits(lower, "row_lower", -np.inf), as_limits(upper, label, np.inf)
         size = len(self.names)

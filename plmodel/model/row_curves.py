@@ -30,16 +30,18 @@ class Entries:
             return given
         if not isinstance(given, Mapping):
             raise InputError('row_curves maps rows to their curves, as in {"cap": {"a": "x**2"}}')
-        term_places, row_places = ({n: k for k, n in enumerate(own)} for own in (names, row_names))
+        term_places, row_places = (
+            {n: k for k, n in enumerate(labels)} for labels in (names, row_names)
+        )
         rows, terms, parts = list[int](), list[int](), list[Definitions]()
         for row, curves in given.items():
             listed = dict(enumerate(curves)) if isinstance(curves, list | tuple) else curves
             pairs = listed.items() if isinstance(listed, Mapping) else [(None, listed)]
             for term, curve in (pair for pair in pairs if pair[1] is not None):
-                own = range(len(names)) if term is None else [_place(term, term_places, "term")]
-                parts.append(_definitions(curve, len(own), row))
-                rows += [_place(row, row_places, "row")] * len(own)
-                terms += own
+                chosen = range(len(names)) if term is None else [_place(term, term_places, "term")]
+                parts.append(_definitions(curve, len(chosen), row))
+                rows += [_place(row, row_places, "row")] * len(chosen)
+                terms += chosen
         if not parts:
             raise InputError("row_curves has no curves; leave it out")
         return cls(np.array(rows), np.array(terms), np.ones(len(rows)), Definitions.join(parts))
@@ -74,10 +76,10 @@ class RowCurves:
     is_own: Array  # it is also its term's curve in the objective
 
     @classmethod
-    def of(cls, entries: Entries, own: Definitions, rows: int, better: int) -> "RowCurves":
+    def of(cls, entries: Entries, objective: Definitions, rows: int, better: int) -> "RowCurves":
         """Let entries with one term and one curve share it. A fault is numbered by entry."""
         count = len(entries.term)
-        both = Definitions.join([entries.definitions, own.take(entries.term)]).compile(better)
+        both = Definitions.join([entries.definitions, objective.take(entries.term)]).compile(better)
         labels = both.labels()
         _, first, column = np.unique(
             labels_of_rows([labels[:count], entries.term]), return_index=True, return_inverse=True

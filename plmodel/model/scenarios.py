@@ -88,10 +88,13 @@ class Scenarios:
         loosest = self.sides(self.changes[0])
         for changes in self.changes:
             for name, values in self.sides(changes).items():
-                own, looser = getattr(self.problem, name), np.fmin if "lower" in name else np.fmax
+                stated, looser = (
+                    getattr(self.problem, name),
+                    np.fmin if "lower" in name else np.fmax,
+                )
                 pair = np.array([values, loosest[name]])
-                closed = looser(own, looser.reduce(np.where(np.isinf(pair), own, pair)))
-                loosest[name] = np.where(np.isinf(own), looser.reduce(pair), closed)
+                closed = looser(stated, looser.reduce(np.where(np.isinf(pair), stated, pair)))
+                loosest[name] = np.where(np.isinf(stated), looser.reduce(pair), closed)
         return self.problem._changed(**loosest)
 
     def halves(self) -> tuple[list[int], list["Scenarios"]]:
@@ -100,9 +103,11 @@ class Scenarios:
         Return the half that each is in, and for each half the scenarios that are not in it.
         """
         seen: dict[frozenset[tuple[str, float]], int] = {}
-        half = [seen.setdefault(frozenset(own.items()), len(seen)) % 2 for own in self.changes]
+        half = [
+            seen.setdefault(frozenset(changes.items()), len(seen)) % 2 for changes in self.changes
+        ]
         dealt = list(zip(self.changes, half, strict=True))
-        rests = ([own for own, k in dealt if k != side] for side in (0, 1))
+        rests = ([changes for changes, k in dealt if k != side] for side in (0, 1))
         return half, [Scenarios(self.problem, rest or ({},)) for rest in rests]
 
     @cached_property
@@ -116,7 +121,7 @@ class Scenarios:
             return name
         folded = _folded(name)
         for unit in units:
-            if alike := [own for own in self._places[unit] if _folded(own) == folded]:
+            if alike := [known for known in self._places[unit] if _folded(known) == folded]:
                 return alike[0] if len(alike) == 1 else name
         return name
 

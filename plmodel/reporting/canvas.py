@@ -48,9 +48,11 @@ def _fonts() -> dict[str, Any]:
     """Return the installed upright fonts by family, the usual one first."""
     from matplotlib.font_manager import fontManager
 
-    entries = [own for own in fontManager.ttflist if own.style == "normal" and own.weight == 400]
-    entries.sort(key=lambda own: (own.name != _USUAL_FONT, "Sans" not in own.name, own.name))
-    return {own.name: own.fname for own in entries if "Last Resort" not in own.name}
+    entries = [
+        font for font in fontManager.ttflist if font.style == "normal" and font.weight == 400
+    ]
+    entries.sort(key=lambda font: (font.name != _USUAL_FONT, "Sans" not in font.name, font.name))
+    return {font.name: font.fname for font in entries if "Last Resort" not in font.name}
 
 
 @cache

@@ -150,8 +150,8 @@ def line_chart(
     label: str, x: Array, y: Array, marks: Sequence[Marks], height: int, colour: str = GREY
 ) -> str:
     """Draw a line, broken where y is NaN, and marks over it."""
-    across = _Axis(np.concatenate([x, *(own.x for own in marks)]))
-    up = _Axis(np.concatenate([y, *(own.y for own in marks if own.y is not None)]))
+    across = _Axis(np.concatenate([x, *(mark.x for mark in marks)]))
+    up = _Axis(np.concatenate([y, *(mark.y for mark in marks if mark.y is not None)]))
     parts = []
     for share, text in zip(1 - up.share(up.ticks), up.labels, strict=True):
         parts.append(f'<line x2="100%" y1="{share:.2%}" y2="{share:.2%}" stroke="#e6e9ec"/>')
@@ -167,10 +167,10 @@ def line_chart(
         'stroke-width="2" stroke-linecap="round" vector-effect="non-scaling-stroke"/></svg>'
     )
     circles = []
-    for own in marks:
-        heights = np.ones(len(own.x)) if own.y is None else 1 - up.share(own.y)
-        places = zip(across.share(own.x), heights, strict=True)
-        circles += [own.circle(f"{a:.1%}", f"{b:.1%}") for a, b in places if np.isfinite(a + b)]
+    for mark in marks:
+        heights = np.ones(len(mark.x)) if mark.y is None else 1 - up.share(mark.y)
+        places = zip(across.share(mark.x), heights, strict=True)
+        circles += [mark.circle(f"{a:.1%}", f"{b:.1%}") for a, b in places if np.isfinite(a + b)]
     left = _LETTER_WIDTH * max(map(len, up.labels)) + 10
     room = f"width:calc(100% - {left + 10}px);margin:6px 0 26px {left}px"
     return _svg(label, height, axes + line + "".join(dict.fromkeys(circles)), room)

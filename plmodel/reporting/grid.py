@@ -71,9 +71,9 @@ def _lines(first: Column, others: list[Column], width: int) -> Iterator[Text]:
         padded = map(_padded, cells, widths, (column.is_number for column in columns))
         yield Text(_GAP.join(padded).rstrip(), style)
 
-    headers = [_stacked(c.header, own) for c, own in zip(columns, widths, strict=True)]
+    headers = [_stacked(c.header, room) for c, room in zip(columns, widths, strict=True)]
     height = max(map(len, headers))
-    for cells in zip(*([""] * (height - len(own)) + own for own in headers), strict=True):
+    for cells in zip(*([""] * (height - len(lines)) + lines for lines in headers), strict=True):
         yield from line(cells, "bold")
     yield Text("─" * (widths[0] + _span(others)))
     for cells in zip(*(column.cells for column in columns), strict=True):

@@ -39,7 +39,7 @@ def draw_network(
     entries: dict[str, Any] = {}
     for axes in left.axes:
         entries |= {
-            label: own for own, label in zip(*axes.get_legend_handles_labels(), strict=True)
+            label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
     left.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
     _draw_loads(loads, classes, right)
@@ -77,9 +77,9 @@ def _draw_loads(loads: pd.DataFrame, classes: pd.Index, figure: Any) -> None:
     if (rest := by_class.loc[shown.index].drop(columns=parts.columns).sum(axis=1)).any():
         parts = parts.assign(**{"other classes": rest})
     start = np.zeros(len(shown))
-    for number, ((kind, own), colour) in enumerate(zip(parts.items(), _COLOURS, strict=False), 1):
-        axes.barh(place, own, left=start, color=colour, label=legible(kind, f"class {number}"))
-        start = start + own.to_numpy()
+    for number, ((kind, load), colour) in enumerate(zip(parts.items(), _COLOURS, strict=False), 1):
+        axes.barh(place, load, left=start, color=colour, label=legible(kind, f"class {number}"))
+        start = start + load.to_numpy()
     axes.set_yticks(place, [legible(name, f"link {k}") for name, k in shown["number"].items()])
     axes.set_xlabel("rate")
     figure.legend(loc="outside lower center", ncols=3)

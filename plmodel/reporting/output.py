@@ -75,8 +75,8 @@ def result_writers(
         first = [*plan.subtotals, *(SPEND if plan.has_current else [])]
         terms = terms[[*first, *terms.columns.difference(first, sort=False)]]
     summary = pd.DataFrame([result._summary() | plan.lift | _totals(plan)])
-    own = (terms.reset_index(), result.rows.reset_index(), summary, result.knots)
-    tables = dict(zip(_TABLES, own, strict=True))
+    frames = (terms.reset_index(), result.rows.reset_index(), summary, result.knots)
+    tables = dict(zip(_TABLES, frames, strict=True))
     if plan.subtotals:
         tables[_SUBTOTALS] = pd.concat(plan.subtotals, names=["column", "group"]).reset_index()
 
@@ -112,7 +112,9 @@ def sweep_writers(sweep: Sweep, target: Path) -> Writers:
 
     def formats(table: pd.DataFrame) -> dict[str, str]:
         if table is tables["sweep"]:
-            return excel_formats(table) | {key: own.excel for key, own in sweep.roundings.items()}
+            return excel_formats(table) | {
+                key: rounding.excel for key, rounding in sweep.roundings.items()
+            }
         return dict.fromkeys(table, Rounding.of(sweep.beside_current).excel)
 
     return table_writers(target, tables, formats) | page

@@ -137,17 +137,17 @@ def _terms(plan: Plan) -> Iterator[str]:
     groups = list(plan.subtotals)
     rest = ["note", *plan.labels.columns.difference(groups, sort=False)]
     if not plan.has_current:
-        own = shown[[*groups, "x", "value", "lower", "upper", *rest]]
+        amounts = shown[[*groups, "x", "value", "lower", "upper", *rest]]
         if f"Total {words.x}" in totals(plan):
-            yield markup.table(plan_columns(plan, own, is_whole), is_whole)
+            yield markup.table(plan_columns(plan, amounts, is_whole), is_whole)
         else:  # the amounts may be in units of their own
-            yield markup.table(plan_columns(plan, own))
+            yield markup.table(plan_columns(plan, amounts))
         return
     spend = shown[[*groups, *SPEND, "share_before", "share_after", *rest]]
     values = shown[[*RESPONSE, *plan.returns]]
-    for title, own in ((words.x, spend), (words.value, values)):
+    for title, part in ((words.x, spend), (words.value, values)):
         yield tag("h3", title.capitalize())
-        yield markup.table(plan_columns(plan, own, is_whole), is_whole)
+        yield markup.table(plan_columns(plan, part, is_whole), is_whole)
     if not plan.is_spend.all():
         yield tag("p", f"A switch, which is 0 or 1, is not counted in the total {words.x}.")
 

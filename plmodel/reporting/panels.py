@@ -46,10 +46,10 @@ def _panels(heading: str, text: str, first: str, traces: Iterator[Trace]) -> Ite
         text += f" These are the first {_MOST_CURVES}, by {first}."
     marks = [_marks(trace) for trace in curved[:_MOST_CURVES]]
     yield tag("h2", heading) + tag("p", text)
-    yield key({word: own for each in marks for word, own in each.items()})
+    yield key({word: mark for each in marks for word, mark in each.items()})
     yield '<div class="panels">\n'
-    for trace, own in zip(curved, marks, strict=False):
-        chart = line_chart(trace.title, trace.x, trace.y, list(own.values()), _CURVE_HEIGHT)
+    for trace, trace_marks in zip(curved, marks, strict=False):
+        chart = line_chart(trace.title, trace.x, trace.y, list(trace_marks.values()), _CURVE_HEIGHT)
         yield markup.figure(trace.title, chart)
     yield "</div>\n"
 

@@ -48,11 +48,11 @@ class Words:
 
     def header(self, column: str) -> str:
         """Return one of the plan's headers in these words."""
-        own = {"x": self.x, "spend": self.x, "value": self.value, "response": self.value}
+        renamed = {"x": self.x, "spend": self.x, "value": self.value, "response": self.value}
         if self.x != "spend":
             column = column.replace("marginal_return", f"marginal_{self.value}")
         first, *rest = column.split("_")
-        return " ".join([own.get(first, first), *rest]).replace("change percent", "change %")
+        return " ".join([renamed.get(first, first), *rest]).replace("change percent", "change %")
 
 
 def labels_of(problem: Problem) -> pd.DataFrame:
@@ -87,8 +87,8 @@ class Plan:
         )
         self.is_spend = is_spend(problem)
         self.has_current = problem.current is not None and result.x is not None
-        own = ["x", "value", "lower", "upper", *["off"] * bool(problem.can_be_off.any())]
-        self.table, self.lift = result.terms[own], {}
+        columns = ["x", "value", "lower", "upper", *["off"] * bool(problem.can_be_off.any())]
+        self.table, self.lift = result.terms[columns], {}
         if self.has_current:
             both = before_and_after(result)
             self.table, self.lift = _with_changes(self.table.join(both)), both.attrs

@@ -114,9 +114,13 @@ def _rounding(numbers: pd.DataFrame, name: str, digits: int, extra: int) -> Roun
         return Rounding(1, "e") if name == "gap" else Rounding(2)
     if name.endswith("_error"):
         return Rounding.of(numbers[name], 3, ALL)
-    group = next((own for own in _TOGETHER if name in own and own[0] in numbers), (name,))
+    group = next(
+        (together for together in _TOGETHER if name in together and together[0] in numbers), (name,)
+    )
     # A tiny change or slack says nothing of the size of the amounts.
-    amounts = [own for own in group if own in numbers and own not in _DIFFERENCES] or [name]
+    amounts = [member for member in group if member in numbers and member not in _DIFFERENCES] or [
+        name
+    ]
     extra = {"activity": ALL, "price": MANY}.get(group[0], extra)  # each row has its own units
     digits = _DIGITS.get(group[0], digits)
     rounding = Rounding.of(numbers[amounts], digits, extra)

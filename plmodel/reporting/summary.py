@@ -94,7 +94,7 @@ def noted(plan: Plan, most: int) -> dict[str, str]:
     notes = plan.notes.iloc[np.argsort(-plan.size.abs().to_numpy(), kind="stable")]
     kinds = dict.fromkeys([CUT, NEW, OFF, *notes.unique()])
     names = {kind: notes.index[notes == kind].tolist() for kind in kinds if kind}
-    return {kind.capitalize(): listed(own, most) for kind, own in names.items() if own}
+    return {kind.capitalize(): listed(terms, most) for kind, terms in names.items() if terms}
 
 
 def assurance(plan: Plan) -> str:

@@ -120,10 +120,10 @@ def _amounts(
     spread = (table.max(axis=1) - table.min(axis=1)).rename("difference between scenarios")
     shown, title = largest(table, spread, noun, _MOST_TERMS, _MOST_TERMS)
     rounding, last = Rounding.of(shown), [] if total is None else ["Total"]
-    texts = pd.DataFrame({own.name: own[shown.index] for own in labels}, shown.index)
+    texts = pd.DataFrame({label.name: label[shown.index] for label in labels}, shown.index)
     first, *rest = columns_of(texts, str)
     columns = [Column(first.header, first.cells + last, False)]
-    columns += [Column(own.header, own.cells + [""] * len(last), False) for own in rest]
+    columns += [Column(column.header, column.cells + [""] * len(last), False) for column in rest]
     for place, (name, cells) in enumerate(shown.items()):
         cells = [*cells, *([] if total is None else [total.iloc[place]])]
         columns.append(Column(printable(name), list(map(rounding, cells)), True))

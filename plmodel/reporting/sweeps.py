@@ -68,7 +68,7 @@ class Sweep:
         """For each grouping, a row for each group."""
         spend = self.beside_current.mul(is_spend(self.problem), axis=0)
         groups = groupings(labels_of(self.problem))
-        return {name: spend.groupby(own, sort=False).sum() for name, own in groups.items()}
+        return {name: spend.groupby(group, sort=False).sum() for name, group in groups.items()}
 
     @cached_property
     @quiet
@@ -101,8 +101,8 @@ class Sweep:
         """Return the header for a column of `outcomes`."""
         if column in self.changes:
             return column
-        own = {"objective": self.words.objective, "cost_change_percent": "change %"}
-        return own.get(column, column)
+        renamed = {"objective": self.words.objective, "cost_change_percent": "change %"}
+        return renamed.get(column, column)
 
     @property
     def roundings(self) -> dict[str, Rounding]:

@@ -47,8 +47,8 @@ def result_view(result: Result) -> Group:
 def _plan_views(plan: Plan) -> Iterator[RenderableType]:
     table, rows = plan.shown, plan.rows
     facts = {
-        label: "{} before, {} after".format(*own) if plan.has_current else own[0]
-        for label, own in totals(plan).items()
+        label: "{} before, {} after".format(*amounts) if plan.has_current else amounts[0]
+        for label, amounts in totals(plan).items()
     }
     facts |= goals(plan.result.problem) | noted(plan, _MOST_NAMES) | {"Note": caveat(plan)}
     yield from (Text(), Facts(facts))
@@ -61,8 +61,8 @@ def _plan_views(plan: Plan) -> Iterator[RenderableType]:
             values = shown[[*_RESPONSE, *plan.returns]]
             yield Grid(plan_columns(plan, values), f"{title}: {plan.words.value}")
     else:
-        own = shown[[*groups, "x", "value", "lower", "upper", "note"]]
-        yield Grid(plan_columns(plan, own), title)
+        listed_terms = shown[[*groups, "x", "value", "lower", "upper", "note"]]
+        yield Grid(plan_columns(plan, listed_terms), title)
     if len(shown) < len(table):
         low, high = table["x"] <= table["lower"], table["x"] >= table["upper"]
         counts = f"{low.sum():,} at their lower bound, {(high & ~low).sum():,} at their upper"

@@ -23,8 +23,8 @@ def test_a_budget_meets_a_sum_that_is_there(row, limits, read, caplog):
 
 def test_a_budget_names_the_switches_that_it_counts(caplog):
     terms = {"curves": {"tv": "x", "on": "0"}, "lower": 0, "upper": [9, 1], "integer": [0, 1]}
-    own = plm.Problem(**terms, A=[[1, 0]], b=[3], row_names=["budget"], sense="maximize")
-    assert plm.with_budget(own, budget=5).A.toarray().tolist() == [[1, 0]] and not caplog.text
+    limited = plm.Problem(**terms, A=[[1, 0]], b=[3], row_names=["budget"], sense="maximize")
+    assert plm.with_budget(limited, budget=5).A.toarray().tolist() == [[1, 0]] and not caplog.text
     plm.with_budget(plm.Problem(**terms, sense="maximize"), budget=5)
     assert "'on'" in caplog.text
 

@@ -87,8 +87,8 @@ def test_bad_users(columns, words):
 def test_a_column_that_could_matter_is_used_or_named(table, header, cell, words, tmp_path, caplog):
     tables = {"links": ONE_LINK, "users": users(**{"class": "elastic"})}
     tables[table] = tables[table].assign(**{header: cell})
-    for name, own in tables.items():
-        own.to_csv(tmp_path / f"{name}.csv", index=False)
+    for name, frame in tables.items():
+        frame.to_csv(tmp_path / f"{name}.csv", index=False)
     for make in (lambda: plm.Network(**tables), lambda: plm.Network.read(tmp_path)):
         caplog.clear()
         assert make().problem.lower[0] == (2 if header == "Min Rate" else 0)
@@ -165,8 +165,8 @@ def test_routes_are_networkxs_and_survive_csv(tmp_path_factory, seed, directed, 
     network = plm.Network.from_graph(graph, given, weight=None if attribute == "weight" else "km")
     length = {d["name"]: d[attribute] for *_, d in graph.edges(data=True)}
     for a, b, route in zip(source, target, network.users["route"], strict=True):
-        own = sum(length[max(filter(hop.startswith, length), key=len)] for hop in route)
-        assert own == networkx.shortest_path_length(graph, a, b, attribute)
+        total = sum(length[max(filter(hop.startswith, length), key=len)] for hop in route)
+        assert total == networkx.shortest_path_length(graph, a, b, attribute)
     folder = tmp_path_factory.mktemp("network")
     network.links.to_csv(folder / "links.csv")
     for routes in (network.users["route"], network.users["route"].map(route_text)):
@@ -197,8 +197,8 @@ def test_files_beside_a_networks_workbook_are_not_its_business(write, caplog):
     with pd.ExcelWriter(folder / "net.xlsx", engine="openpyxl") as book:
         links = pd.DataFrame({"name": ["ab"], "capacity": 5})
         links.to_excel(book, sheet_name="links", index=False)
-        own = pd.DataFrame({"name": ["u"], "max_rate": 9, "class": "elastic", "route": "ab"})
-        own.to_excel(book, sheet_name="users", index=False)
+        users = pd.DataFrame({"name": ["u"], "max_rate": 9, "class": "elastic", "route": "ab"})
+        users.to_excel(book, sheet_name="users", index=False)
     assert plm.Network.read(folder / "net.xlsx").problem.names == ("u",) and not caplog.text
 
 

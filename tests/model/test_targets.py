@@ -20,7 +20,7 @@ def on_a_grid():
     x = np.array(
         np.meshgrid(np.arange(0, 401.0, 4), np.arange(0, 251.0, 2), np.arange(0, 41.0))
     ).reshape(3, -1)
-    return x.sum(axis=0), sum(plm.Curve(f)(own) for f, own in zip(CHANNELS, x, strict=True))
+    return x.sum(axis=0), sum(plm.Curve(f)(part) for f, part in zip(CHANNELS, x, strict=True))
 
 
 @pytest.mark.parametrize("routes", [[], [Route.PRICES]])

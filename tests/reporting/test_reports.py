@@ -67,7 +67,7 @@ def test_the_report_opens_with_the_decision(write, run):
     assert sorted(order, key=words_of(page).index) == order
     chart = charts_of(page)[0]
     assert "電視" in [text.text for text in chart.iter("text")]
-    bars = [own.get("width") for own in chart.iter("rect") if own.get("x", "").endswith("%")]
+    bars = [rect.get("width") for rect in chart.iter("rect") if rect.get("x", "").endswith("%")]
     assert [float(width[:-1]) for width in bars] == pytest.approx([25, 100, 25, 25, 75], abs=0.1)
     plan = pd.read_csv(folder / "out" / "plan.csv")
     assert list(plan)[:6] == ["name", "x", "value", "lower", "upper", "spend_before"]

@@ -26,8 +26,8 @@ def test_descriptive_columns_stay_with_the_problem(saved, write):
     plm.write_problem(problem, folder / saved)
     expected = {"region": ["North", "", "-S"], "code": ["007", "=1", "9"]}
     scenario = plm.Prepared(problem).solve({"budget": 2}).problem
-    for own in (problem, scenario, plm.read_problem(folder / saved)):
-        assert own._columns.to_dict("list") == expected
+    for version in (problem, scenario, plm.read_problem(folder / saved)):
+        assert version._columns.to_dict("list") == expected
 
 
 @pytest.mark.parametrize(

@@ -52,8 +52,10 @@ def is_total(cell: str) -> bool:
 
 def may_be_total(cell: str) -> bool:
     """Also allow for a subtotal's label, such as North total."""
-    own = _label(cell)
-    return is_total(cell) or bool(own and (own[0] in _SUMS or own[-1] in _SUMS))
+    label_words = _label(cell)
+    return is_total(cell) or bool(
+        label_words and (label_words[0] in _SUMS or label_words[-1] in _SUMS)
+    )
 
 
 def is_marked_note(cell: str) -> bool:
@@ -181,8 +183,8 @@ def _loose_numbers(table: Table, label: str) -> Array:
             number = readings(cell).get(mark, 0.0)
         return number if np.isfinite(number) else 0.0
 
-    columns = [own for k, own in enumerate(table.cells) if k != table.column(label)]
-    values = [list(map({cell: value(cell) for cell in set(own)}.get, own)) for own in columns]
+    columns = [cells for k, cells in enumerate(table.cells) if k != table.column(label)]
+    values = [list(map({cell: value(cell) for cell in set(cells)}.get, cells)) for cells in columns]
     return np.array(values, dtype=float).reshape(-1, len(table))
 
 
@@ -191,14 +193,14 @@ def _summed_columns(numbers: Array, row: int, suspects: list[int], is_strict: bo
 
     They are all the plain rows, or those between it and the suspect before or after it.
     """
-    place, size, own = suspects.index(row), numbers.shape[1], numbers[:, row]
-    ends, slack = [-1, *suspects, size], _SUM_TOLERANCE * np.abs(own)
-    everything, is_sum = np.delete(np.arange(size), suspects), np.isnan(own)
+    place, size, figures = suspects.index(row), numbers.shape[1], numbers[:, row]
+    ends, slack = [-1, *suspects, size], _SUM_TOLERANCE * np.abs(figures)
+    everything, is_sum = np.delete(np.arange(size), suspects), np.isnan(figures)
     for rows in (everything, np.arange(ends[place] + 1, row), np.arange(row + 1, ends[place + 2])):
         parts = numbers[:, rows]
         # If one part is as good as the whole, the row may only be like that one.
-        is_split = np.abs(parts).max(axis=1, initial=0) < np.abs(own) - slack
-        is_sum |= (np.abs(parts.sum(axis=1) - own) < slack) & (is_split | (not is_strict))
+        is_split = np.abs(parts).max(axis=1, initial=0) < np.abs(figures) - slack
+        is_sum |= (np.abs(parts.sum(axis=1) - figures) < slack) & (is_split | (not is_strict))
     return int(is_sum.sum())
 
 

@@ -50,7 +50,7 @@ class Shape:
             return []
         plain = [" ".join(words(cell)) for cell in header]
         known = [name.replace("_", " "), *self.synonyms[name]]
-        return [k for synonym in known for k, own in enumerate(plain) if own == synonym]
+        return [k for synonym in known for k, spelling in enumerate(plain) if spelling == synonym]
 
     def missing(self, header: Row) -> list[str]:
         """Return the required columns that a header lacks under any name."""

@@ -42,14 +42,14 @@ class Table:
     def derived(self, rows: Array, **columns: Iterable[object]) -> "Table":
         """Return a table of text and numbers whose rows came from these rows of this one."""
         cells = [
-            [cell if isinstance(cell, str) else Exact(cell) for cell in own]
-            for own in columns.values()
+            [cell if isinstance(cell, str) else Exact(cell) for cell in column]
+            for column in columns.values()
         ]
         return Table(self.place, list(columns), cells, self.row_numbers[rows], ".", escaped=False)
 
     def take(self, rows: Array) -> "Table":
         """Return some rows."""
-        cells = [[own[k] for k in rows.tolist()] for own in self.cells]
+        cells = [[column[k] for k in rows.tolist()] for column in self.cells]
         return replace(self, cells=cells, row_numbers=self.row_numbers[rows])
 
     def __len__(self) -> int:
@@ -61,15 +61,15 @@ class Table:
         headers, cells = list(mine.headers), mine.cells
         keys = list(map(header_key, headers))
         for header, extra in zip(its.headers, its.cells, strict=True):
-            same = [k for k, own in enumerate(mine.headers) if own == header] or [
+            same = [k for k, name in enumerate(mine.headers) if name == header] or [
                 k
                 for k, key in enumerate(keys)
                 if key == header_key(header) and headers[k] not in its.headers
             ]
             if not same:
                 headers, cells = [*headers, header], [*cells, extra]
-            for own in (cells[k] for k in same[:1]):
-                own[:] = [a if a.strip() else b for a, b in zip(own, extra, strict=True)]
+            for kept in (cells[k] for k in same[:1]):
+                kept[:] = [a if a.strip() else b for a, b in zip(kept, extra, strict=True)]
         return Table(self.place, headers, cells, mine.row_numbers, self.usual_mark, self.escaped)
 
     @cached_property
@@ -127,7 +127,7 @@ class Table:
 
     def row(self, row: int) -> list[str]:
         """Return one row's cells."""
-        return [own[row] for own in self.cells]
+        return [column[row] for column in self.cells]
 
     def error(self, row: int, column: str | None, reason: str) -> InputError:
         """Return the error for a cell, or for a whole row."""

@@ -56,10 +56,10 @@ def read_ods(path: Path) -> dict[str, Cells]:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             sheets[name] = [list(map(_text, row)) for row in rows], []
     with zipfile.ZipFile(path) as archive, archive.open("content.xml") as content:
-        for name, own, columns, cell in _marked_cells(content):
+        for name, row_numbers, columns, cell in _marked_cells(content):
             grid, merges = sheets[name]
             down, across = (_count(cell, f"{way}-spanned") for way in ("rows", "columns"))
-            for row in own:
+            for row in row_numbers:
                 grid.extend([] for _ in range(row + 1 - len(grid)))
                 grid[row] += [""] * (columns.stop - len(grid[row]))
                 for k in columns:
@@ -105,7 +105,7 @@ def _marked_cells(content: IO[bytes]) -> Iterator[tuple[str, range, range, Eleme
 def _marked(text: str, cell: ElementTree.Element) -> str:
     kind, formula = cell.get(f"{_OFFICE}value-type"), cell.get(f"{_TABLE}formula")
     paragraphs = cell.findall(_PARAGRAPH)
-    shown = "".join(part for own in paragraphs for part in own.itertext())
+    shown = "".join(part for paragraph in paragraphs for part in paragraph.itertext())
     if formula and (shown == "#NAME?" or (kind is None and not paragraphs)):
         return Uncomputed(formula[max(formula.find("="), 0) :])
     if formula and _ERROR.fullmatch(shown):

@@ -92,8 +92,8 @@ class Sheet:
                 chunk = [[", ".join(filled(r))] if is_split_note(r, width) else r for r in chunk]
                 self._check_width(chunk, numbers[-1], width)
             columns = list(zip_longest(*chunk, fillvalue=""))
-            for place, own in enumerate(cells):
-                own.extend(columns[place] if place < len(columns) else [""] * len(chunk))
+            for place, column in enumerate(cells):
+                column.extend(columns[place] if place < len(columns) else [""] * len(chunk))
         return cells, np.concatenate(numbers)
 
     def _check_width(self, rows: list[Row], numbers: Array, width: int) -> None:

@@ -87,8 +87,8 @@ def _open_folder(
             del labels[file.name]
     found, sheets = _match(path, labels, names, "file", stand_in), dict[str, Sheet]()
     for name, title in found.items():
-        own, rest = _open_file(path / title, {name: shapes[name]}, encoding, None)
-        sheets |= own
+        opened, rest = _open_file(path / title, {name: shapes[name]}, encoding, None)
+        sheets |= opened
         if len(names) > 1:
             strays.warn_of_strays(path / title, "sheet", rest, names)
     if len(names) > 1:
@@ -103,7 +103,11 @@ def _match(
     found = {}
     for place, name in enumerate(names):
         matches = [title for title, label in labels.items() if label == name]
-        near = [t for t, own in labels.items() if difflib.get_close_matches(own, [name], 1, _NEAR)]
+        near = [
+            t
+            for t, spelling in labels.items()
+            if difflib.get_close_matches(spelling, [name], 1, _NEAR)
+        ]
         if len(matches) > 1:
             raise InputError(f"{path} has both '{matches[0]}' and '{matches[1]}'; keep one")
         if matches:

@@ -62,15 +62,17 @@ def _evaluated(table: Table, name: str, rows: Array) -> Array:
             uses.setdefault(column, []).append(place)
     columns = {column: np.full(len(rows), np.nan) for column in uses}
     for column, places in uses.items():
-        own = np.isin(text_of, places)
-        columns[column][own] = table.numbers(column, None, rows[own])
+        uses_it = np.isin(text_of, places)
+        columns[column][uses_it] = table.numbers(column, None, rows[uses_it])
     with table.located(name), renumbered(rows):
         values = Definitions(texts, text_of, columns).compile()(np.zeros(len(rows)))
         refuse(~np.isfinite(values), "its formula has no finite value")
     return without_noise(values)
 
 
-def _formula(cell: str, table: Table, own: str, mark: str | None) -> tuple[str, tuple[str, ...]]:
+def _formula(
+    cell: str, table: Table, bound_column: str, mark: str | None
+) -> tuple[str, tuple[str, ...]]:
     text = re.sub(r"%\s+of\s+", "%*", cell, flags=re.IGNORECASE)
     for header in table.headers:  # such as Current spend, which a formula could not name
         if " " in header and table.aliases.get("current") == table.headers.index(header):
@@ -83,7 +85,7 @@ def _formula(cell: str, table: Table, own: str, mark: str | None) -> tuple[str, 
     for name in names:
         if not table.has(name):
             raise InputError(f"there is no column '{name}'{suggestion(name, table.headers)}")
-        if table.column(name) == table.column(own):
+        if table.column(name) == table.column(bound_column):
             raise InputError("it refers to itself")
     if not names:
         raise InputError("it names none")

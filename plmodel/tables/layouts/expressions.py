@@ -83,9 +83,9 @@ def _warn_of_default(terms: Table, name: str, rows: Array) -> None:
         for row in [row for row in rows.tolist() if not cells[row].strip()][:1]:
             logger.warning("%s", terms.error(row, name, "the cell is empty, so 1 is used"))
         return
-    own = {terms.column(column) for column in (*LAYOUT["terms"], *OPTIONAL_COLUMNS)}
-    own |= {*terms.used, *TERMS.candidates("current", terms.headers)}
-    unused = [k for k, header in enumerate(terms.headers) if header and k not in own]
+    accounted_for = {terms.column(column) for column in (*LAYOUT["terms"], *OPTIONAL_COLUMNS)}
+    accounted_for |= {*terms.used, *TERMS.candidates("current", terms.headers)}
+    unused = [k for k, header in enumerate(terms.headers) if header and k not in accounted_for]
     spare = [terms.headers[k] for k in unused if readings(terms.cells[k][rows[0]])]
     if spare:
         logger.warning(

@@ -35,14 +35,14 @@ def matrix_shape(names: Collection[str], row_names: Collection[str]) -> Shape:
 def from_matrix(table: Table, names: Sequence[str], row_names: Sequence[str]) -> Table:
     """Return a matrix as a table with a row for each coefficient."""
     terms, rows = set(names), set(row_names)
-    hits = [len(terms.intersection(own)) + len(rows.intersection(own)) for own in table.cells]
-    is_text = [not all(map(is_figure, filled(own))) for own in table.cells]
+    hits = [len(terms.intersection(cells)) + len(rows.intersection(cells)) for cells in table.cells]
+    is_text = [not all(map(is_figure, filled(cells))) for cells in table.cells]
     first = max(range(len(hits)), key=lambda k: (hits[k] > 0 and is_text[k], hits[k], is_text[k]))
     label = table.headers[first] = table.headers[first] or "name"
     others = [k for k in range(len(table.headers)) if k != first]
     headers = {folded(table.headers[k]) for k in others}
     labels = set(map(folded, table.cells[first]))
-    as_terms, as_rows = ({folded(name): name for name in own} for own in (names, row_names))
+    as_terms, as_rows = ({folded(name): name for name in group} for group in (names, row_names))
     by_term = len(headers & as_terms.keys()) + len(labels & as_rows.keys())
     are_terms = by_term >= len(headers & as_rows.keys()) + len(labels & as_terms.keys())
     kinds = [("constraint", row_names, as_rows), ("term", names, as_terms)]
@@ -78,7 +78,9 @@ def entries_in(
         table.claim(header)
     values = np.array([table.numbers(header, np.nan) for header in columns])
     column, row = np.nonzero(~np.isnan(values.reshape(len(columns), len(table))))
-    down, across = (np.array(own, dtype=object) for own in (table.text(label), [*columns.values()]))
+    down, across = (
+        np.array(texts, dtype=object) for texts in (table.text(label), [*columns.values()])
+    )
     constraint, variable = (down[row], across[column]) if are_terms else (across[column], down[row])
     logger.warning(
         "%s: reading a matrix of coefficients, with a column for each %s (%s)",

@@ -112,7 +112,7 @@ def one_estimate(table: Table) -> Table:
         if (place := table.column(name)) is None:
             continue
         cells = np.array([cell.strip().lower() for cell in table.cells[place]], dtype=object)
-        for estimate in [own for own in wanted if own in set(cells)][:1]:
+        for estimate in [choice for choice in wanted if choice in set(cells)][:1]:
             if not (cells == estimate).all():
                 rest = listed(sorted(set(cells) - {estimate}))
                 text = "%s: reading the rows whose %s is '%s', and not %s"
@@ -166,12 +166,14 @@ def _from_wide(table: Table, known: Collection[str]) -> Table:
 
 def _is_band(header: str, headers: list[str]) -> bool:
     """Say whether a column counts rows, or is a limit or an interval, as tv_ci_lo is."""
-    own = set(words(header))
-    is_marked = bool(_INTERVALS & own) or names_a_rule(header, limits_only=True)
-    if own <= _COUNTERS or own & {"multiplier", "unnamed"}:
+    header_words = set(words(header))
+    is_marked = bool(_INTERVALS & header_words) or names_a_rule(header, limits_only=True)
+    if header_words <= _COUNTERS or header_words & {"multiplier", "unnamed"}:
         return True
-    is_about = any(set() < set(words(other)) < own for other in headers) if is_marked else False
-    return is_about or (is_marked and all(w in _INTERVALS or names_a_rule(w) for w in own))
+    is_about = (
+        any(set() < set(words(other)) < header_words for other in headers) if is_marked else False
+    )
+    return is_about or (is_marked and all(w in _INTERVALS or names_a_rule(w) for w in header_words))
 
 
 def _from_turned(table: Table, known: Collection[str]) -> Table:

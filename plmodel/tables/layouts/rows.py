@@ -96,10 +96,12 @@ class Rows:
             is_linear = _linear(entries, row, column, self.names, names)
             values = entries.finite_numbers("coefficient")
             A = A + sparse.csr_array((values * is_linear, (row, column)), shape=shape)
-            if len(own := np.flatnonzero(~is_linear)):
-                table = entries.beside(own, terms, column[own])
-                definitions = read_definitions(table, partial(points.of, column[own], row[own]))
-                curves = Entries(row[own], column[own], values[own], definitions)
+            if len(curved := np.flatnonzero(~is_linear)):
+                table = entries.beside(curved, terms, column[curved])
+                definitions = read_definitions(
+                    table, partial(points.of, column[curved], row[curved])
+                )
+                curves = Entries(row[curved], column[curved], values[curved], definitions)
                 for name in definitions.parameters:
                     terms.claim(name)
                     entries.claim(name)
@@ -125,17 +127,17 @@ class Rows:
         A, is_amount = problem.A, holds_amounts(problem.upper, problem.current)
         for side, limit in (("lower", problem.row_lower), ("upper", problem.row_upper)):
             for row in np.flatnonzero(self.limits.percents(side) & (limit != 0)).tolist():
-                own = slice(*A.indptr[row : row + 2])
-                is_sum = (A.data[own] == 1).all() and is_amount[A.indices[own]].any()
+                span = slice(*A.indptr[row : row + 2])
+                is_sum = (A.data[span] == 1).all() and is_amount[A.indices[span]].any()
                 if is_sum:
                     reason = "this limit is in per cent, but its terms are amounts; give an amount"
                     raise self.limits.error(row, side, reason)
         is_switch = switches(problem.integer, problem.lower, problem.upper)
         if is_switch.any() and self.limits.has("where"):
             for row in np.flatnonzero(self.limits.text("where", required=False)).tolist():
-                own = A.indices[slice(*A.indptr[row : row + 2])]
-                if is_switch[own].any() and not is_switch[own].all():
-                    counted = listed([problem.names[k] for k in own[is_switch[own]]])
+                members = A.indices[slice(*A.indptr[row : row + 2])]
+                if is_switch[members].any() and not is_switch[members].all():
+                    counted = listed([problem.names[k] for k in members[is_switch[members]]])
                     self.limits.warn(row, f"its sum counts the 0/1 switch {counted} as an amount")
 
 
@@ -157,8 +159,8 @@ def _with_own_matrix(
     limits: Table, entries: Table | None, names: list[str], written: set[str]
 ) -> tuple[Table, Table | None]:
     """Take the coefficients from the constraints' columns that are named after terms, if any."""
-    own = {limits.column(name) for name in (*CONSTRAINTS.required, "where")}
-    spare = [header for k, header in enumerate(limits.headers) if k not in own]
+    standard = {limits.column(name) for name in (*CONSTRAINTS.required, "where")}
+    spare = [header for k, header in enumerate(limits.headers) if k not in standard]
     if not (columns := _among(spare, names)):
         return _without_asides(limits, written, False), entries
     labels = enumerate(limits.text("name", required=False))
@@ -183,7 +185,9 @@ def _without_asides(limits: Table, referred_to: set[str], is_matrix: bool) -> Ta
         return name in known or (has_limit and is_rule)
 
     names, conditions = (limits.text(column, required=False) for column in ("name", "where"))
-    known = referred_to | {name for name, own in zip(names, conditions, strict=True) if own}
+    known = referred_to | {
+        name for name, condition in zip(names, conditions, strict=True) if condition
+    }
     return without_asides(limits, "name", known=known, is_data=is_data, warn_if_kept=is_matrix)
 
 
@@ -212,7 +216,7 @@ def _by_where(limits: Table, terms: Table, row: Array) -> Any:
         except InputError as error:
             raise limits.error(place, "where", str(error)) from None
     for place in overruled[:1]:
-        names = listed([limits.cell(own, "name") for own in overruled])
+        names = listed([limits.cell(other, "name") for other in overruled])
         limits.warn(place, f"'where' is not used for {names}, since coefficients are given")
     groups.warn_of_missed()
     ends, terms_in = np.cumsum([0, *map(len, members)]), np.concatenate(members)

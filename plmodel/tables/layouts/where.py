@@ -46,16 +46,16 @@ class Groups:
             value = value.strip("\"'\u201c\u201d\u2018\u2019")
         if column not in self._spellings:
             self._spellings[column] = {}
-            for own in groups:
-                self._spellings[column].setdefault(_key(own), []).append(own)
+            for spelling in groups:
+                self._spellings[column].setdefault(_key(spelling), []).append(spelling)
         same = self._spellings[column].get(_key(value), [])
         if not same:
             raise InputError(f"no term has '{value}' as its {column}{suggestion(value, groups)}")
         if same[1:]:
-            other = next(own for own in same if own != value)
+            other = next(spelling for spelling in same if spelling != value)
             self.terms.warn(groups[other][0], f"the {column} '{other}' is read as '{value}'")
         self._asked.setdefault(column, set()).update(same)
-        return np.sort(np.concatenate([groups[own] for own in same]))
+        return np.sort(np.concatenate([groups[spelling] for spelling in same]))
 
     def warn_of_missed(self) -> None:
         """Point out terms that may have been meant to meet a condition."""
@@ -66,7 +66,7 @@ class Groups:
                 text = f"no {column} is given for {names}, so no limit by {column} applies"
                 self.terms.warn(groups[""][0], text)
             for value in set(groups) - asked if len(groups) <= _MOST_COMPARED else ():
-                for near in [own for own in sorted(asked) if _is_slip(value, own)][:1]:
+                for near in [wanted for wanted in sorted(asked) if _is_slip(value, wanted)][:1]:
                     text = f"the {column} '{value}' is not counted as '{near}'"
                     self.terms.warn(groups[value][0], text)
 
@@ -77,7 +77,7 @@ def _key(value: str) -> str:
 
 
 def _is_slip(first: str, second: str) -> bool:
-    one, other = (re.findall(r"\w+", own.casefold()) for own in (first, second))
+    one, other = (re.findall(r"\w+", text.casefold()) for text in (first, second))
     if "".join(one) == "".join(other):
         return True
     pairs = [pair for pair in zip(one, other, strict=False) if pair[0] != pair[1]]

@@ -108,7 +108,9 @@ def _tops(file: Path) -> list[list[Row]]:
 
 def _has_figures(title: str, rows: list[Row]) -> bool:
     keys = [set(map(header_key, row)) for row in rows]
-    if any(mark <= own for mark in _NOT_RULES for own in keys if "y" not in own):
+    if any(
+        mark <= header_keys for mark in _NOT_RULES for header_keys in keys if "y" not in header_keys
+    ):
         return False
     if _NOT_RULE_FILES.intersection(words(title)):
         return False

@@ -36,7 +36,9 @@ def write_problem(problem: Problem, path: str | PathLike[str]) -> list[Path]:
     if target.suffix.lower() in (".csv", ".tsv"):
         raise InputError(f"a problem is several tables; give a folder or an xlsx name, not {path}")
     _check_names(problem)
-    names, row_names = (np.array(own, dtype=object) for own in (problem.names, problem.row_names))
+    names, row_names = (
+        np.array(labels, dtype=object) for labels in (problem.names, problem.row_names)
+    )
     entries, (term, x, y) = problem.A.tocoo(), problem._definitions.points
     # Empty tables are written too, so that none is left over from another problem.
     tables = {
@@ -49,7 +51,7 @@ def write_problem(problem: Problem, path: str | PathLike[str]) -> list[Path]:
     }
     if problem._row_curves:
         for name, table in _row_curves(problem, problem._row_curves).items():
-            parts = [own for own in (tables[name], table) if len(own)] or [tables[name]]
+            parts = [part for part in (tables[name], table) if len(part)] or [tables[name]]
             tables[name] = pd.concat(parts, ignore_index=True)
     settings = {"sense": problem.sense} | ({"format": str(FORMAT)} if _is_new(problem) else {})
     tables["settings"] = _table("settings", list(settings), list(settings.values()))
@@ -76,7 +78,7 @@ def _terms(problem: Problem) -> pd.DataFrame:
     with named(problem.names):
         texts = _texts(problem._definitions, reserved)
     terms = _table("terms", problem.names, texts, problem.lower, problem.upper)
-    terms = terms.assign(**{name: own for name, own in optional.items() if own is not None})
+    terms = terms.assign(**{name: cells for name, cells in optional.items() if cells is not None})
     parameters = pd.DataFrame(problem._definitions.parameters, index=terms.index)
     return pd.concat([terms, parameters, problem._columns], axis=1)
 
