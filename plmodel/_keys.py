@@ -21,7 +21,7 @@ class Keys:
     """What a batch's members are called."""
 
     labels: list[Any]
-    is_strict: bool  # a Series's labels may be left over from a table; a mapping's are meant
+    is_strict: bool  # the labels must match: true of a mapping, but a Series's may be incidental
     is_agreed: bool = True  # false if the batch was paired, by position, from unlike labels
 
     @property
@@ -47,7 +47,7 @@ def split(values: Any) -> tuple[Any, Keys | None]:
 
 
 def numbers(label: str, values: Any) -> tuple[Any, Keys | None]:
-    """Split, and put each Pyomo parameter's value in its place."""
+    """Return the values and their keys, with each Pyomo parameter replaced by its value."""
     values, keys = split(values)
     is_list = isinstance(values, list | tuple)
     items = values if is_list else [values]
@@ -65,7 +65,7 @@ def numbers(label: str, values: Any) -> tuple[Any, Keys | None]:
 def in_one_order(
     given: Mapping[str, Any], first: Keys | None = None
 ) -> tuple[dict[str, Any], Keys | None]:
-    """Line up keyed numbers with the `first` keys, or else with the fullest of their own."""
+    """Put keyed numbers in one order: that of `first`, or else of the most detailed keys."""
     parts = {name: numbers(f"'{name}'", values) for name, values in given.items()}
     found = [keys for _, keys in parts.values() if keys and keys.labels]
     if not found:
@@ -117,7 +117,7 @@ def _key(label: Any) -> Key:
 
 
 def _views(index: Sequence[Any], width: int) -> list[list[Key]]:
-    """Return the index as seen along each choice of `width` of its dimensions."""
+    """Project the index onto each choice of `width` of its dimensions."""
     whole = list(map(_key, index))
     if len({len(key) for key in whole}) > 1:
         return [whole]

@@ -133,7 +133,8 @@ def _near_current(problem: Problem, share: float) -> Problem:
             "which is outside its bounds, {:.10g} to {:.10g}"
         )
         refuse((lower > upper) & ~stays_off, reason, *near, problem.lower, problem.upper)
-    # Those keep their bounds, since a curve may have no value at 0, and a row holds them off.
+    # A term that must stay off keeps its bounds, since its curve may have no value at 0.
+    # A row holds it at 0 instead.
     lower, upper = np.where(stays_off, [problem.lower, problem.upper], [lower, upper])
     problem = problem._changed(lower=lower, upper=upper, can_be_off=can_be_off)
     if not stays_off.any():

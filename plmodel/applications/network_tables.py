@@ -47,7 +47,7 @@ _RULE_WORDS = re.compile(
     r"max|limit|upper|\bcap|direct|way|duplex|avoid|must|requir|activ|enabl|disabl|status|down"
 )
 _YES_OR_NO = {"true", "false", "yes", "no"}
-_NEARLY = 0.75  # of two headers' letters in common: 'wieght' and 'rout' reach it
+_NEARLY = 0.75  # difflib's similarity for a misspelt header, such as 'wieght' or 'rout'
 
 
 def _key(header: object) -> str:
@@ -55,12 +55,12 @@ def _key(header: object) -> str:
 
 
 def _named(label: str, place: str, headers: Iterable[object]) -> list[str]:
-    """Return the headers with ours in our spelling, whatever their case and spaces."""
+    """Return the headers, with each known one in its standard spelling."""
     known = _NUMBERS[label] + _OTHERS[label]
     names = [_key(header) if _key(header) in known else str(header) for header in headers]
     for name in [name for name in known if names.count(name) > 1][:1]:
         raise InputError(f"{place} has two columns named '{name}'")
-    # Any other header that comes again is then an unused column of its own.
+    # Any other repeated header is numbered, and stays as an unused column.
     repeats = [names[:k].count(name) if name else 0 for k, name in enumerate(names)]
     return [f"{name} ({n + 1})" if n else name for name, n in zip(names, repeats, strict=True)]
 

@@ -16,7 +16,7 @@ from plmodel.applications.utilities import CLASSES, utilities
 from plmodel.model.problem import Problem
 from plmodel.solving.driver.result import Result
 
-_NO_RATE = 1e-6  # of max_rate: less is what a solver leaves of zero
+_NO_RATE = 1e-6  # a rate below this share of max_rate is zero, to a solver
 _LINK_COLUMNS = ("name", "capacity", "full", "price")
 
 

@@ -191,7 +191,8 @@ def _check_ends(links: pd.DataFrame, users: pd.DataFrame, pools: Pools, directed
     for name, source, target, route in users[["name", "source", "target", "route"]].to_numpy():
         if pd.isna(source) or pd.isna(target) or not ends.keys() >= set(route):
             continue
-        # In whatever order its links are given, a path and the way back leave no node unpaired.
+        # With a link back from its target to its source, a path enters each node as often as it
+        # leaves it, in whatever order its links are given.
         starts, stops = zip((target, source), *(ends[hop] for hop in route), strict=True)
         is_paired = not any(count % 2 for count in Counter(starts + stops).values())
         if not (Counter(starts) == Counter(stops) if directed else is_paired):

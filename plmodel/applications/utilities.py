@@ -54,7 +54,7 @@ def utilities(users: pd.DataFrame) -> tuple[Definitions, set[str]]:
         places = [k for p, by_text in uses.items() if p.lower() == name for k in by_text]
         is_used = (typed == "") | np.isin(text_of, places)
         users[name] = np.where(np.isnan(given) & is_used, default, given)
-        if name != "threshold":  # which also says when a user is served
+        if name != "threshold":  # the threshold is also used to say when a user is served
             for user in users["name"][~is_used & ~np.isnan(given)][:1]:
                 logger.warning("user '%s': its utility does not use its %s", user, name)
     parameters = {name: _parameter(users, name, text_of, by_text) for name, by_text in uses.items()}

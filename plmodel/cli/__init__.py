@@ -4,12 +4,12 @@ import sys
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command, and exit with its code. Without `arguments`, it is the whole process."""
+    """Run the command, and exit with its code. `arguments` default to the process's."""
     try:
-        from plmodel.cli.endings import run  # here, where a Ctrl-C can be caught
+        from plmodel.cli.endings import run  # imported late, so that a Ctrl-C is caught
 
         code = run(arguments)
-    except KeyboardInterrupt:  # before `run` was ready for it
+    except KeyboardInterrupt:  # pressed before `run` installed its handler
         if sys.stderr:
             print("Interrupted.", file=sys.stderr)
         code = 130

@@ -49,7 +49,7 @@ class _Group(TyperGroup):
         try:
             return super().invoke(ctx)
         except (EOFError, BrokenPipeError) as error:
-            # Typer would take these for the terminal's, and exit with the code of `infeasible`.
+            # Typer would blame these on the terminal, and exit with our code for `infeasible`.
             raise RuntimeError(repr(error)) from error
 
 

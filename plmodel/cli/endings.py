@@ -57,7 +57,7 @@ def _report(error: BaseException, unprinted: OSError | None) -> int:
     else:
         _report_internal(error)
         return _INTERNAL
-    # A reader that has left, as `head` does, wanted no more.
+    # A reader that closed the pipe, as `head` does, is no error.
     if unprinted and unprinted.errno not in _NO_READER:
         code = _REFUSED
         reasons.append(f"cannot write standard output: {unprinted.strerror or unprinted}")

@@ -51,7 +51,7 @@ def rate_control(out: Folder = None) -> None:
 
 
 def _template(files: Sequence[Path], out: Path) -> Writers:
-    """Copy the inputs for the user to edit, unless files of those names may be such edits."""
+    """Copy the inputs for the user to edit, unless that would overwrite edited copies."""
     for file in files:
         if (copy := out / file.name).is_file() and copy.read_bytes() != file.read_bytes():
             tell(f"Warning: {copy} is not the example's and is kept, so no template is saved")

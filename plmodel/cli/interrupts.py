@@ -9,7 +9,7 @@ from plmodel.cli.streams import Guarded
 
 
 class CtrlC:
-    """A handler that remembers: a C extension may swallow the exception, or raise another."""
+    """A handler that records the key press, since a C extension may swallow the exception."""
 
     def __init__(self, err: Guarded) -> None:
         self.err = err
@@ -24,7 +24,7 @@ class CtrlC:
 
     @contextmanager
     def handling(self, to_the_end: bool) -> Iterator[None]:
-        """Take the place of Python's handler. With `to_the_end`, Python also exits undisturbed."""
+        """Replace Python's handler. With `to_the_end`, ignore Ctrl-C afterwards too."""
         ours = _on_main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if ours:
             signal.signal(signal.SIGINT, self)
@@ -38,12 +38,12 @@ class CtrlC:
 
 @contextmanager
 def left_to_the_library() -> Iterator[None]:
-    """Put back Python's handler, the only one that a solve replaces with its own."""
+    """Put back Python's default handler, since a solve catches Ctrl-C only under that one."""
     handler = signal.getsignal(signal.SIGINT)
     if not isinstance(handler, CtrlC) or not _on_main_thread():
         yield
         return
-    if handler.pressed:  # and swallowed since
+    if handler.pressed:  # an extension has swallowed the exception
         raise KeyboardInterrupt
     try:
         signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -15,7 +15,7 @@ from plmodel.reporting.controls import printable
 def tell(message: str) -> None:
     """Print a message."""
     text = printable(message)
-    if sys.stderr and sys.stderr.isatty():  # which would otherwise break it inside a word
+    if sys.stderr and sys.stderr.isatty():  # a terminal would wrap it inside a word
         width = shutil.get_terminal_size().columns
         text = textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
     print(text, file=sys.stderr)
@@ -24,7 +24,7 @@ def tell(message: str) -> None:
 class Guarded:
     """A text stream that keeps its failure for later instead of raising it."""
 
-    buffer = None  # or Typer might write to it, past the guard
+    buffer = None  # otherwise Typer might write to the buffer, and bypass the guard
 
     def __init__(self, stream: TextIO) -> None:
         self.stream = stream
@@ -51,7 +51,7 @@ class Guarded:
             yield
         except OSError as error:
             self.failure = self.failure or error
-            # What is left in the buffer would fail again, aloud, when Python exits.
+            # What is left in the buffer would fail again, with a traceback, when Python exits.
             with suppress(OSError), open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self.stream.fileno())
 

@@ -14,7 +14,7 @@ class _Pool(ProcessPoolExecutor):
     """A pool that prints no traceback on Ctrl-C, or when its workers are ended."""
 
     def submit(self, function: Callable[..., Any], /, *task: Any, **named: Any) -> Future[Any]:
-        with _ctrl_c_held():  # a worker starts here, and is deaf to it from its first instruction
+        with _ctrl_c_held():  # a worker may start here, and inherits the blocked signal
             future = super().submit(function, *task, **named)
         # Ending the workers fails every waiting task, and Python 3.11 trips on a cancelled one.
         future.cancel = lambda: False  # type: ignore[method-assign]

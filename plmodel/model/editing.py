@@ -30,7 +30,7 @@ def with_objective(
 
 
 def has_total_value(problem: Problem, name: str) -> bool:
-    """Say whether there is a row of this name with the terms' own curves in it."""
+    """Say whether there is a row of this name with the objective's curves in it."""
     curves = problem._row_curves
     if curves is None or name not in problem.row_names:
         return False
@@ -71,15 +71,15 @@ def with_total_value(problem: Problem, name: str, rate: float, lower: float) -> 
         raise InputError(f"the problem has a row '{name}' already; rename it")
     size = len(problem.names)
     problem = with_row(problem, name, np.full(size, -rate), lower, np.inf)
-    curves = _with_own_curves(problem)
+    curves = _with_objective_curves(problem)
     in_objective = np.flatnonzero(curves.is_own)
     places = np.full(size, len(problem.row_names) - 1), in_objective
     row = sparse.csr_array((np.ones(size), places), curves.matrix.shape)
     return problem._changed(_row_curves=replace(curves, matrix=curves.matrix + row))
 
 
-def _with_own_curves(problem: Problem) -> RowCurves:
-    """Return the rows' curves, with each term's own among them."""
+def _with_objective_curves(problem: Problem) -> RowCurves:
+    """Return the rows' curves, with each term's curve in the objective among them."""
     old, rows = problem._row_curves, len(problem.row_names)
     term = np.arange(len(problem.names))
     term = term if old is None else np.setdiff1d(term, old.term[old.is_own])

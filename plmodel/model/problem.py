@@ -174,10 +174,11 @@ class Problem:
 
     @property
     def _better(self) -> int:
+        """The direction in which the objective improves: 1 or -1."""
         return 1 if self.sense == "maximize" else -1
 
     def _check_bounds(self) -> None:
-        first, last = self._function.domain()  # a table's own ends stand in for open bounds
+        first, last = self._function.domain()  # a table of points bounds x where nothing else does
         if curves := self._row_curves:
             size, (starts, ends) = len(self.names), curves.function.domain()
             first = np.maximum(first, greatest(starts, curves.term, size))
@@ -191,13 +192,14 @@ class Problem:
                     check_ranges(curves.function, self.lower[curves.term], self.upper[curves.term])
                 self._row_curves = curves.over(self.lower, self.upper)
         self._function = self._function.over(self.lower, self.upper)
-        self._is_semicontinuous = self._switches()
+        self._is_semicontinuous = self._semicontinuous_terms()
         self.lower.flags.writeable = self.upper.flags.writeable = False
 
-    def _switches(self) -> Array:
+    def _semicontinuous_terms(self) -> Array:
         """Mark the terms for which x = 0 means off.
 
-        If 0 is within the bounds and being on there is no worse, being off adds nothing.
+        A term that can be off and has 0 within its bounds has two states at x = 0. If being on
+        there is no worse, in the objective and in every row, it is an ordinary term.
         """
         may_be_either = self.can_be_off & (self.lower <= 0) & (self.upper >= 0)
         if not may_be_either.any():
@@ -207,7 +209,8 @@ class Problem:
         if curves := self._row_curves:
             in_rows = curves.effects_at_zero(len(self.names), self.row_lower, self.row_upper)
             helps, hurts = (helps | in_rows[0]) & np.isfinite(gain), hurts | in_rows[1]
-        # Any other term can be on a hair's breadth from 0.
+        # If being on at 0 both helps and hurts, both states are needed. A continuous term with
+        # room can stand for the second by being on just beside 0; any other is refused.
         has_no_room = self.integer | (self.lower == self.upper)
         with named(self.names):
             refuse(may_be_either & helps & hurts & has_no_room, _ON_AT_ZERO)
@@ -248,6 +251,7 @@ class Problem:
         return self._evaluated(self._function, np.arange(len(x)), x, order)
 
     def _evaluated(self, function: Function, term: Array, x: Array, order: int) -> list[Array]:
+        """Evaluate curves, each at the x of its `term`. Those of a term that is off are 0."""
         at, lower, upper = x[term], self.lower[term], self.upper[term]
         is_off = self._is_semicontinuous[term] & (at == 0)
         at = np.where(is_off, np.clip(0.0, lower, upper), at)
@@ -276,7 +280,7 @@ class Problem:
         return activity, size
 
     def _changed(self, **changes: Any) -> "Problem":
-        """Return the same curves with other bounds or rows, checked."""
+        """Return a copy with some attributes replaced, with its bounds and rows checked again."""
         other = copy.copy(self)
         vars(other).update(changes)
         other._check_bounds()

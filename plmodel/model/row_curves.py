@@ -16,7 +16,7 @@ from plmodel.curves.function import Function
 
 @dataclass(frozen=True)
 class Entries:
-    """Each adds its coefficient times a curve of its term's x to its row."""
+    """Curves in rows, as given: entry k adds coefficient[k] * curve_k(x[term[k]]) to row[k]."""
 
     row: Array
     term: Array
@@ -73,11 +73,11 @@ class RowCurves:
     definitions: Definitions
     function: Function
     matrix: Any
-    is_own: Array  # it is also its term's curve in the objective
+    is_own: Array  # marks the curves that are the same as their terms' curves in the objective
 
     @classmethod
     def of(cls, entries: Entries, objective: Definitions, rows: int, better: int) -> "RowCurves":
-        """Let entries with one term and one curve share it. A fault is numbered by entry."""
+        """Merge the entries that have the same term and curve. An error gives an entry's number."""
         count = len(entries.term)
         both = Definitions.join([entries.definitions, objective.take(entries.term)]).compile(better)
         labels = both.labels()
@@ -110,5 +110,5 @@ class RowCurves:
         )
 
     def over(self, lower: Array, upper: Array) -> "RowCurves":
-        """Return them as they are to be used within the terms' bounds."""
+        """Return the curves, prepared for evaluation within the terms' bounds."""
         return replace(self, function=self.function.over(lower[self.term], upper[self.term]))

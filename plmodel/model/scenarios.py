@@ -16,10 +16,11 @@ from plmodel.model.editing import has_total_value
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.goals import MIN_RETURN
 
-_MOST_SUGGESTED = 50_000  # names that a misspelt one is compared with, in about a second
+_MOST_SUGGESTED = 50_000  # the most names to search for a suggestion: about a second's work
 _SIDES = ("lower", "upper", "row_lower", "row_upper")
 _SIDE_NAMES = {"lower": "lower", "min": "lower", "upper": "upper", "max": "upper"}
-_SUMS = {"budget": ("row_upper",), "total": ("row_lower", "row_upper")}  # if they have no limit yet
+# The limits that a scenario sets on these rows, if they have none yet.
+_SUMS = {"budget": ("row_upper",), "total": ("row_lower", "row_upper")}
 
 Changes = Mapping[str, float]
 
@@ -98,7 +99,7 @@ class Scenarios:
         return self.problem._changed(**loosest)
 
     def halves(self) -> tuple[list[int], list["Scenarios"]]:
-        """Deal the scenarios into two halves, with equal ones together.
+        """Split the scenarios in two for cross-validation, with equal ones in the same half.
 
         Return the half that each is in, and for each half the scenarios that are not in it.
         """

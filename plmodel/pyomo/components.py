@@ -1,4 +1,4 @@
-"""The parts of a Pyomo model that count, and a refusal of those that cannot be read."""
+"""The active components of a Pyomo model, and a refusal of those that cannot be read."""
 
 from collections.abc import Collection
 from typing import Any

@@ -11,7 +11,7 @@ from pyomo.core.expr.visitor import identify_variables
 from plmodel._errors import InputError
 from plmodel.pyomo.components import active
 
-REPLACED = "_plmodel_replaced"  # on the transformation's block: the components that it stands for
+REPLACED = "_plmodel_replaced"  # the attribute of our block that lists the components it replaces
 
 
 class TrueValues(NamedTuple):
@@ -73,7 +73,7 @@ def _tidied(parts: list[Any]) -> Iterator[None]:
 
 
 def tidy(variable: Any, number: float) -> float:
-    """Return the nearest value that a variable's bounds and wholeness allow."""
+    """Return the nearest value that a variable's bounds and integrality allow."""
     lower, upper = variable.bounds
     number = round(number) if variable.is_integer() else number
     number = number if lower is None else max(number, lower)

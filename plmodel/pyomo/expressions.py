@@ -15,7 +15,7 @@ from plmodel.model.builder.sums import Sum
 from plmodel.pyomo.steps import LEVELS, PyomoStep, where_variables_meet
 from plmodel.pyomo.variables import Variables
 
-# In these patterns, a capital letter stands for an operand: A for the first, and so on.
+# Patterns for the builder, in which A stands for the function's argument.
 _ARCSINE = "2*arctan(A/(1+sqrt(1-A**2)))"
 _FUNCTIONS = {
     **{name: f"{name}(A)" for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tanh", "abs")},
@@ -53,7 +53,7 @@ class Translator:
         self._integer_sum: Any = None  # the part of a literal expression that gets a column
 
     def sum_of(self, expression: Any) -> Sum:
-        """Translate an expression. Its linear levels take no recursion, however deep they are."""
+        """Translate an expression. Nested linear parts use a stack, so any depth is safe."""
         total, waiting, seen = Sum(), [(expression, 1.0)], set[int]()
         while waiting:
             node, factor = waiting.pop()

@@ -28,7 +28,7 @@ _OTHER_NAMES = {
 }
 # Pyomo's scripts pass these to any solver. They concern files and starts, and we use neither.
 _WITHOUT_EFFECT = ("symbolic_solver_labels", "keepfiles", "report_timing", "warmstart")
-_LEAST_SECONDS = 1e-3  # left to a solve whose time went on reading, so that it ends as usual
+_LEAST_SECONDS = 1e-3  # for a solve whose time was used up by reading, so that it ends as usual
 
 
 @pyo.SolverFactory.register("plmodel", doc="Separable models, solved to a proven gap")

@@ -17,10 +17,10 @@ from plmodel.reporting.text import shortened
 
 PALE, INK, FAINT = "#b9c0c7", "#222222", "#5c636a"
 _LINE, _BAR, _SPACE = 20, 9, 12  # pixels: a line of text, a bar, and the space after a term
-_LETTERS = {"narrow": 42, "wide": 100}  # that fit a line on a phone, and on a desk
-_WIDER_CAPITAL = 0.4  # than a small letter
+_LETTERS = {"narrow": 42, "wide": 100}  # that fit a line on a phone and a wide screen
+_WIDER_CAPITAL = 0.4  # the share by which a capital is wider than a small letter
 _LETTER_WIDTH = 7  # pixels, of a digit on an axis
-_MARGIN = 0.05  # of an axis, so that a mark at its end is whole
+_MARGIN = 0.05  # the share added to an axis, so that a mark at its end is not cut off
 _GRID = 1000  # steps across a chart, to which a line is rounded
 
 
@@ -94,7 +94,7 @@ class Marks:
     is_hollow: bool = False
 
     def circle(self, x: str, y: str) -> str:
-        """Return one of them."""
+        """Return one mark as an SVG circle."""
         fill = "#fff" if self.is_hollow else self.colour
         stroke = f' stroke="{self.colour}" stroke-width="1.5"' * self.is_hollow
         return f'<circle cx="{x}" cy="{y}" r="{self.radius}" fill="{fill}"{stroke}/>'

@@ -77,9 +77,9 @@ def _draw_loads(loads: pd.DataFrame, classes: pd.Index, figure: Any) -> None:
     if (rest := by_class.loc[shown.index].drop(columns=parts.columns).sum(axis=1)).any():
         parts = parts.assign(**{"other classes": rest})
     start = np.zeros(len(shown))
-    for number, ((kind, load), colour) in enumerate(zip(parts.items(), _COLOURS, strict=False), 1):
-        axes.barh(place, load, left=start, color=colour, label=legible(kind, f"class {number}"))
-        start = start + load.to_numpy()
+    for number, ((kind, rate), colour) in enumerate(zip(parts.items(), _COLOURS, strict=False), 1):
+        axes.barh(place, rate, left=start, color=colour, label=legible(kind, f"class {number}"))
+        start = start + rate.to_numpy()
     axes.set_yticks(place, [legible(name, f"link {k}") for name, k in shown["number"].items()])
     axes.set_xlabel("rate")
     figure.legend(loc="outside lower center", ncols=3)

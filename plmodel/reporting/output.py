@@ -16,7 +16,7 @@ from plmodel.reporting.sweeps import Sweep
 from plmodel.solving.driver.result import Result
 from plmodel.tables.writing.files import Writers, beside, table_paths, table_writers, write_all
 
-# None has the name of a problem's table, so a result can sit in its problem's folder.
+# These names differ from those of a problem's tables, so both can be in one folder.
 _TABLES = ("plan", "rows", "summary", "knots")
 _SUBTOTALS = "subtotals"
 _SWEEP_TABLES = ("sweep", "plans", "by_scenario")
@@ -98,7 +98,7 @@ def sweep_paths(target: Path) -> list[Path]:
     """Return the files that a sweep writes, its report last."""
     if _is_page(target):
         return [target]
-    is_taken = (target / f"{_TABLES[0]}.csv").exists()  # and with it, a solve's own report
+    is_taken = (target / f"{_TABLES[0]}.csv").exists()  # then report.html is a solve's
     page = beside(target, "sweep.html" if is_taken else _REPORT)
     return [*table_paths(target, _SWEEP_TABLES).values(), page]
 

@@ -13,7 +13,7 @@ from plmodel.reporting.plan import Plan
 from plmodel.reporting.traces import Trace, row_traces, term_trace
 
 _MOST_CURVES = 12
-_CURVES_TRIED = 60  # in the search for some that are not straight
+_CURVES_TRIED = 60  # curves examined in the search for some that are not straight
 _CURVE_HEIGHT = 140
 
 

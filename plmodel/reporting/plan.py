@@ -12,8 +12,8 @@ from plmodel.model.problem import Problem
 from plmodel.model.reformulations.goals import MIN_RETURN
 from plmodel.solving.driver.result import Result
 
-_UNMOVED = 1e-6  # of a term's own amount: less is within a solver's tolerance
-_NO_AMOUNT = 1e-12  # of the largest amount: less is what a solver leaves of zero
+_UNMOVED = 1e-6  # a change below this share of a term's amount is within a solver's tolerance
+_NO_AMOUNT = 1e-12  # an amount below this share of the largest is zero, to a solver
 _MEASURES = ("spend", "share", "response", "return", "marginal_return")
 _CHANGES = ("change", "change_percent", "response_change")
 _OWN_COLUMNS = {
@@ -36,7 +36,7 @@ class Words:
 
     @classmethod
     def of(cls, problem: Problem) -> "Words":
-        """A problem that maximizes from a current plan, or under a budget, is about spend."""
+        """Choose the words. Maximizing from a current plan or under a budget is about spend."""
         if wording := problem._reformulation.wording:
             return cls(*wording)
         if problem.sense == "minimize":
@@ -108,7 +108,7 @@ class Plan:
 
     @cached_property
     def shown(self) -> pd.DataFrame:
-        """The table with its labels and notes, and no slope or return where none is meant."""
+        """The table with its labels and notes. Slopes and returns that mean nothing are blank."""
         table = self.table.join(self.labels)
         for when in ("before", "after") if self.has_current else ():
             is_off = self.result.problem._is_semicontinuous & (table[f"spend_{when}"] == 0)
@@ -136,7 +136,7 @@ class Plan:
 
     @property
     def size(self) -> pd.Series:
-        """What ranks the terms when only some can be shown."""
+        """The column that ranks the terms when only some can be shown."""
         return self.size_in(self.table)
 
     def size_in(self, table: pd.DataFrame) -> pd.Series:
@@ -160,7 +160,7 @@ class Plan:
 
     @cached_property
     def total(self) -> pd.DataFrame:
-        """One row. A switch adds its value, but no spend."""
+        """The totals, as one row. A 0/1 term among amounts adds its value, but no spend."""
         return self._completed(self._summed.sum(skipna=False).to_frame("Total").T)
 
     @cached_property

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from plmodel._arrays import Array
 from plmodel.reporting.controls import printable
 
-AMOUNT_DIGITS = 4  # of a column's largest number: enough to act on, and few enough to read out
+AMOUNT_DIGITS = 4  # significant figures for a column's largest number
 TOTAL_DIGITS = 6  # enough to tell an objective from its bound at the usual gap
 FEW, MANY, ALL = 2, 4, 15  # decimals that small values may add to what the largest needs
 _MOST_LEADING_ZEROS = 5  # beyond these, a power of ten is easier to read
 _LARGEST_IN_FULL = 1e15  # a float has no more whole digits
-_NOISE = 1e-13  # of a column's largest number: less is what rounding leaves of zero
+_NOISE = 1e-13  # a number below this share of its column's largest is rounding error
 _SHARES = re.compile(r"((mean|worst)_)?loss|lift|share(_before|_after)?|\w*change_percent")
 # Columns that are read against each other, and so are rounded together.
 _TOGETHER = (
@@ -70,7 +70,7 @@ class Rounding:
         text = f"{abs(value):,.{self.decimals}{self.kind}}"
         if re.search("[1-9]", text):
             return ("-" if value < 0 else "+" * self.signed) + text
-        is_small = abs(value) > self.noise and not self.signed  # and must not pass for none
+        is_small = abs(value) > self.noise and not self.signed  # so show it as ~0, not 0
         return f"~{text}" if is_small else text
 
     @property

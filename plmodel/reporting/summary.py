@@ -42,7 +42,7 @@ def headline(plan: Plan) -> str:
     verb = "rises" if lift > 0 else "falls"
     if abs(lift) < _LEAST_SHOWN:
         line = f"The same {words.value}"
-    elif min(plan.lift["response_before"], plan.lift["response_after"]) < 0:  # no share is apt
+    elif min(plan.lift["response_before"], plan.lift["response_after"]) < 0:  # a % would mislead
         before, after = totals(plan)[f"Total {words.value}"]
         line = f"{words.value.capitalize()} {verb} from {before} to {after}"
     elif lift > 0 and result.sense == "maximize":

@@ -106,7 +106,7 @@ class Sweep:
 
     @property
     def roundings(self) -> dict[str, Rounding]:
-        """The changes are the user's own numbers, whatever they are called."""
+        """The rounding of each changed limit: as the user typed it, whatever its name."""
         return {key: Rounding.of(self.table[key], TOTAL_DIGITS, ALL) for key in self.changes}
 
     @cached_property

@@ -12,7 +12,7 @@ from plmodel.model.reformulations.goals import MIN_RETURN, floor_on_return
 from plmodel.solving.driver.result import Result
 
 _SAMPLES = 200
-_STRAIGHT = 1e-9  # of a curve's span: a smaller bend is rounding
+_STRAIGHT = 1e-9  # a bend below this share of a curve's span is rounding error
 
 Point = tuple[float, float]
 
@@ -24,7 +24,7 @@ class Trace:
     title: str
     x: Array
     y: Array  # NaN between the two sides of a jump
-    knots: tuple[Array, Array]  # broken in the same way
+    knots: tuple[Array, Array]  # x and y, also with NaN at each jump
     chosen: Point | None
     current: Point | None
     can_be_off: bool

@@ -80,7 +80,7 @@ def read_problem(
         raise InputError(f"{terms.place} has no terms")
     names = terms.unique("name")
     stated = _settings(sheets["settings"].table(_SETTINGS) if "settings" in sheets else None)
-    sheets.clear()  # they hold the files' whole text
+    sheets.clear()  # frees the files' text
     rows = Rows.of(limits, entries, names, written_names(limits, "name") if is_written else set())
     points = PointsTable(point_table, names, rows.names)
     definitions = read_definitions(terms, partial(points.of, np.arange(len(names)), None))
@@ -135,7 +135,7 @@ def _tables(
 
 
 def _with_curves(terms: Table, labels: list[str]) -> set[str]:
-    """Return the names that points may be given for: not that of a Total with no expression."""
+    """Return the names that may have points: all except a Total with no expression."""
     texts = terms.text("expression", required=False)
     return {name for name, text in zip(labels, texts, strict=True) if text or not is_total(name)}
 

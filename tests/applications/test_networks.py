@@ -197,8 +197,8 @@ def test_files_beside_a_networks_workbook_are_not_its_business(write, caplog):
     with pd.ExcelWriter(folder / "net.xlsx", engine="openpyxl") as book:
         links = pd.DataFrame({"name": ["ab"], "capacity": 5})
         links.to_excel(book, sheet_name="links", index=False)
-        users = pd.DataFrame({"name": ["u"], "max_rate": 9, "class": "elastic", "route": "ab"})
-        users.to_excel(book, sheet_name="users", index=False)
+        user = pd.DataFrame({"name": ["u"], "max_rate": 9, "class": "elastic", "route": "ab"})
+        user.to_excel(book, sheet_name="users", index=False)
     assert plm.Network.read(folder / "net.xlsx").problem.names == ("u",) and not caplog.text
 
 

@@ -25,7 +25,7 @@ def assembled(cost: Sum, rows: list[Row], columns: Columns, sense: str) -> Probl
     """Return the problem with one term for each column. A constant cost adds a fixed column."""
     curves = cost.by_column()
     formulas = [added(curves.get(k, ()), cost.linear.get(k, 0.0)) for k in range(len(columns))]
-    if cost.constant or not formulas:  # within a curve, a large constant would blur its shape
+    if cost.constant or not formulas:  # added to a curve, a large constant would cost it digits
         columns.add("constant", (0.0, 0.0))
         formulas.append(added((), 0.0, cost.constant))
     size, linear, curved = len(columns), [], []
@@ -64,8 +64,9 @@ def _entry(
 ) -> tuple[float, Formula]:
     """Return a column's one curve in a row, with its coefficient.
 
-    A bare curve can be shared with other rows. But x**2 - x <= 5 closes an open range only if it
-    is one curve, so there the slope is taken out of `slopes`.
+    A curve with no line added to it can be shared with other rows, so the slope normally stays in
+    `slopes`. On an unbounded range it is moved into the curve: x**2 - x <= 5 implies bounds on x
+    only if it is seen as one function.
     """
     slope = slopes.pop(column, 0.0) if math.isinf(bounds[1] - bounds[0]) else 0.0
     if len(curves) > 1 or slope:

@@ -33,7 +33,7 @@ class Sum:
     constant: float = 0.0
     linear: dict[int, float] = field(default_factory=dict)
     curves: dict[tuple[int, Formula], float] = field(default_factory=dict)
-    size: float = 0.0  # of the numbers that made up the constant, which sets its rounding
+    size: float = 0.0  # the summed magnitudes of the constant's parts, which set its rounding
 
     @property
     def is_constant(self) -> bool:
@@ -69,7 +69,7 @@ class Sum:
         return result
 
     def formula(self) -> Formula:
-        """Write a sum that depends on at most one column."""
+        """Return the formula of a sum that depends on at most one column."""
         if self.is_constant:
             return Formula("#", (self.constant,))
         curves = [(value, formula) for (_, formula), value in self.curves.items()]
@@ -94,7 +94,7 @@ def substituted(pattern: str, operands: Sequence[Formula]) -> Formula:
 
 
 def as_definitions(formulas: Sequence[Formula]) -> Definitions:
-    """Write each template once. The numbers in which its formulas differ become parameters."""
+    """Make one batch of each template, with parameters for the numbers that differ."""
     groups: dict[str, list[int]] = {}
     for place, formula in enumerate(formulas):
         groups.setdefault(formula.template, []).append(place)

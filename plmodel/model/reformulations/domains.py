@@ -1,4 +1,9 @@
-"""Constraints that keep a curve where it is defined, such as x >= 0 beside sqrt(x)."""
+"""Turn a row such as x >= 0 into a bound, where a curve such as sqrt(x) is undefined beyond it.
+
+The solver widens a bound that it derives from a row, to allow for rounding, and would then evaluate
+the curve where it has no value. A given bound is exact. The row implies it, so no point is lost,
+and the terms and rows stay the same, so no way back is needed.
+"""
 
 import numpy as np
 
@@ -9,10 +14,9 @@ from plmodel.model.problem import Problem
 
 @quiet
 def within_domains(problem: Problem) -> Problem:
-    """Make a row of one term its bound too, if one of its curves ends there.
+    """Copy each one-term row into its term's bounds, if a curve has no value just beyond it.
 
-    A bound that a row implies has room for rounding, where such a curve has no value. Other rows
-    are left alone, since a bound at the same place would take their price.
+    Other rows are left alone, since a bound at the same place would take over their price.
     """
     A, curves, size = problem.A, problem._row_curves, len(problem.names)
     has_curves = np.diff(curves.matrix.indptr) > 0 if curves else False

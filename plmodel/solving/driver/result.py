@@ -141,7 +141,7 @@ class Result:
         prices = np.full(len(slack), np.nan)
         if self._slopes is not None:
             prices = self._slopes.for_one_more_unit() * (1 if self.sense == "minimize" else -1)
-        # Integer terms are held still, so a row with no others has no price to give.
+        # Prices are found with the integer terms fixed, so a row of only those has none.
         is_free, curves = ~problem.integer & (problem.lower < problem.upper), problem._row_curves
         movable = (
             abs(problem.A) @ is_free + (abs(curves.matrix) @ is_free[curves.term] if curves else 0)

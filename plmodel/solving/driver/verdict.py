@@ -21,14 +21,14 @@ _MOST_NAMED = 8  # terms in a message
 
 @dataclass
 class Work:
-    """How far the method got, and its last model."""
+    """How far the solve got, and the last piecewise model that it built."""
 
     lines: Polylines | None = None
     formulation: str | None = None
     size: dict[str, int] = field(default_factory=dict)
     slopes: Slopes | None = None
-    is_complete: bool = False  # it came to its own end
-    ending: str = "Refinement can do no more"  # what to say of that end, if a gap is left
+    is_complete: bool = False  # it finished, and was not stopped by the clock or an error
+    ending: str = "Refinement can do no more"  # the reason given if it finished with a gap
 
 
 def infeasible(problem: Problem, conflict: Conflict, clock: Clock) -> Result:
@@ -48,7 +48,7 @@ def unbounded(problem: Problem, terms: Array, clock: Clock) -> Result:
 
 
 def outcome(problem: Problem, certificate: Certificate, work: Work) -> Result:
-    """Report the best point and bound, such as they are."""
+    """Report the incumbent and the dual bound, either of which may be missing."""
     form, sign, state = certificate.form, certificate.sign, certificate.progress()
     certified = state.bound is not None and form.is_certified
     result = Result(

@@ -12,8 +12,8 @@ from plmodel.tables.contents.headers import Row, filled
 from plmodel.tables.contents.numbers import readings
 from plmodel.tables.contents.table import Table
 
-_SUM_TOLERANCE = 0.005  # a total may be that of the figures before they were rounded
-_MOST_TOTALS = 200  # more rows with such names are data
+_SUM_TOLERANCE = 0.005  # relative; a total may have been summed before its parts were rounded
+_MOST_TOTALS = 200  # if more rows than this look like totals, most of them are data
 _PROSE_WORDS = 3
 _SUMS = (
     *("total", "totals", "subtotal", "subtotals", "sum", "totale", "totaal", "totalt", "totaux"),
@@ -46,12 +46,12 @@ def says_total(cell: str) -> bool:
 
 
 def is_total(cell: str) -> bool:
-    """Also allow for other names of the whole, such as All channels or Budget."""
+    """Say whether a label is Total, or another name for the whole such as All channels."""
     return says_total(cell) or " ".join(_label(cell)) in _WHOLES
 
 
 def may_be_total(cell: str) -> bool:
-    """Also allow for a subtotal's label, such as North total."""
+    """Say whether a label names a total or a subtotal, such as North total."""
     label_words = _label(cell)
     return is_total(cell) or bool(
         label_words and (label_words[0] in _SUMS or label_words[-1] in _SUMS)
@@ -78,10 +78,11 @@ def without_asides(
     is_data: IsData | None = None,
     warn_if_kept: bool = True,
 ) -> Table:
-    """Leave out totals and notes, and say so.
+    """Leave out totals and notes, with a warning.
 
-    A row is data if its `label` is among the `known`, or it `is_data`: by default, if the
-    `needed` cells are filled and one is a number. But no other row that sums the rest is.
+    A row whose `label` is among the `known` is always kept. Any other is kept if `is_data` says so,
+    unless it is the sum of other rows. By default, a row is data if its `needed` cells are filled
+    and one of them is a number.
     """
 
     def is_filled(row: int) -> bool:
@@ -96,7 +97,8 @@ def without_asides(
         text = next((cell.strip() for cell in table.row(row) if may_be_total(cell)), "")
         is_whole = bool(name) and is_data(row)
         sums = _summed_columns(numbers, row, suspects, is_strict=is_whole or not text)
-        # Total Wine, with a curve, is a subtotal only if chance cannot explain its figures.
+        # A complete row such as "Total Wine" may be real data, and one column could add up by
+        # chance. It is a subtotal only if at least two do.
         is_sum = sums > (1 if is_whole and not is_total(name) else 0)
         is_bare = bool(text) and not is_whole and (is_total(text) or not name)
         if (name not in known or not name) and (is_sum or is_bare):
@@ -126,7 +128,7 @@ def without_totals_in(table: Table, column: str, known: Collection[str]) -> Tabl
 def without_notes(
     table: Table, label: str, known: Container[str], is_data: IsData, totals: Sequence[int] = ()
 ) -> Table:
-    """Leave out the notes under a table, its header where it comes again, and some totals."""
+    """Leave out the notes under a table, any repeats of its header, and the rows in `totals`."""
 
     def is_kept(row: int) -> bool:
         name = table.cell(row, label)
@@ -137,7 +139,7 @@ def without_notes(
     again = [row for row in again if filled(table.row(row)) == filled(table.headers)]
     if notes := _notes(table, is_kept, {*totals, *again}):
         texts = [" ".join(filled(table.row(row))).strip() for row in notes]
-        texts.sort(key=lambda text: not _DIGIT.search(text))  # a figure may be a rule
+        texts.sort(key=lambda text: not _DIGIT.search(text))  # figures first: they may be rules
         table.warn(notes[0], f"read as notes, and not used: {listed(texts)}")
     if not (left_out := [*totals, *again, *notes]):
         return table
@@ -149,7 +151,8 @@ def _places(cells: list[str], text: str) -> list[int]:
 
 
 def _with_sum_words(cells: list[str]) -> list[int]:
-    """Search the whole text first, so that a long column with no such word costs little."""
+    """Return the places of the cells that have a word such as total or sum."""
+    # The whole text is searched first, so that a long column with no such word costs little.
     text = "\n".join(["", *cells]).lower()
     ends = (*_SUMS, "\nall", "overall", "\nbudget")
     present = [word for word in ends if word in text and re.search(rf"{word}(?![^\W_])", text)]
@@ -189,23 +192,24 @@ def _loose_numbers(table: Table, label: str) -> Array:
 
 
 def _summed_columns(numbers: Array, row: int, suspects: list[int], is_strict: bool) -> int:
-    """Count the columns in which a row is the sum of others: if `is_strict`, of several.
+    """Count the columns in which a row is the sum of other rows.
 
-    They are all the plain rows, or those between it and the suspect before or after it.
+    The rows tried are all those that are not suspects, the block just above it, and the block just
+    below. With `is_strict`, more than one of them must contribute.
     """
     place, size, figures = suspects.index(row), numbers.shape[1], numbers[:, row]
     ends, slack = [-1, *suspects, size], _SUM_TOLERANCE * np.abs(figures)
     everything, is_sum = np.delete(np.arange(size), suspects), np.isnan(figures)
     for rows in (everything, np.arange(ends[place] + 1, row), np.arange(row + 1, ends[place + 2])):
         parts = numbers[:, rows]
-        # If one part is as good as the whole, the row may only be like that one.
+        # A row that equals one other row may be a look-alike, and not its total.
         is_split = np.abs(parts).max(axis=1, initial=0) < np.abs(figures) - slack
         is_sum |= (np.abs(parts.sum(axis=1) - figures) < slack) & (is_split | (not is_strict))
     return int(is_sum.sum())
 
 
 def _notes(table: Table, is_kept: Callable[[int], bool], others: set[int]) -> list[int]:
-    """Return the rows under the last of the data, from the first that reads as a note."""
+    """Return the rows under the last row of data that read as notes."""
     start = len(table)
     while start > 0 and (start - 1 in others or not is_kept(start - 1)):
         start -= 1
@@ -215,8 +219,8 @@ def _notes(table: Table, is_kept: Callable[[int], bool], others: set[int]) -> li
         is_apart = row > 0 and table.row_numbers[row] - table.row_numbers[row - 1] > 1
         figures = sum(map(is_figure, cells))
         is_prose = len(" ".join(cells[: 1 if figures else 2]).split()) >= _PROSE_WORDS
-        is_prose = is_prose or not _label("".join(cells))  # or a rule across the page
+        is_prose = is_prose or not _label("".join(cells))  # or a line of dashes
         is_wordy = figures == 0 or (figures == 1 and len(cells) == 2 and not is_figure(cells[0]))
         if is_marked_note(cells[0]) or (is_wordy and (notes or is_apart or is_prose)):
             notes.append(row)
-    return notes if start else []  # with no data at all, the first row's fault is the news
+    return notes if start else []  # with no data at all, keep them, so that an error names one

@@ -14,11 +14,11 @@ NEEDS_ESCAPE = re.compile(r"'*[-=+@\s]")
 
 
 class Exact(str):
-    """The text of a cell that a workbook holds as a number: it has one reading."""
+    """The text of a cell that a workbook holds as a number, so its decimal mark is not in doubt."""
 
 
 class Percent(Exact):
-    """Such a number that is shown with a per cent sign."""
+    """A workbook's number that is shown with a per cent sign."""
 
 
 class Uncomputed(str):
@@ -35,4 +35,4 @@ def number_cell(value: float, shown: str | None) -> Exact:
     if shown and "%" in shown and "%" in re.sub(r'"[^"]*"|[\\_].', "", shown):
         return Percent(value)
     zeros = len(shown) if shown and set(shown) == {"0"} else 0
-    return Exact(str(value).zfill(zeros))  # 007 is shown, and 7 is stored
+    return Exact(str(value).zfill(zeros))  # the format 000 shows 7 as 007, which may be a name

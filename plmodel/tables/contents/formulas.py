@@ -54,7 +54,7 @@ def plain_formula(text: str, mark: str | None, table_mark: str | None) -> str:
 
 
 def with_amounts(text: str, headers: Sequence[str]) -> str:
-    """Write 50k and 1.2M in full, unless the letter is a column and a * may be missing."""
+    """Expand 50k and 1.2M, unless a column is named k or M: then 50*k may have been meant."""
 
     def rewrite(match: re.Match[str]) -> str:
         is_column = match[2].lower() in map(str.lower, headers)
@@ -64,7 +64,7 @@ def with_amounts(text: str, headers: Sequence[str]) -> str:
 
 
 def _is_condition(argument: str) -> bool:
-    """Say whether an argument is a comparison, and so the first of the three of an if."""
+    """Say whether an argument is a comparison, as the first argument of `if` is."""
     while (flat := re.sub(r"\([^()]*\)", "", argument)) != argument:
         argument = flat
     return "<" in argument or ">" in argument
@@ -75,7 +75,7 @@ def _digits(value: float) -> str:
 
 
 def _arguments_around(match: re.Match[str]) -> list[str]:
-    """Return the arguments of the call that a number is directly in, if commas part them."""
+    """Return the arguments of the call that a number is directly in, if commas separate them."""
     text, opened = match.string, []
     for place, character in enumerate(text[: match.start()]):
         if character == "(":

@@ -25,7 +25,7 @@ def folded(name: str) -> str:
 
 
 def words(cell: str) -> list[str]:
-    """Split `minSpend` or `Min. spend (EUR)` into words. A currency is not one; a scale is."""
+    """Split `minSpend` or `Min. spend (EUR)` into lower-case words, leaving out currencies."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell[:200])
     found = re.findall(r"[^\W_]+|[^\w\s.,:()\[\]*'\"\u200b\ufeff-]", spaced)
     return [word.lower() for word in found if not is_currency(word)]
@@ -45,7 +45,7 @@ class Shape:
     fits: Callable[[Row, Row], bool] | None = None  # a further test of a header and the next row
 
     def candidates(self, name: str, header: Row) -> list[int]:
-        """Return the columns that may stand for one which is absent."""
+        """Return the columns whose headers are synonyms of `name`, the likeliest first."""
         if name not in self.synonyms:
             return []
         plain = [" ".join(words(cell)) for cell in header]
@@ -59,7 +59,7 @@ class Shape:
 
 
 class Header(NamedTuple):
-    """The likeliest header."""
+    """A row that may be the header, and the shape that it fits best."""
 
     score: tuple[int, ...]  # the greater, the likelier
     shape: Shape
@@ -68,7 +68,7 @@ class Header(NamedTuple):
 
 
 def find_header(rows: Sequence[Row], shapes: Sequence[Shape]) -> Header:
-    """Return the first shape that some row completes, or else the nearest to the first shape."""
+    """Find a row with all of some shape's columns, or else the best match for the first shape."""
     used = [place for place, row in enumerate(rows) if filled(row)]
     best = Header((0,), shapes[0], 0, False)
     for rank, shape in enumerate(shapes):

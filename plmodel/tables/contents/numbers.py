@@ -9,7 +9,7 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel._errors import InputError
 
-_GROUPED = r"[1-9][0-9]{{0,2}}(?:(?:{0}[0-9]{{2}})*{0}[0-9]{{3}})+"  # Indian lakhs too
+_GROUPED = r"[1-9][0-9]{{0,2}}(?:(?:{0}[0-9]{{2}})*{0}[0-9]{{3}})+"  # 1,234,567 or 12,34,567
 _TAIL = r"(?:[eE][-+]?[0-9]+)?"
 _SPACING = "[ '\u2019]"
 
@@ -22,7 +22,7 @@ def _style(mark: str, separator: str) -> re.Pattern[str]:
 _STYLES = {".": _style(r"\.", ","), ",": _style(",", r"\.")}
 _CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|KRW"
 _CURRENCY = rf"(?:[A-Z]{{0,2}}¤|{_CODES}|kr\.?|zł|Kč|Rs\.?)"
-_POWERS = {  # of ten
+_POWERS = {  # the power of ten that each suffix stands for
     **dict.fromkeys(("k", "thousand", "tsd"), 3),
     **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "million", "millions"), 6),
     **dict.fromkeys(("b", "bn", "mrd", "billion"), 9),
@@ -33,7 +33,7 @@ _DRESSED = re.compile(
     rf"(?:(?P<percent>%)|{_SCALE})?(?: ?{_CURRENCY})?(?P<after>[-)]?)"
 )
 _PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,99})")
-_DIGITS = 15  # that a float always holds
+_DIGITS = 15  # the decimal digits that a float always holds
 _INFINITIES = ("inf", "infinity", "∞")
 
 

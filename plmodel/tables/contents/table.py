@@ -34,10 +34,10 @@ class Table:
     escaped: bool = True
     shape: Shape | None = None
     title: list[str] = field(default_factory=list)  # the lines above the header
-    aliases: dict[str, int] = field(default_factory=dict)  # our names, for headers that differ
-    claimed: set[str] = field(default_factory=set)  # headers that are asked for in their own case
+    aliases: dict[str, int] = field(default_factory=dict)  # our name for a column, to its place
+    claimed: set[str] = field(default_factory=set)  # headers whose case matters
     used: set[int] = field(default_factory=set)
-    counted: set[int] = field(default_factory=set)  # used, and not as text
+    counted: set[int] = field(default_factory=set)  # the used columns that are not just text
 
     def derived(self, rows: Array, **columns: Iterable[object]) -> "Table":
         """Return a table of text and numbers whose rows came from these rows of this one."""
@@ -56,7 +56,7 @@ class Table:
         return len(self.row_numbers)
 
     def beside(self, rows: Array, other: "Table", other_rows: Array) -> "Table":
-        """Return some rows, with the other table's cells where this one has none of its own."""
+        """Return some rows, with their empty or missing cells filled in from another table."""
         mine, its = self.take(rows), other.take(other_rows)
         headers, cells = list(mine.headers), mine.cells
         keys = list(map(header_key, headers))
@@ -90,7 +90,7 @@ class Table:
                 self.aliases[name] = place
 
     def claim(self, name: str) -> None:
-        """Take a column as a formula's or a name's own, where `a` and `A` may be two things."""
+        """Mark a column as used under exactly this name, so that `a` and `A` stay distinct."""
         if name in self.headers:
             self.claimed.add(name)
         if (place := self.column(name)) is not None:
@@ -110,7 +110,7 @@ class Table:
             first, second = (self.headers[k] for k in places[:2])
             spelt = f" ('{first}' and '{second}')" if first != second else ""
             raise InputError(f"{self.place} has two columns named '{name}'{spelt}; keep one")
-        self.used.update(places[1:])  # they say the same
+        self.used.update(places[1:])  # the duplicates hold the same cells
         return places[0] if places else self.aliases.get(name.lower())
 
     def find(self, name: str) -> list[str] | None:
@@ -153,7 +153,7 @@ class Table:
     def text(self, name: str, required: bool = True) -> list[str]:
         """Return a column as trimmed text."""
         cells, place = self.find(name), self.column(name)
-        if cells and not self.escaped and name != "expression":  # there, the formula is meant
+        if cells and not self.escaped and name != "expression":  # where "=..." is the curve
             for row in (k for k, cell in enumerate(cells) if isinstance(cell, Uncomputed)):
                 raise self.error(row, name, NO_VALUE)
         if place not in self._texts:
@@ -261,7 +261,7 @@ class Table:
                 values[k] = seen[cell] if type(cell) is str else self._number(cell, empty)
             except InputError as error:
                 raise self.error(places[k], name, str(error)) from None
-        for cell in [cell for cell in seen if _LOWER_CASE_M.search(cell)][:1]:  # it may be metres
+        for cell in [cell for cell in seen if _LOWER_CASE_M.search(cell)][:1]:  # m may mean metres
             self.warn(places[cells.index(cell)], f"'{cell}' is read as {seen[cell]:,.10g}")
         return values
 

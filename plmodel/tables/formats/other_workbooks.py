@@ -34,7 +34,7 @@ def read_xls(path: Path) -> dict[str, Cells]:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code[cell.value])
         if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and book.user_name in ("", "None"):
-            return Uncomputed("=")  # so xlwt, which names no author, stores every formula
+            return Uncomputed("=")  # xlwt names no author, and stores formulas as empty text
         return str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
 
     return {
@@ -83,7 +83,7 @@ def _count(element: ElementTree.Element, what: str) -> int:
 
 
 def _marked_cells(content: IO[bytes]) -> Iterator[tuple[str, range, range, ElementTree.Element]]:
-    """Yield the sheet, rows and columns of each cell that is more than its value."""
+    """Yield the sheet, rows and columns of each merged cell, formula and percentage."""
     name, row = "", 0
     marks = {
         f"{_TABLE}{key}" for key in ("formula", "number-rows-spanned", "number-columns-spanned")

@@ -44,7 +44,8 @@ class Sheet:
     """Rows of text. How a text file's lines are split depends on the header that is sought."""
 
     place: str
-    rows: Callable[[Sequence[Shape]], tuple[Iterable[Row], str | None]]  # and the usual mark
+    # Given the shapes that are sought, it returns the rows and their usual decimal mark.
+    rows: Callable[[Sequence[Shape]], tuple[Iterable[Row], str | None]]
     escaped: bool = True
 
     def top(self, shapes: Sequence[Shape]) -> list[Row]:
@@ -72,7 +73,7 @@ class Sheet:
         keys = list(map(header_key, headers))
         for name in (name for name in shape.required if name not in keys):
             places = shape.candidates(name, headers)
-            if name == "name":  # of Channel and Campaign, the one that tells the rows apart
+            if name == "name":  # of several, such as Channel and Campaign, take the most distinct
                 places.sort(key=lambda k: len(filled(cells[k])) - len(set(filled(cells[k]))))
                 places.sort(key=lambda k: not any(cells[k]))
             table.aliases[name] = places[0]
@@ -97,7 +98,7 @@ class Sheet:
         return cells, np.concatenate(numbers)
 
     def _check_width(self, rows: list[Row], numbers: Array, width: int) -> None:
-        # A separator at the end of every row is a habit; on some rows, it has shifted cells.
+        # A trailing separator on every row is harmless. On only some rows, cells have shifted.
         habit = len({len(row) for row in rows if len(row) > 1}) == 1
         for number, row in zip(numbers, rows, strict=True):
             if len(row) > width and (not habit or "".join(row[width:]).strip()):
@@ -119,7 +120,7 @@ class Grid(Sheet):
             if merge.rows[0] < len(rows) and merge.columns[0] < width and self._value(merge)
         ]
         super().__init__(place, lambda _: (self.cells, "."), escaped=False)
-        for merge in self.merges:  # now, since a header may be two rows high
+        for merge in self.merges:  # fill downwards at once, since a header may be two rows high
             if len(merge.columns) == 1:
                 self._fill(merge, merge.columns)
 

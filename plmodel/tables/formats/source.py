@@ -15,7 +15,7 @@ Files = tuple[Path, ...]
 
 UNREADABLE = (".xlsb", ".numbers")
 _READABLE = (*delimited.SUFFIXES, *workbook.SUFFIXES)
-_NEAR = 0.85  # a letter or so away
+_NEAR = 0.85  # difflib's similarity for names that differ by about one letter
 
 
 def open_sheets(
@@ -99,7 +99,7 @@ def _open_folder(
 def _match(
     path: Path, labels: dict[str, str], names: list[str], kind: str, stand_in: str | None
 ) -> dict[str, str]:
-    """Return each table's file or sheet. One passed over for a typo would change the answer."""
+    """Return each table's file or sheet, watching for names that are only misspelt."""
     found = {}
     for place, name in enumerate(names):
         matches = [title for title, label in labels.items() if label == name]

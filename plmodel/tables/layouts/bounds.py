@@ -19,8 +19,8 @@ from plmodel.tables.contents.table import Table
 logger = logging.getLogger(__name__)
 
 LARGEST_SHARE = 2.0  # a greater figure is an amount, and not a share or a factor
-_FAR = 5  # times its upper bound: such a current value is in other units
-# Only where it is plainly a factor: current + 30% could mean two things.
+_FAR = 5  # a current value this many times its upper bound is in other units
+# A percentage is read only where it multiplies, since current + 30% could mean two things.
 _PERCENT = re.compile(
     r"(?:(?<=\*)|(?<=\(1[-+])|(?<![\w.])(?=[0-9.]+%\*))([0-9]+\.?[0-9]*)%",
 )
@@ -112,7 +112,7 @@ def _from_percents(terms: Table, bounds: Array, is_percent: Array, current: Arra
         return bounds
     is_share = terms.percents("current")
     is_inside = is_percent[1] & (lower <= current) & (current <= upper)
-    # Shares of a whole could neither pass 100% nor have minimums that add up to more.
+    # Shares of one total cannot be above 100%, and their minimums cannot add up to more.
     is_beyond = (is_percent[1] & (upper > 1)).any() or lower[is_percent[0]].sum() > 1
     if (is_share | (np.abs(current) <= 1) | is_inside)[rows].all():
         if (around_whole & ~is_inside)[rows].all():

@@ -10,7 +10,7 @@ LAYOUT = {
     "settings": ("setting", "value"),
 }
 OPTIONAL_COLUMNS = ("integer", "current", "can_be_off")
-FORMAT = 2  # the latest; a problem that needs nothing of it is written as format 1
+FORMAT = 2  # the latest; a problem that uses none of its features is written as format 1
 
 
 def _bound(*sides: str) -> tuple[str, ...]:

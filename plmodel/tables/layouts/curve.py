@@ -13,7 +13,7 @@ from plmodel.tables.layouts.columns import POINTS
 from plmodel.tables.layouts.responses import check_one_curve_each, one_estimate
 from plmodel.tables.notices.unused import warn_of_unused
 
-# Those that cannot be read are here too, so that the answer is about the file and not a formula.
+# Unreadable kinds of file are listed too, so that the error is about the file and not a formula.
 _SUFFIXES = (*delimited.SUFFIXES, *workbook.SUFFIXES, *UNREADABLE)
 _SHAPE = Shape(("x", "y"), POINTS.synonyms)
 

@@ -70,7 +70,7 @@ def _formula(
         return family.formula, {name: family.defaults.get(name) for name in names}
     text = with_amounts(plain_formula(text, mark, terms.decimal_mark), terms.headers)
     skeleton = lift_numbers(text)[0]
-    if skeleton not in checked:  # a million formulas may share one
+    if skeleton not in checked:  # many formulas differ only in their numbers: check one
         names = parse(skeleton).names
         check_names([n for n in names if not terms.has(n)], dict.fromkeys(terms.headers))
         checked[skeleton] = dict.fromkeys(names)

@@ -28,7 +28,7 @@ from plmodel.tables.notices.unused import warn_of_unused
 _KNOTS = Shape(("variable", "x"), POINTS.synonyms)
 _SCENARIOS = Shape(("scenario",), {"scenario": ("scenarios", "scenario name", "name", "case")})
 _NOT_CHANGES = ("", "note", "notes", "comment", "comments", "remarks", "description")
-_SENTENCE = 6  # words; a scenario's name has fewer
+_SENTENCE = 6  # a label with this many words is a note, and not a scenario's name
 
 
 def read_knots(path: Path, problem: Problem, encoding: str | None) -> tuple[pd.DataFrame, Files]:
@@ -60,7 +60,7 @@ def read_scenarios(
         is_apart = row > 0 and given.row_numbers[row] - given.row_numbers[row - 1] > 1
         most_words = 3 if is_apart else _SENTENCE
         is_short = len(name.split()) < most_words and any(map(str.isalnum, name))
-        return is_short and not is_marked_note(name)  # one that changes nothing
+        return is_short and not is_marked_note(name)  # a scenario that changes nothing
 
     labels = given.text("scenario", required=False)
     known = {name for name in labels if may_be_total(name) and not says_total(name)}

@@ -6,7 +6,7 @@ from plmodel._arrays import Array, items_of
 from plmodel._errors import TermError
 from plmodel.tables.contents.table import Table
 
-_OWN = -1  # in place of a row: the points are the term's own
+_OWN = -1  # in place of a row's number: the points are for the objective
 
 
 class PointsTable:

@@ -165,7 +165,7 @@ def _from_wide(table: Table, known: Collection[str]) -> Table:
 
 
 def _is_band(header: str, headers: list[str]) -> bool:
-    """Say whether a column counts rows, or is a limit or an interval, as tv_ci_lo is."""
+    """Say whether a column is no curve, but a counter, a limit or an interval (tv_ci_lo)."""
     header_words = set(words(header))
     is_marked = bool(_INTERVALS & header_words) or names_a_rule(header, limits_only=True)
     if header_words <= _COUNTERS or header_words & {"multiplier", "unnamed"}:

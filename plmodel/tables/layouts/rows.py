@@ -35,7 +35,7 @@ logger = logging.getLogger(__name__)
 
 
 def row_tables(sheets: Mapping[str, Sheet], names: list[str]) -> tuple[Table | None, Table | None]:
-    """Return the constraints, and the coefficients with a row for each. `names` may be too many."""
+    """Return the constraints and coefficients tables. `names` may still include totals."""
     limits = (
         sheets["constraints"].table(CONSTRAINTS, *ONE_SIDED) if "constraints" in sheets else None
     )
@@ -47,7 +47,7 @@ def row_tables(sheets: Mapping[str, Sheet], names: list[str]) -> tuple[Table | N
 
 @dataclass
 class Rows:
-    """The constraints and their entries, less totals and notes."""
+    """The constraints and their entries, without totals and notes."""
 
     limits: Table | None
     entries: Table | None
@@ -180,7 +180,7 @@ def _without_asides(limits: Table, referred_to: set[str], is_matrix: bool) -> Ta
     def is_data(row: int) -> bool:
         name = limits.cell(row, "name")
         has_limit = any(is_figure(limits.cell(row, side)) for side in ("lower", "upper"))
-        # A Budget, or a lone Total, is more likely a rule that still lacks its terms.
+        # A row named Budget, or a lone Total, is probably a constraint with no coefficients yet.
         is_rule = not is_total(name) or len(limits) == 1 or "budget" in name.lower()
         return name in known or (has_limit and is_rule)
 
@@ -202,7 +202,7 @@ def _entries_without_asides(entries: Table, names: set[str], row_names: set[str]
 
 
 def _by_where(limits: Table, terms: Table, row: Array) -> Any:
-    """Return the rows that conditions make. Those with coefficients keep them, as in format 1."""
+    """Return the rows that `where` defines. A row that also has coefficients uses those."""
     groups, members = Groups(terms), [np.zeros(0, dtype=int)] * len(limits)
     has_entries = np.bincount(row, minlength=len(limits)) > 0
     conditions = limits.text("where", required=False)

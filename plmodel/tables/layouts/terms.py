@@ -59,7 +59,7 @@ def tidy_terms(terms: Table, referred_to: set[str]) -> Table:
 
 
 def _warn_of_captions(terms: Table, referred_to: set[str]) -> None:
-    """Point out a last row such as "Max spend, 500": a free x would make any budget endless."""
+    """Warn of a last row such as "Max spend, 500", which is read as a term with no bounds."""
     for row in range(len(terms))[::-1]:
         name, text = terms.cell(row, "name"), terms.cell(row, "expression")
         if name in referred_to or not readings(text) or len(filled(terms.row(row))) > 2:
@@ -77,7 +77,7 @@ def read_current(terms: Table) -> Array | None:
         header = terms.headers[place]
         try:
             current = terms.finite_numbers(header)
-        except InputError as error:  # format 1 passed over this column, so it is not refused
+        except InputError as error:  # format 1 ignored this column, so only warn
             terms.counted.discard(place)
             logger.warning("%s, so the column is not read as current", error)
             return None

@@ -12,8 +12,9 @@ from plmodel.tables.contents.headers import folded
 from plmodel.tables.contents.table import Table
 
 _CONDITION = re.compile(r"([^=<>!]+?)\s*==?\s*([^=]+)")
-_NEAR, _SHORTEST_WORD = 0.8, 4  # a slip of one letter; shorter words differ so on purpose
-_MOST_COMPARED = 200  # values in a column
+_NEAR = 0.8  # difflib's similarity for a typo of one letter
+_SHORTEST_WORD = 4  # shorter words that differ by a letter are usually meant to
+_MOST_COMPARED = 200  # a column with more distinct values is not searched for typos
 
 
 class Groups:

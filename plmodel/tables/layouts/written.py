@@ -22,7 +22,7 @@ def is_as_written(sheets: Mapping[str, Sheet]) -> bool:
 
 
 def written_names(table: Table | None, needed: str) -> set[str]:
-    """Return the rows' names, but for those added since: under a gap, or with no `needed` cell."""
+    """Return the names of the rows before the first blank line that have a `needed` cell."""
     if table is None:
         return set()
     before_gap = int(np.sum(table.row_numbers == np.arange(len(table)) + 2))  # the header is row 1

@@ -36,7 +36,7 @@ def warn_of_strays(
 
 
 def warn_of_other_files(folder: Path, files: Sequence[Path], names: Sequence[str]) -> None:
-    """Do the same for the rest of a problem's folder."""
+    """Warn of the other files in a problem's folder that hold figures."""
     found = [
         file.name
         for file in files[:_MOST_LOOKED_AT]
@@ -52,7 +52,7 @@ def warn_of_neighbours(
 ) -> None:
     """Name the tables of rules beside a file that was given alone."""
     if any(header_key(file.stem) == names[0] for file in files if file.stem != path.stem):
-        return  # they are that problem's
+        return  # the folder has a problem of its own, to which they belong
     others = [file for file in files if file.stem != path.stem][:_MOST_LOOKED_AT]
     found = [file.name for file in others if _holds_rules(file, names, main)]
     if found:
@@ -63,7 +63,7 @@ def warn_of_neighbours(
 
 
 def _holds_rules(file: Path, names: Sequence[str], main: Shape) -> bool:
-    """Be stricter than within a problem's own folder: a neighbour may be anything."""
+    """Say whether a neighbouring file, which may be anything, clearly holds constraints."""
 
     def is_telling(text: str) -> bool:
         return len(words(text)) <= _LONGEST_HEADER and names_a_rule(

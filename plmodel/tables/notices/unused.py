@@ -12,7 +12,7 @@ from plmodel.tables.contents.table import Table
 
 logger = logging.getLogger(__name__)
 
-_NEAR = 0.82  # a letter or so away
+_NEAR = 0.82  # difflib's similarity for headers that differ by about one letter
 _CELLS_SEARCHED = 20_000
 _LIMIT_WORDS = (
     *("min", "max", "minimum", "maximum", "minimal", "maximal", "lower", "upper", "lb", "ub"),
@@ -27,7 +27,7 @@ _RULE_WORDS = (
     *("step", "increment", "multiple", "setup", "weight", "within", "target", "sense", "threshold"),
     *("coefficient", "current"),
 )
-_RULE_CELLS = {  # that make a rule of any column, such as Status or Type
+_RULE_CELLS = {  # cells that make any column, such as Status or Type, look like a rule
     *("fixed", "locked", "frozen", "paused", "excluded", "inactive", "binary", "integer"),
     *("<=", ">=", "\u2264", "\u2265"),
 }
@@ -70,7 +70,7 @@ def warn_of_unused(table: Table, optional: Iterable[str] = ()) -> None:
         cells = list(dict.fromkeys(filled(table.cells[place][:_CELLS_SEARCHED])))
         if header and (doubt := _doubt(header, cells, absent, used)):
             logger.warning("%s: the column '%s' is not used%s", table.place, header, doubt)
-        elif not header and place and any(map(is_figure, cells)):  # pandas puts its index first
+        elif not header and place and any(map(is_figure, cells)):  # pandas saves its index first
             text = "%s: column %d has numbers but no header, and is not used"
             logger.warning(text, table.place, place + 1)
         elif rule := stated_rule(cells):

@@ -37,7 +37,7 @@ def check_targets(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
 
 
 def write_all(writers: Writers, inputs: Iterable[Path] = ()) -> list[Path]:
-    """Write files in one folder. None takes its name until all are complete."""
+    """Write files in one folder, under temporary names until all are complete."""
     check_targets(writers, inputs)
     path = next(iter(writers))
     try:
@@ -60,7 +60,7 @@ def write_all(writers: Writers, inputs: Iterable[Path] = ()) -> list[Path]:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table that a spreadsheet opens with its text as text. No bound is an empty cell."""
+    """Write a table whose text no spreadsheet will run. An infinite bound is left empty."""
 
     def escaped(value: object) -> object:
         return f"'{value}" if isinstance(value, str) and NEEDS_ESCAPE.match(value) else value
