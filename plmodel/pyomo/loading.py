@@ -33,7 +33,7 @@ def point_to_load(model: Any, reading: Reading, result: Result) -> Point:
     if not reading.steps:
         return Point(_paired(reading, result.x), result.objective)
     columns = {id(variable): column for column, variable in enumerate(reading.variables)}
-    steps = [_user_step(step, columns) for step in reading.steps]
+    steps = list(filter(None, (_user_step(step, columns) for step in reading.steps)))
     with _values_restored(reading):
         x, across = recovered(reading.problem, reading.arguments, steps, result.x)
         values = _paired(reading, x)
@@ -73,8 +73,10 @@ def _values_restored(reading: Reading) -> Iterator[None]:
             variable._value = number
 
 
-def _user_step(step: PyomoStep, columns: dict[int, int]) -> UserStep:
-    found = (v for node in step.operands for v in identify_variables(node, include_fixed=False))
+def _user_step(step: PyomoStep, columns: dict[int, int]) -> UserStep | None:
+    found = [v for node in step.operands for v in identify_variables(node, include_fixed=False)]
+    if any(id(v) not in columns and v.value is None for v in found):
+        return None  # a variable that counts for nothing, as in 0*log(y), has no value
     variables = [(v, columns[id(v)]) for v in found if id(v) in columns]
 
     def level_at(x: Array) -> float:

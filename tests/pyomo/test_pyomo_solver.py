@@ -224,3 +224,9 @@ def test_a_side_that_pyomo_cannot_be_brought_to_is_not_optimal(in_row, caplog):
     assert "on a jump in " + ("constraint 'free'" if in_row else "the objective") in caplog.text
     assert results.solver.termination_condition == (Ending.other if in_row else Ending.feasible)
     assert results.problem.upper_bound == (math.inf if in_row else m.total())
+
+
+def test_a_jump_that_pyomo_cannot_evaluate_is_not_taken_for_crossed():
+    m = two(lambda m: pyo.ceil(m.a + (m.p - 2) * pyo.log(m.b)) - 0.9 * m.a, (0.5, 4))
+    pyo.assert_optimal_termination(solve(m))
+    assert m.a.value == 1 and m.b.value is None
