@@ -7,8 +7,9 @@ import pandas as pd
 
 from plmodel._arrays import Array, quiet
 from plmodel._errors import InputError, listed, named, refuse
+from plmodel.model.editing import with_row, without_row
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import finite_number, with_goals, with_row, without_row
+from plmodel.model.reformulations.goals import finite_number, with_goals
 from plmodel.solving.driver.result import Result
 from plmodel.tables.contents.numbers import without_noise
 from plmodel.tables.layouts.bounds import LARGEST_SHARE, switches
@@ -132,7 +133,8 @@ def _near_current(problem: Problem, share: float) -> Problem:
             "which is outside its bounds, {:.10g} to {:.10g}"
         )
         refuse((lower > upper) & ~stays_off, reason, *near, problem.lower, problem.upper)
-    # Those keep their bounds, since a curve may have no value at 0, and a row holds them off.
+    # A term that must stay off keeps its bounds, since its curve may have no value at 0.
+    # A row holds it at 0 instead.
     lower, upper = np.where(stays_off, [problem.lower, problem.upper], [lower, upper])
     problem = problem._changed(lower=lower, upper=upper, can_be_off=can_be_off)
     if not stays_off.any():

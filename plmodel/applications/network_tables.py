@@ -47,7 +47,7 @@ _RULE_WORDS = re.compile(
     r"max|limit|upper|\bcap|direct|way|duplex|avoid|must|requir|activ|enabl|disabl|status|down"
 )
 _YES_OR_NO = {"true", "false", "yes", "no"}
-_NEARLY = 0.75  # of two headers' letters in common: 'wieght' and 'rout' reach it
+_NEARLY = 0.75  # difflib's similarity for a misspelt header, such as 'wieght' or 'rout'
 
 
 def _key(header: object) -> str:
@@ -55,12 +55,12 @@ def _key(header: object) -> str:
 
 
 def _named(label: str, place: str, headers: Iterable[object]) -> list[str]:
-    """Return the headers with ours in our spelling, whatever their case and spaces."""
+    """Return the headers, with each known one in its standard spelling."""
     known = _NUMBERS[label] + _OTHERS[label]
     names = [_key(header) if _key(header) in known else str(header) for header in headers]
     for name in [name for name in known if names.count(name) > 1][:1]:
         raise InputError(f"{place} has two columns named '{name}'")
-    # Any other header that comes again is then an unused column of its own.
+    # Any other repeated header is numbered, and stays as an unused column.
     repeats = [names[:k].count(name) if name else 0 for k, name in enumerate(names)]
     return [f"{name} ({n + 1})" if n else name for name, n in zip(names, repeats, strict=True)]
 
@@ -116,8 +116,10 @@ def read_network(
     path: str | PathLike[str], encoding: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame, tuple[Path, ...]]:
     """Return the links, the users, and the files that they came from."""
-    shapes = {label: Shape(own, dict.fromkeys(own, ())) for label, own in _REQUIRED.items()}
-    sheets, files = open_sheets(path, {label: [own] for label, own in shapes.items()}, encoding)
+    shapes = {
+        label: Shape(required, dict.fromkeys(required, ())) for label, required in _REQUIRED.items()
+    }
+    sheets, files = open_sheets(path, {label: [shape] for label, shape in shapes.items()}, encoding)
     if "users" not in sheets:
         raise InputError(
             f"{path} has no users table; give a folder or a workbook with links and users"
@@ -132,7 +134,9 @@ def read_network(
 def _frame(label: str, table: Table) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     ours = {place: name for name, place in table.aliases.items()}
-    names = _named(label, table.place, [ours.get(k, own) for k, own in enumerate(table.headers)])
+    names = _named(
+        label, table.place, [ours.get(k, heading) for k, heading in enumerate(table.headers)]
+    )
     for header, name, cells in zip(table.headers, names, table.cells, strict=True):
         if name == "name":
             columns[name] = table.unique(header)
@@ -168,7 +172,7 @@ def _formulas_and_parameters(table: Table, columns: dict[str, Any]) -> dict[str,
         except InputError as error:
             raise table.error(int(np.argmax(text_of == place)), "utility", str(error)) from None
     read = {"utility": np.array(formulas, dtype=object)[text_of]}
-    headers = [own for own in uses if own and own not in _NUMBERS["users"] + _OTHERS["users"]]
+    headers = [name for name in uses if name and name not in _NUMBERS["users"] + _OTHERS["users"]]
     table.claimed.update(headers)
     for header in headers:
         read[header], rows = np.full(len(table), np.nan), np.isin(text_of, uses[header])

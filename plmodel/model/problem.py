@@ -25,6 +25,7 @@ from plmodel.model.arguments import (
     as_names,
     checked_names,
 )
+from plmodel.model.reformulations.base import Reformulation
 from plmodel.model.row_curves import Entries, RowCurves
 
 SENSES = ("minimize", "maximize")
@@ -86,7 +87,7 @@ class Problem:
 
     _row_curves: RowCurves | None = None
     _columns: pd.DataFrame | None = None  # the terms table's descriptive text, such as a region
-    _before_target: "Problem | None" = None  # with a target, the problem whose values are shown
+    _reformulation = Reformulation()  # the way back to the problem as the user stated it
 
     def __init__(
         self,
@@ -113,7 +114,9 @@ class Problem:
             names, curves = list(curves), list(curves.values())
         if b is not None and row_upper is not None:
             raise InputError("give b or row_upper, not both: they are the same thing")
-        names, row_names = (None if own is None else as_names(own) for own in (names, row_names))
+        names, row_names = (
+            None if given is None else as_names(given) for given in (names, row_names)
+        )
         matrix = None if A is None else as_matrix(A, names, row_names)
         columns = {"lower": lower, "upper": upper, "integer": integer, "current": current}
         self._set_terms(curves, columns | {"can_be_off": can_be_off}, names, matrix)
@@ -147,10 +150,12 @@ class Problem:
                 refuse(~np.isfinite(self.current), "its current value is missing or not finite")
 
     def _set_rows(self, matrix: Any, limits: dict[str, Any], names: Names, curves: Any) -> None:
-        if (matrix is None and curves is None) != all(own is None for own in limits.values()):
+        if (matrix is None and curves is None) != all(limit is None for limit in limits.values()):
             raise InputError("rows need both A and their limits: b, row_lower or row_upper")
         if names is not None:
-            limits = {label: aligned("a row limit", own, names) for label, own in limits.items()}
+            limits = {
+                label: aligned("a row limit", limit, names) for label, limit in limits.items()
+            }
         (_, lower), (label, upper) = limits.items()
         lower, upper = as_limits(lower, "row_lower", -np.inf), as_limits(upper, label, np.inf)
         size = len(self.names)
@@ -169,10 +174,11 @@ class Problem:
 
     @property
     def _better(self) -> int:
+        """The direction in which the objective improves: 1 or -1."""
         return 1 if self.sense == "maximize" else -1
 
     def _check_bounds(self) -> None:
-        first, last = self._function.domain()  # a table's own ends stand in for open bounds
+        first, last = self._function.domain()  # a table of points bounds x where nothing else does
         if curves := self._row_curves:
             size, (starts, ends) = len(self.names), curves.function.domain()
             first = np.maximum(first, greatest(starts, curves.term, size))
@@ -186,13 +192,14 @@ class Problem:
                     check_ranges(curves.function, self.lower[curves.term], self.upper[curves.term])
                 self._row_curves = curves.over(self.lower, self.upper)
         self._function = self._function.over(self.lower, self.upper)
-        self._is_semicontinuous = self._switches()
+        self._is_semicontinuous = self._semicontinuous_terms()
         self.lower.flags.writeable = self.upper.flags.writeable = False
 
-    def _switches(self) -> Array:
+    def _semicontinuous_terms(self) -> Array:
         """Mark the terms for which x = 0 means off.
 
-        If 0 is within the bounds and being on there is no worse, being off adds nothing.
+        A term that can be off and has 0 within its bounds has two states at x = 0. If being on
+        there is no worse, in the objective and in every row, it is an ordinary term.
         """
         may_be_either = self.can_be_off & (self.lower <= 0) & (self.upper >= 0)
         if not may_be_either.any():
@@ -202,7 +209,8 @@ class Problem:
         if curves := self._row_curves:
             in_rows = curves.effects_at_zero(len(self.names), self.row_lower, self.row_upper)
             helps, hurts = (helps | in_rows[0]) & np.isfinite(gain), hurts | in_rows[1]
-        # Any other term can be on a hair's breadth from 0.
+        # If being on at 0 both helps and hurts, both states are needed. A continuous term with
+        # room can stand for the second by being on just beside 0; any other is refused.
         has_no_room = self.integer | (self.lower == self.upper)
         with named(self.names):
             refuse(may_be_either & helps & hurts & has_no_room, _ON_AT_ZERO)
@@ -243,6 +251,7 @@ class Problem:
         return self._evaluated(self._function, np.arange(len(x)), x, order)
 
     def _evaluated(self, function: Function, term: Array, x: Array, order: int) -> list[Array]:
+        """Evaluate curves, each at the x of its `term`. Those of a term that is off are 0."""
         at, lower, upper = x[term], self.lower[term], self.upper[term]
         is_off = self._is_semicontinuous[term] & (at == 0)
         at = np.where(is_off, np.clip(0.0, lower, upper), at)
@@ -250,9 +259,17 @@ class Problem:
         return [np.where(is_off, 0.0, part) for part in jet]
 
     def _responses(self, x: Array, order: int) -> list[Array]:
-        """Evaluate the curves that the user gave, which a target takes out of the objective."""
-        function = (self._before_target or self)._function
-        return self._evaluated(function, np.arange(len(x)), x, order)
+        """Evaluate the curves that the user gave, which may no longer be the objective's."""
+        return self._reformulation.values(self, x, order)
+
+    def _is_off(self, x: Array) -> Array:
+        """Mark the terms that can be off and, at x, add nothing to the objective or to any row."""
+        is_off = self.can_be_off & (x == 0) & (self._jet(x, 0)[0] == 0)
+        if curves := self._row_curves:
+            values = self._evaluated(curves.function, curves.term, x, 0)[0]
+            added = curves.by_term(values, len(x))
+            is_off[added.col[added.data != 0]] = False
+        return is_off
 
     def _activity(self, x: Array) -> tuple[Array, Array]:
         """Return each row's value at x, and the summed sizes of its entries."""
@@ -263,7 +280,7 @@ class Problem:
         return activity, size
 
     def _changed(self, **changes: Any) -> "Problem":
-        """Return the same curves with other bounds or rows, checked."""
+        """Return a copy with some attributes replaced, with its bounds and rows checked again."""
         other = copy.copy(self)
         vars(other).update(changes)
         other._check_bounds()

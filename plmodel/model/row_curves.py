@@ -16,7 +16,7 @@ from plmodel.curves.function import Function
 
 @dataclass(frozen=True)
 class Entries:
-    """Each adds its coefficient times a curve of its term's x to its row."""
+    """Curves in rows, as given: entry k adds coefficient[k] * curve_k(x[term[k]]) to row[k]."""
 
     row: Array
     term: Array
@@ -30,16 +30,18 @@ class Entries:
             return given
         if not isinstance(given, Mapping):
             raise InputError('row_curves maps rows to their curves, as in {"cap": {"a": "x**2"}}')
-        term_places, row_places = ({n: k for k, n in enumerate(own)} for own in (names, row_names))
+        term_places, row_places = (
+            {n: k for k, n in enumerate(labels)} for labels in (names, row_names)
+        )
         rows, terms, parts = list[int](), list[int](), list[Definitions]()
         for row, curves in given.items():
             listed = dict(enumerate(curves)) if isinstance(curves, list | tuple) else curves
             pairs = listed.items() if isinstance(listed, Mapping) else [(None, listed)]
             for term, curve in (pair for pair in pairs if pair[1] is not None):
-                own = range(len(names)) if term is None else [_place(term, term_places, "term")]
-                parts.append(_definitions(curve, len(own), row))
-                rows += [_place(row, row_places, "row")] * len(own)
-                terms += own
+                chosen = range(len(names)) if term is None else [_place(term, term_places, "term")]
+                parts.append(_definitions(curve, len(chosen), row))
+                rows += [_place(row, row_places, "row")] * len(chosen)
+                terms += chosen
         if not parts:
             raise InputError("row_curves has no curves; leave it out")
         return cls(np.array(rows), np.array(terms), np.ones(len(rows)), Definitions.join(parts))
@@ -71,13 +73,13 @@ class RowCurves:
     definitions: Definitions
     function: Function
     matrix: Any
-    is_own: Array  # it is also its term's curve in the objective
+    is_own: Array  # marks the curves that are the same as their terms' curves in the objective
 
     @classmethod
-    def of(cls, entries: Entries, own: Definitions, rows: int, better: int) -> "RowCurves":
-        """Let entries with one term and one curve share it. A fault is numbered by entry."""
+    def of(cls, entries: Entries, objective: Definitions, rows: int, better: int) -> "RowCurves":
+        """Merge the entries that have the same term and curve. An error gives an entry's number."""
         count = len(entries.term)
-        both = Definitions.join([entries.definitions, own.take(entries.term)]).compile(better)
+        both = Definitions.join([entries.definitions, objective.take(entries.term)]).compile(better)
         labels = both.labels()
         _, first, column = np.unique(
             labels_of_rows([labels[:count], entries.term]), return_index=True, return_inverse=True
@@ -89,12 +91,16 @@ class RowCurves:
             entries.term[first], entries.definitions.take(first), both.take(first), matrix, is_own
         )
 
+    def by_term(self, values: Array, size: int) -> Any:
+        """Return what each of `size` terms adds to each row, given the curves' values."""
+        count = len(self.term)
+        owned = sparse.csr_array((values, (np.arange(count), self.term)), (count, size))
+        return (self.matrix @ owned).tocoo()
+
     def effects_at_zero(self, size: int, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Mark the terms whose curves at 0 may help to meet a row's limits, and may hinder it."""
-        count = len(self.term)
-        values = self.function(np.zeros(count))
-        by_term = sparse.csr_array((values, (np.arange(count), self.term)), (count, size))
-        added = (self.matrix @ by_term).tocoo()
+        values = self.function(np.zeros(len(self.term)))
+        added = self.by_term(values, size)
         has_limit = np.isfinite([lower, upper])[:, added.row]
         helps, hurts = np.where(added.data > 0, has_limit, has_limit[::-1]) & (added.data != 0)
         is_undefined = np.bincount(self.term, ~np.isfinite(values), size) > 0
@@ -104,5 +110,5 @@ class RowCurves:
         )
 
     def over(self, lower: Array, upper: Array) -> "RowCurves":
-        """Return them as they are to be used within the terms' bounds."""
+        """Return the curves, prepared for evaluation within the terms' bounds."""
         return replace(self, function=self.function.over(lower[self.term], upper[self.term]))

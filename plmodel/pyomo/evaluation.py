@@ -11,7 +11,7 @@ from pyomo.core.expr.visitor import identify_variables
 from plmodel._errors import InputError
 from plmodel.pyomo.components import active
 
-REPLACED = "_plmodel_replaced"  # on the transformation's block: the components that it stands for
+REPLACED = "_plmodel_replaced"  # the attribute of our block that lists the components it replaces
 
 
 class TrueValues(NamedTuple):
@@ -51,8 +51,8 @@ def true_values(model: Any) -> TrueValues:
     with _tidied(parts):
         for part in parts:
             if part.ctype is pyo.Objective:
-                objective = _value(part.expr) if objective is None else objective
-            elif (excess := _violation(part)) > worst:
+                objective = value_of(part.expr) if objective is None else objective
+            elif (excess := violation_of(part)) > worst:
                 worst, culprit = excess, part
     return TrueValues(objective, worst, culprit)
 
@@ -73,22 +73,24 @@ def _tidied(parts: list[Any]) -> Iterator[None]:
 
 
 def tidy(variable: Any, number: float) -> float:
-    """Return the nearest value that a variable's bounds and wholeness allow."""
+    """Return the nearest value that a variable's bounds and integrality allow."""
     lower, upper = variable.bounds
     number = round(number) if variable.is_integer() else number
     number = number if lower is None else max(number, lower)
     return number if upper is None else min(number, upper)
 
 
-def _value(expression: Any) -> float:
+def value_of(expression: Any) -> float:
+    """Evaluate an expression. NaN if it has no value."""
     try:
         return float(pyo.value(expression, exception=False))
     except (TypeError, ValueError, ArithmeticError):
         return math.nan
 
 
-def _violation(constraint: Any) -> float:
+def violation_of(constraint: Any) -> float:
+    """Return by how much a constraint is broken, which is negative or 0 if it holds."""
     lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-    if math.isnan(level := _value(body)):
+    if math.isnan(level := value_of(body)):
         return math.inf
     return max(0.0 if lower is None else lower - level, 0.0 if upper is None else level - upper)

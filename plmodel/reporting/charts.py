@@ -17,10 +17,10 @@ from plmodel.reporting.text import shortened
 
 PALE, INK, FAINT = "#b9c0c7", "#222222", "#5c636a"
 _LINE, _BAR, _SPACE = 20, 9, 12  # pixels: a line of text, a bar, and the space after a term
-_LETTERS = {"narrow": 42, "wide": 100}  # that fit a line on a phone, and on a desk
-_WIDER_CAPITAL = 0.4  # than a small letter
+_LETTERS = {"narrow": 42, "wide": 100}  # that fit a line on a phone and a wide screen
+_WIDER_CAPITAL = 0.4  # the share by which a capital is wider than a small letter
 _LETTER_WIDTH = 7  # pixels, of a digit on an axis
-_MARGIN = 0.05  # of an axis, so that a mark at its end is whole
+_MARGIN = 0.05  # the share added to an axis, so that a mark at its end is not cut off
 _GRID = 1000  # steps across a chart, to which a line is rounded
 
 
@@ -94,7 +94,7 @@ class Marks:
     is_hollow: bool = False
 
     def circle(self, x: str, y: str) -> str:
-        """Return one of them."""
+        """Return one mark as an SVG circle."""
         fill = "#fff" if self.is_hollow else self.colour
         stroke = f' stroke="{self.colour}" stroke-width="1.5"' * self.is_hollow
         return f'<circle cx="{x}" cy="{y}" r="{self.radius}" fill="{fill}"{stroke}/>'
@@ -150,8 +150,8 @@ def line_chart(
     label: str, x: Array, y: Array, marks: Sequence[Marks], height: int, colour: str = GREY
 ) -> str:
     """Draw a line, broken where y is NaN, and marks over it."""
-    across = _Axis(np.concatenate([x, *(own.x for own in marks)]))
-    up = _Axis(np.concatenate([y, *(own.y for own in marks if own.y is not None)]))
+    across = _Axis(np.concatenate([x, *(mark.x for mark in marks)]))
+    up = _Axis(np.concatenate([y, *(mark.y for mark in marks if mark.y is not None)]))
     parts = []
     for share, text in zip(1 - up.share(up.ticks), up.labels, strict=True):
         parts.append(f'<line x2="100%" y1="{share:.2%}" y2="{share:.2%}" stroke="#e6e9ec"/>')
@@ -167,10 +167,10 @@ def line_chart(
         'stroke-width="2" stroke-linecap="round" vector-effect="non-scaling-stroke"/></svg>'
     )
     circles = []
-    for own in marks:
-        heights = np.ones(len(own.x)) if own.y is None else 1 - up.share(own.y)
-        places = zip(across.share(own.x), heights, strict=True)
-        circles += [own.circle(f"{a:.1%}", f"{b:.1%}") for a, b in places if np.isfinite(a + b)]
+    for mark in marks:
+        heights = np.ones(len(mark.x)) if mark.y is None else 1 - up.share(mark.y)
+        places = zip(across.share(mark.x), heights, strict=True)
+        circles += [mark.circle(f"{a:.1%}", f"{b:.1%}") for a, b in places if np.isfinite(a + b)]
     left = _LETTER_WIDTH * max(map(len, up.labels)) + 10
     room = f"width:calc(100% - {left + 10}px);margin:6px 0 26px {left}px"
     return _svg(label, height, axes + line + "".join(dict.fromkeys(circles)), room)

@@ -16,7 +16,7 @@ from plmodel.reporting.sweeps import Sweep
 from plmodel.solving.driver.result import Result
 from plmodel.tables.writing.files import Writers, beside, table_paths, table_writers, write_all
 
-# None has the name of a problem's table, so a result can sit in its problem's folder.
+# These names differ from those of a problem's tables, so both can be in one folder.
 _TABLES = ("plan", "rows", "summary", "knots")
 _SUBTOTALS = "subtotals"
 _SWEEP_TABLES = ("sweep", "plans", "by_scenario")
@@ -75,8 +75,8 @@ def result_writers(
         first = [*plan.subtotals, *(SPEND if plan.has_current else [])]
         terms = terms[[*first, *terms.columns.difference(first, sort=False)]]
     summary = pd.DataFrame([result._summary() | plan.lift | _totals(plan)])
-    own = (terms.reset_index(), result.rows.reset_index(), summary, result.knots)
-    tables = dict(zip(_TABLES, own, strict=True))
+    frames = (terms.reset_index(), result.rows.reset_index(), summary, result.knots)
+    tables = dict(zip(_TABLES, frames, strict=True))
     if plan.subtotals:
         tables[_SUBTOTALS] = pd.concat(plan.subtotals, names=["column", "group"]).reset_index()
 
@@ -88,16 +88,17 @@ def result_writers(
 
 
 def _totals(plan: Plan) -> dict[str, float]:
-    """With a target the objective is the spend, so the value reached needs a column."""
-    has_target = plan.result.problem._before_target is not None
-    return {"total_value": plan.table["value"].sum(skipna=False)} if has_target else {}
+    """Return the terms' total value as a column, if the objective is something else."""
+    if plan.result.problem._reformulation.wording is None:
+        return {}
+    return {"total_value": plan.table["value"].sum(skipna=False)}
 
 
 def sweep_paths(target: Path) -> list[Path]:
     """Return the files that a sweep writes, its report last."""
     if _is_page(target):
         return [target]
-    is_taken = (target / f"{_TABLES[0]}.csv").exists()  # and with it, a solve's own report
+    is_taken = (target / f"{_TABLES[0]}.csv").exists()  # then report.html is a solve's
     page = beside(target, "sweep.html" if is_taken else _REPORT)
     return [*table_paths(target, _SWEEP_TABLES).values(), page]
 
@@ -111,7 +112,9 @@ def sweep_writers(sweep: Sweep, target: Path) -> Writers:
 
     def formats(table: pd.DataFrame) -> dict[str, str]:
         if table is tables["sweep"]:
-            return excel_formats(table) | {key: own.excel for key, own in sweep.roundings.items()}
+            return excel_formats(table) | {
+                key: rounding.excel for key, rounding in sweep.roundings.items()
+            }
         return dict.fromkeys(table, Rounding.of(sweep.beside_current).excel)
 
     return table_writers(target, tables, formats) | page

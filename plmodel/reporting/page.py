@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import MIN_RETURN
+from plmodel.model.reformulations.goals import MIN_RETURN, floor_on_return
 from plmodel.reporting import markup
 from plmodel.reporting.charts import Bar, bar_chart
 from plmodel.reporting.markup import MOST_ROWS, tag
 from plmodel.reporting.panels import curve_panels
-from plmodel.reporting.plan import RESPONSE, SPEND, Plan, floor_on_return, largest
+from plmodel.reporting.plan import RESPONSE, SPEND, Plan, largest
 from plmodel.reporting.rounding import Rounding
 from plmodel.reporting.sheet import columns_of, plan_columns
 from plmodel.reporting.summary import (
@@ -137,17 +137,17 @@ def _terms(plan: Plan) -> Iterator[str]:
     groups = list(plan.subtotals)
     rest = ["note", *plan.labels.columns.difference(groups, sort=False)]
     if not plan.has_current:
-        own = shown[[*groups, "x", "value", "lower", "upper", *rest]]
+        amounts = shown[[*groups, "x", "value", "lower", "upper", *rest]]
         if f"Total {words.x}" in totals(plan):
-            yield markup.table(plan_columns(plan, own, is_whole), is_whole)
+            yield markup.table(plan_columns(plan, amounts, is_whole), is_whole)
         else:  # the amounts may be in units of their own
-            yield markup.table(plan_columns(plan, own))
+            yield markup.table(plan_columns(plan, amounts))
         return
     spend = shown[[*groups, *SPEND, "share_before", "share_after", *rest]]
     values = shown[[*RESPONSE, *plan.returns]]
-    for title, own in ((words.x, spend), (words.value, values)):
+    for title, part in ((words.x, spend), (words.value, values)):
         yield tag("h3", title.capitalize())
-        yield markup.table(plan_columns(plan, own, is_whole), is_whole)
+        yield markup.table(plan_columns(plan, part, is_whole), is_whole)
     if not plan.is_spend.all():
         yield tag("p", f"A switch, which is 0 or 1, is not counted in the total {words.x}.")
 

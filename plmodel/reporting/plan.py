@@ -9,11 +9,11 @@ import pandas as pd
 from plmodel._arrays import Array, quiet
 from plmodel.applications.budget import before_and_after, is_spend
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import MIN_RETURN, has_total_value
+from plmodel.model.reformulations.goals import MIN_RETURN
 from plmodel.solving.driver.result import Result
 
-_UNMOVED = 1e-6  # of a term's own amount: less is within a solver's tolerance
-_NO_AMOUNT = 1e-12  # of the largest amount: less is what a solver leaves of zero
+_UNMOVED = 1e-6  # a change below this share of a term's amount is within a solver's tolerance
+_NO_AMOUNT = 1e-12  # an amount below this share of the largest is zero, to a solver
 _MEASURES = ("spend", "share", "response", "return", "marginal_return")
 _CHANGES = ("change", "change_percent", "response_change")
 _OWN_COLUMNS = {
@@ -36,9 +36,9 @@ class Words:
 
     @classmethod
     def of(cls, problem: Problem) -> "Words":
-        """A problem that maximizes from a current plan, or under a budget, is about spend."""
-        if problem._before_target is not None:
-            return cls("spend", "response", "spend")
+        """Choose the words. Maximizing from a current plan or under a budget is about spend."""
+        if wording := problem._reformulation.wording:
+            return cls(*wording)
         if problem.sense == "minimize":
             return cls("amount", "cost", "cost")
         has_budget = {"budget", "total", MIN_RETURN} & set(map(str.lower, problem.row_names))
@@ -48,11 +48,11 @@ class Words:
 
     def header(self, column: str) -> str:
         """Return one of the plan's headers in these words."""
-        own = {"x": self.x, "spend": self.x, "value": self.value, "response": self.value}
+        renamed = {"x": self.x, "spend": self.x, "value": self.value, "response": self.value}
         if self.x != "spend":
             column = column.replace("marginal_return", f"marginal_{self.value}")
         first, *rest = column.split("_")
-        return " ".join([own.get(first, first), *rest]).replace("change percent", "change %")
+        return " ".join([renamed.get(first, first), *rest]).replace("change percent", "change %")
 
 
 def labels_of(problem: Problem) -> pd.DataFrame:
@@ -75,14 +75,6 @@ def groupings(labels: pd.DataFrame) -> dict[str, pd.Series]:
     }
 
 
-def floor_on_return(problem: Problem) -> float | None:
-    """Return the least return that was asked for, if one was."""
-    if not has_total_value(problem._before_target or problem, MIN_RETURN):
-        return None
-    rates = -problem.A[[problem.row_names.index(MIN_RETURN)]].data
-    return float(rates[0]) if len(rates) else 0.0
-
-
 class Plan:
     """What is shown of a result, in a terminal, a report and the files alike."""
 
@@ -95,8 +87,8 @@ class Plan:
         )
         self.is_spend = is_spend(problem)
         self.has_current = problem.current is not None and result.x is not None
-        own = ["x", "value", "lower", "upper", *["off"] * bool(problem.can_be_off.any())]
-        self.table, self.lift = result.terms[own], {}
+        columns = ["x", "value", "lower", "upper", *["off"] * bool(problem.can_be_off.any())]
+        self.table, self.lift = result.terms[columns], {}
         if self.has_current:
             both = before_and_after(result)
             self.table, self.lift = _with_changes(self.table.join(both)), both.attrs
@@ -116,7 +108,7 @@ class Plan:
 
     @cached_property
     def shown(self) -> pd.DataFrame:
-        """The table with its labels and notes, and no slope or return where none is meant."""
+        """The table with its labels and notes. Slopes and returns that mean nothing are blank."""
         table = self.table.join(self.labels)
         for when in ("before", "after") if self.has_current else ():
             is_off = self.result.problem._is_semicontinuous & (table[f"spend_{when}"] == 0)
@@ -144,7 +136,7 @@ class Plan:
 
     @property
     def size(self) -> pd.Series:
-        """What ranks the terms when only some can be shown."""
+        """The column that ranks the terms when only some can be shown."""
         return self.size_in(self.table)
 
     def size_in(self, table: pd.DataFrame) -> pd.Series:
@@ -168,7 +160,7 @@ class Plan:
 
     @cached_property
     def total(self) -> pd.DataFrame:
-        """One row. A switch adds its value, but no spend."""
+        """The totals, as one row. A 0/1 term among amounts adds its value, but no spend."""
         return self._completed(self._summed.sum(skipna=False).to_frame("Total").T)
 
     @cached_property

@@ -68,7 +68,7 @@ class Sweep:
         """For each grouping, a row for each group."""
         spend = self.beside_current.mul(is_spend(self.problem), axis=0)
         groups = groupings(labels_of(self.problem))
-        return {name: spend.groupby(own, sort=False).sum() for name, own in groups.items()}
+        return {name: spend.groupby(group, sort=False).sum() for name, group in groups.items()}
 
     @cached_property
     @quiet
@@ -78,11 +78,11 @@ class Sweep:
         shown = table[self.changes].assign(status=self.status)
         shown["objective"] = table["objective"]
         value = table["objective"]
-        if problem._before_target is not None:
+        if wording := problem._reformulation.wording:
             reached = [
                 np.nan if x is None else problem._responses(x, 0)[0].sum() for x in table["x"]
             ]
-            shown[_unused("response", shown)] = value = pd.Series(reached, table.index)
+            shown[_unused(wording.value, shown)] = value = pd.Series(reached, table.index)
         elif self.words.x == "spend":
             amounts = is_spend(problem)
             spend = [np.nan if x is None else x[amounts].sum() for x in table["x"]]
@@ -101,12 +101,12 @@ class Sweep:
         """Return the header for a column of `outcomes`."""
         if column in self.changes:
             return column
-        own = {"objective": self.words.objective, "cost_change_percent": "change %"}
-        return own.get(column, column)
+        renamed = {"objective": self.words.objective, "cost_change_percent": "change %"}
+        return renamed.get(column, column)
 
     @property
     def roundings(self) -> dict[str, Rounding]:
-        """The changes are the user's own numbers, whatever they are called."""
+        """The rounding of each changed limit: as the user typed it, whatever its name."""
         return {key: Rounding.of(self.table[key], TOTAL_DIGITS, ALL) for key in self.changes}
 
     @cached_property

@@ -1,5 +1,7 @@
 """A Pyomo model as a problem, against Pyomo's own evaluation, and what is refused."""
 
+import itertools
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -72,6 +74,28 @@ def test_terms_of_one_shape_are_one_batch():
     assert isinstance(function, Formula) and function.size == 300
 
 
+@pytest.mark.parametrize(
+    ("expression", "is_integer"),
+    [
+        (lambda m: pyo.Expr_if(m.a <= m.b, 1, 0), True),
+        (lambda m: pyo.Expr_if(0.5 * m.a + 1.5 * m.b > 7, pyo.log(1 + m.a + 3 * m.b), 0), True),
+        (lambda m: pyo.floor((m.a + 6 * m.b) / 49) + pyo.ceil((m.a + 6 * m.b - 1) / 3), True),
+        (lambda m: pyo.floor(pyo.sqrt(m.a + m.b)) + pyo.floor((m.p - 2) * m.b + m.a / 2), True),
+        (lambda m: pyo.floor(m.a + np.pi * m.b), False),
+        (lambda m: pyo.log(1 + m.a + m.b), False),
+    ],
+)
+def test_a_whole_sum_at_a_jump_is_an_integer_column(expression, is_integer):
+    m = two(expression, (0, 15), domain=pyo.Integers)
+    reading = read_model(m)
+    ((column, parts),) = reading.arguments.items()
+    assert reading.problem.integer[column] == is_integer
+    for m.a.value, m.b.value in itertools.product(range(16), repeat=2):
+        x = np.array([0.0 if v is None else v.value for v in reading.variables])
+        x[column] = sum(value * x[part] for part, value in parts.items())
+        assert reading.problem.objective(x) == pytest.approx(m.total(), abs=1e-12)
+
+
 def test_deep_and_shared_linear_expressions():
     m = pyo.ConcreteModel()
     m.x, m.stock = pyo.Var(range(3000), bounds=(0, 1)), pyo.Expression(range(80))
@@ -84,6 +108,68 @@ def test_deep_and_shared_linear_expressions():
     assert read_model(m).problem.objective(np.ones(3000)) == pytest.approx(
         1000 * (1 - 0.999**3000) + 1
     )
+
+
+def with_constants(expression, as_row):
+    """Maximize a + b/2, with an expression in the objective or capped. p and z are 1."""
+    m = two(lambda m: m.a + m.b / 2, (1, 4), pyo.maximize)
+    m.p, m.z = 1, pyo.Var()
+    m.z.fix(1)
+    m.choice = pyo.Expression(expr=pyo.Expr_if(m.p >= 1, 2, 3))
+    if as_row:
+        m.first, m.second = (pyo.Constraint(expr=expression(m) <= cap) for cap in (5, 6))
+    else:
+        m.total.expr -= 0.3 * expression(m)
+    return m
+
+
+@pytest.mark.parametrize("as_row", [False, True])
+@pytest.mark.parametrize(
+    "expression",
+    [
+        lambda m: pyo.Expr_if(m.p >= 1, 2 * m.a, m.a),
+        lambda m: pyo.Expr_if(m.z >= 2, m.a * m.b, 4 * m.a),
+        lambda m: m.choice * m.a + m.choice,
+        lambda m: m.a**m.p + (m.a + m.b) ** m.z + m.b ** (m.p - 1),
+        lambda m: 0 * pyo.log(m.b) + 2 * m.a,
+        lambda m: (m.p - 1) * pyo.log(m.b) + (m.z - 1) * m.a * m.b + 2 * m.a,
+        lambda m: MaxExpression((m.p, 2)) * m.a + MinExpression((m.z, 2)),
+        lambda m: pyo.exp(m.b - m.b) + 2 * m.a / (1 + m.b - m.b),
+    ],
+)
+def test_what_is_linear_only_in_value_is_rewritten_for_a_milp_solver(expression, as_row, tmp_path):
+    m = with_constants(expression, as_row)
+    milp = pyo.TransformationFactory("plmodel.piecewise").create_using(m, knots=3)
+    milp.write(str(tmp_path / "model.lp"))
+    pyo.SolverFactory("highs").solve(milp)
+    values = []
+    for m.a.value, m.b.value in itertools.product(np.arange(1, 4.1, 0.25).tolist(), repeat=2):
+        values += [m.total()] if not as_row or m.first.uslack() >= 0 else []
+    true = true_values(milp)
+    assert true.objective == pytest.approx(max(values)) and true.violation < 1e-9
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        lambda m: (m.p - 1) * (m.a + m.b) + abs(m.p) * m.a + pyo.ceil(m.p) * m.b,
+        lambda m: pyo.log(1 + m.z) * m.a + (m.z * m.p) * (m.a - m.b) + m.b / (m.z + 1),
+        lambda m: m.a * m.z * m.z + 2**m.z * m.b + abs(m.z) - m.z**2 * m.a,
+    ],
+)
+def test_what_is_linear_as_written_stays(expression):
+    m = with_constants(expression, as_row=True)
+    assert not read_model(m).nonlinear
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(m))
+
+
+def test_a_nonlinear_constraint_with_no_finite_limit_is_left_out_of_a_milp():
+    m = two(lambda m: m.a - m.b)
+    m.p = float("inf")
+    m.idle = pyo.Constraint(expr=m.a * m.b <= m.p)
+    milp = pyo.TransformationFactory("plmodel.piecewise").create_using(m, knots=3)
+    pyo.SolverFactory("highs").solve(milp)
+    assert milp.total() == -4
 
 
 def _add(name, component):

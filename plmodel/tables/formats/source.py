@@ -15,7 +15,7 @@ Files = tuple[Path, ...]
 
 UNREADABLE = (".xlsb", ".numbers")
 _READABLE = (*delimited.SUFFIXES, *workbook.SUFFIXES)
-_NEAR = 0.85  # a letter or so away
+_NEAR = 0.85  # difflib's similarity for names that differ by about one letter
 
 
 def open_sheets(
@@ -87,8 +87,8 @@ def _open_folder(
             del labels[file.name]
     found, sheets = _match(path, labels, names, "file", stand_in), dict[str, Sheet]()
     for name, title in found.items():
-        own, rest = _open_file(path / title, {name: shapes[name]}, encoding, None)
-        sheets |= own
+        opened, rest = _open_file(path / title, {name: shapes[name]}, encoding, None)
+        sheets |= opened
         if len(names) > 1:
             strays.warn_of_strays(path / title, "sheet", rest, names)
     if len(names) > 1:
@@ -99,11 +99,15 @@ def _open_folder(
 def _match(
     path: Path, labels: dict[str, str], names: list[str], kind: str, stand_in: str | None
 ) -> dict[str, str]:
-    """Return each table's file or sheet. One passed over for a typo would change the answer."""
+    """Return each table's file or sheet, watching for names that are only misspelt."""
     found = {}
     for place, name in enumerate(names):
         matches = [title for title, label in labels.items() if label == name]
-        near = [t for t, own in labels.items() if difflib.get_close_matches(own, [name], 1, _NEAR)]
+        near = [
+            t
+            for t, spelling in labels.items()
+            if difflib.get_close_matches(spelling, [name], 1, _NEAR)
+        ]
         if len(matches) > 1:
             raise InputError(f"{path} has both '{matches[0]}' and '{matches[1]}'; keep one")
         if matches:

@@ -19,8 +19,8 @@ from plmodel.tables.contents.table import Table
 logger = logging.getLogger(__name__)
 
 LARGEST_SHARE = 2.0  # a greater figure is an amount, and not a share or a factor
-_FAR = 5  # times its upper bound: such a current value is in other units
-# Only where it is plainly a factor: current + 30% could mean two things.
+_FAR = 5  # a current value this many times its upper bound is in other units
+# A percentage is read only where it multiplies, since current + 30% could mean two things.
 _PERCENT = re.compile(
     r"(?:(?<=\*)|(?<=\(1[-+])|(?<![\w.])(?=[0-9.]+%\*))([0-9]+\.?[0-9]*)%",
 )
@@ -62,15 +62,17 @@ def _evaluated(table: Table, name: str, rows: Array) -> Array:
             uses.setdefault(column, []).append(place)
     columns = {column: np.full(len(rows), np.nan) for column in uses}
     for column, places in uses.items():
-        own = np.isin(text_of, places)
-        columns[column][own] = table.numbers(column, None, rows[own])
+        uses_it = np.isin(text_of, places)
+        columns[column][uses_it] = table.numbers(column, None, rows[uses_it])
     with table.located(name), renumbered(rows):
         values = Definitions(texts, text_of, columns).compile()(np.zeros(len(rows)))
         refuse(~np.isfinite(values), "its formula has no finite value")
     return without_noise(values)
 
 
-def _formula(cell: str, table: Table, own: str, mark: str | None) -> tuple[str, tuple[str, ...]]:
+def _formula(
+    cell: str, table: Table, bound_column: str, mark: str | None
+) -> tuple[str, tuple[str, ...]]:
     text = re.sub(r"%\s+of\s+", "%*", cell, flags=re.IGNORECASE)
     for header in table.headers:  # such as Current spend, which a formula could not name
         if " " in header and table.aliases.get("current") == table.headers.index(header):
@@ -83,7 +85,7 @@ def _formula(cell: str, table: Table, own: str, mark: str | None) -> tuple[str, 
     for name in names:
         if not table.has(name):
             raise InputError(f"there is no column '{name}'{suggestion(name, table.headers)}")
-        if table.column(name) == table.column(own):
+        if table.column(name) == table.column(bound_column):
             raise InputError("it refers to itself")
     if not names:
         raise InputError("it names none")
@@ -110,7 +112,7 @@ def _from_percents(terms: Table, bounds: Array, is_percent: Array, current: Arra
         return bounds
     is_share = terms.percents("current")
     is_inside = is_percent[1] & (lower <= current) & (current <= upper)
-    # Shares of a whole could neither pass 100% nor have minimums that add up to more.
+    # Shares of one total cannot be above 100%, and their minimums cannot add up to more.
     is_beyond = (is_percent[1] & (upper > 1)).any() or lower[is_percent[0]].sum() > 1
     if (is_share | (np.abs(current) <= 1) | is_inside)[rows].all():
         if (around_whole & ~is_inside)[rows].all():
