@@ -190,7 +190,7 @@ class Case:
         size = sum(map(abs, entries)) + abs(limit)
         # No float is a root of x**2 - 2, so a curve may also be off by the rounding of its parts.
         beside = (self.bend(row, k, x[k] + t.unit * _BESIDE) for k, t in enumerate(self.terms))
-        parts = sum(np.abs(np.nan_to_num(own, posinf=0, neginf=0)).max() for own in beside)
+        parts = sum(np.abs(np.nan_to_num(ends, posinf=0, neginf=0)).max() for ends in beside)
         rounding = _ROUNDING * abs(row.weight) * parts if tolerance else 0
         return isfinite(activity) and abs(activity - limit) <= tolerance * size + exact(rounding)
 
@@ -236,8 +236,8 @@ class Case:
             price = "" if row.price is None else f", true price {row.price!r}"
             limits = _floats([row.lower, row.upper])
             lines.append(f"  row{place} in {limits}: {_floats(row.coefficients)}{price}")
-            for own, curve in enumerate(row.curves):
-                lines += [f"    + {float(row.weight)} * x{own}'s {_shown(curve)}"] if curve else []
+            for term, curve in enumerate(row.curves):
+                lines += [f"    + {float(row.weight)} * x{term}'s {_shown(curve)}"] if curve else []
         if self.has_goal:
             lines.append(f"  target {self.target!r}, min_return {self.min_return!r}")
         if self.witness is None or self.is_unbounded:

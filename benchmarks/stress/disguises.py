@@ -46,8 +46,8 @@ def loose_bounds(random, case):
         if not term.can_widen or term.upper == inf or random.random() < 0.4:
             continue
         if not any(_implies_upper(row, case.terms, place) for row in case.rows):
-            own = [int(other is term) for other in case.terms]
-            case.rows.append(Row(own, upper=term.upper))
+            selector = [int(other is term) for other in case.terms]
+            case.rows.append(Row(selector, upper=term.upper))
         term.upper += random.choice([10**3, 10**6, 10**9, 10**12, inf])
 
 
@@ -116,7 +116,7 @@ def sense(random, case):
 
 def order(random, case):
     places = random.sample(range(len(case.terms)), len(case.terms))
-    entries = [own for row in case.rows for own in (row.coefficients, row.curves)]
+    entries = [by_term for row in case.rows for by_term in (row.coefficients, row.curves)]
     for items in (case.terms, case.witness, *entries):
         if items:
             items[:] = [items[place] for place in places]

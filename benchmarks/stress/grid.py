@@ -38,8 +38,8 @@ def _best_on(case, axes):
         is_kept &= (activity >= float(row.lower) - 1e-12) & (activity <= float(row.upper) + 1e-12)
     kept = np.flatnonzero(is_kept)
     for index in kept[np.argsort(costs[kept], kind="stable")[:_MOST_TRIED]]:
-        own = np.unravel_index(index, [len(x) for x in axes])
-        point = [exact(float(x[k])) for x, k in zip(axes, own, strict=True)]
+        position = np.unravel_index(index, [len(x) for x in axes])
+        point = [exact(float(x[k])) for x, k in zip(axes, position, strict=True)]
         if not case.breaches(point):
             return point
     return None

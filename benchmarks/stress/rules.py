@@ -162,8 +162,8 @@ def _pass_on(case, offset):
     last = case.rows[-1]
     total = dot(last.coefficients, case.witness) if case.witness else 0
     case.add_term(Term("0*x", -inf, inf), total + offset)
-    own = [0] * (len(case.terms) - 1) + [1]
-    case.rows.append(Row(own, last.lower + offset, last.upper + offset))
+    selector = [0] * (len(case.terms) - 1) + [1]
+    case.rows.append(Row(selector, last.lower + offset, last.upper + offset))
     last.coefficients[-1], last.lower, last.upper = exact(-1), exact(-offset), exact(-offset)
 
 
@@ -185,11 +185,11 @@ def convex_rows(random):
     case = Case([Term("x", 0.5, at + random.choice([1, 4, 10])) for at in x], [], x)
     slopes, prices = [], []
     for _ in range(random.randint(1, len(x) - 1)):
-        curves, own = zip(*(_convex_bend(random, at) for at in x), strict=True)
+        curves, curve_slopes = zip(*(_convex_bend(random, at) for at in x), strict=True)
         row = Row(coefficients(random, len(x)), curves=curves)
         prices.append(-random.choice([0, 0.5, 1, 3]))
         row.upper = exact(np.nextafter(float(sum(case.entries(row, x))), inf) + (not prices[-1]))
-        slopes.append(np.add(own, np.array(row.coefficients, dtype=float)))
+        slopes.append(np.add(curve_slopes, np.array(row.coefficients, dtype=float)))
         case.rows.append(row)
     for term, at, slope in zip(case.terms, x, np.dot(prices, slopes), strict=True):
         term.curve = f"{float(slope)!r}*x + {random.choice([0.5, 1, 3])}*(x - {at})**2"
@@ -202,9 +202,9 @@ def convex_rows(random):
 def _row_curve(random, term):
     """Return a curve for a term within 0 and 6: smooth, kinked, a table, its own, or none."""
     kink = f"{random.choice(['min', 'max'])}(2*x, {random.randint(1, 4)} + x/2)"
-    own = term.curve if isinstance(term.curve, str) else None
+    cost = term.curve if isinstance(term.curve, str) else None
     return random.choice(
-        [ordinary_curve(random), _signed_curve(random), "x**2/4", kink, _table(random), own, None]
+        [ordinary_curve(random), _signed_curve(random), "x**2/4", kink, _table(random), cost, None]
     )
 
 
@@ -328,13 +328,13 @@ def _returns(random, integer=0.15):
     """Return a problem that maximizes, with a budget or without."""
 
     def term():
-        own = _spend(random, integer)
-        own.can_be_off &= random.random() < 0.6 or own.lower == own.upper
+        spend = _spend(random, integer)
+        spend.can_be_off &= random.random() < 0.6 or spend.lower == spend.upper
         if random.random() < 0.2:
-            own.curve = random.choice([_jumping_curve(random), _table(random, jumps=1)])
-        own.curve = multiplied(own.curve, -1)
-        own.can_widen &= isinstance(own.curve, str)
-        return own
+            spend.curve = random.choice([_jumping_curve(random), _table(random, jumps=1)])
+        spend.curve = multiplied(spend.curve, -1)
+        spend.can_widen &= isinstance(spend.curve, str)
+        return spend
 
     terms = _some(random, term)
     rows = [Row([1] * len(terms), upper=random.randint(6, 12))] * (random.random() < 0.5)
@@ -374,9 +374,9 @@ def mixtures(random):
     """On/off terms and jumps, in the objective and in rows with curves."""
 
     def term():
-        own = _spend(random)
-        own.curve = random.choice([own.curve, _jumping_curve(random), _jumping_line(random)])
-        return own
+        spend = _spend(random)
+        spend.curve = random.choice([spend.curve, _jumping_curve(random), _jumping_line(random)])
+        return spend
 
     def curve(random, term):
         return random.choice([_row_curve(random, term), _jumping_line(random), "1 + x**2/4"])

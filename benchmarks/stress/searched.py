@@ -119,10 +119,10 @@ def _with_switches(terms, charges, least, most, total, spend_all):
     count = len(terms)
     split = _best_split(map(cost, terms, charges), total, spend_all)
     rows = [Row([1] * count + [0] * count, total if spend_all else -inf, total)]
-    for own in np.eye(count, dtype=int).tolist():
-        rows.append(Row(own + [-most * a for a in own], upper=0))
+    for selector in np.eye(count, dtype=int).tolist():
+        rows.append(Row(selector + [-most * a for a in selector], upper=0))
         if least:
-            rows.append(Row(own + [-least * a for a in own], lower=0))
+            rows.append(Row(selector + [-least * a for a in selector], lower=0))
     binaries = [Term(f"{charge}*x", 0, 1, True) for charge in charges]
     return Case(terms + binaries, rows, split + [int(x > 0) for x in split])
 
@@ -259,7 +259,7 @@ def concave(random):
     sides = [coefficients(random, count) for _ in range(random.randint(1, 3))]
     faces = [[*a, int(dot(a, inside)) + random.randint(0, 3)] for a in sides]
     rows = [Row(face[:-1], upper=face[-1]) for face in faces]
-    faces += [[*own, end] for own in np.eye(count) for end in (0, 5)]
+    faces += [[*axis, end] for axis in np.eye(count) for end in (0, 5)]
     vertices = []
     for chosen in map(np.array, combinations(faces, count)):
         # By Cramer's rule a vertex is whole numbers over the determinant.

@@ -84,7 +84,7 @@ def _takes_knots(case):
     """Say whether fixed knots, which span the bounds as given, meet no pole or endless steps."""
     for place, term in enumerate(case.terms if case.has_rules else ()):
         ends = [float(end) for end in (term.lower, term.upper) if abs(end) < inf]
-        curves = [own for own in (term.curve, *(row.curves[place] for row in case.rows)) if own]
+        curves = list(filter(None, [term.curve, *(row.curves[place] for row in case.rows)]))
         is_long = _LONG * term.unit < term.upper - term.lower < inf
         if is_long and re.search("floor|ceil", str(curves)):
             return False
@@ -134,8 +134,9 @@ def _rules(case):
     for number, row in enumerate(case.rows):
         for place, curve in enumerate(row.curves):
             if curve:
-                own = curve if row.weight == 1 else multiplied(curve, float(row.weight))
-                keywords.setdefault("row_curves", {}).setdefault(number, {})[place] = _as_curve(own)
+                weighted = curve if row.weight == 1 else multiplied(curve, float(row.weight))
+                entries = keywords.setdefault("row_curves", {}).setdefault(number, {})
+                entries[place] = _as_curve(weighted)
     return keywords
 
 
