@@ -4,7 +4,8 @@ python benchmarks/stress --solves 10000 --workers 2
 python benchmarks/stress --replay SEED
 
 A seed alone determines its solve; filters only skip seeds. The exit code is 1 if there is a fault.
-A solve that is left open is counted, but is no fault.
+A fault is a false answer, or a weak one: a refusal, no point, or no price where one is due. A solve
+that is left open, or a large or badly scaled one without a price, is counted but is no fault.
 """
 
 import argparse
@@ -52,12 +53,26 @@ def outcomes(given):
         yield from pool.map(trial.run, seeds)
 
 
-def table(counts):
-    columns = ["solves", "optimal", "left open", *(fault.value for fault in Fault)]
+def table(title, counts, columns):
+    """Return a title and the counts of each family that has any."""
     rows = {family: [tally[column] for column in columns] for family, tally in counts.items()}
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    frame = frame[frame.any(axis=1)]
+    if frame.empty:
+        return f"{title}: none"
     frame.loc["all"] = frame.sum()
-    return frame.to_string()
+    return f"{title}:\n{frame.to_string()}"
+
+
+def summary(counts):
+    false = [fault.value for fault in Fault if fault.is_false]
+    weak = [fault.value for fault in Fault if not fault.is_false]
+    tables = [
+        table("Solves", counts, ["solves", "optimal", "left open", "without a price"]),
+        table("Weak answers, which withhold what is due", counts, weak),
+        table("False answers", counts, false),
+    ]
+    return "\n\n".join(tables)
 
 
 def main():
@@ -67,13 +82,14 @@ def main():
         for line in trial.report(outcome):
             print(line, flush=True)
         if outcome.is_open and given.list_open:
-            print(f"seed {outcome.seed} ({family}): left open", flush=True)
+            print(f"open  seed {outcome.seed} ({family}): left open", flush=True)
         counts[family].update(solves=1, optimal=int(outcome.is_optimal))
         counts[family].update(["left open"] * outcome.is_open)
+        counts[family].update(["without a price"] * outcome.lacks_price)
         counts[family].update(fault.value for fault in outcome.faults)
         has_fault |= bool(outcome.faults)
     if given.replay is None:
-        print(table(counts))
+        print(summary(counts))
     return int(has_fault)
 
 

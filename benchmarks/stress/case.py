@@ -62,6 +62,7 @@ class Term:
     can_widen: bool = True  # the formula is defined beyond the upper bound
     unit: Fraction = Fraction(1)  # an ordinary step in x
     can_be_off: bool = False
+    is_expression: bool = False  # its one row defines it, and the case is solved as a Pyomo model
 
     def __post_init__(self):
         self.lower, self.upper = exact(self.lower), exact(self.upper)
@@ -127,6 +128,9 @@ class Case:
     min_return: float | None = None
     has_rules: bool = False  # it has on/off terms, jumps, curves in rows or goals
     most: float | None = None  # a total value that can be reached, if the target cannot
+    is_never_refused: bool = False  # it has none of what docs/rules.md says is refused
+    may_lack_prices: bool = False  # it is so large or badly scaled that no price is a fair answer
+    skips: tuple = ()  # the names of disguises that would blur its truth
     disguises: list = field(default_factory=list)
 
     def __post_init__(self):

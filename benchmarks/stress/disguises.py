@@ -147,7 +147,10 @@ def disguised(random, case):
     # A crowd is slow, so it goes mostly to the few cases that are large enough to need branching.
     crowding = 0.3 if len(case.terms) >= 10 else 0.004
     for disguise, chance in (_CHANCES | {crowd: crowding}).items():
-        if random.random() < chance and not (case.has_goal and disguise in _NOT_WITH_GOALS):
+        is_skipped = disguise.__name__ in case.skips or (
+            case.has_goal and disguise in _NOT_WITH_GOALS
+        )
+        if random.random() < chance and not is_skipped:
             changed = deepcopy(case)
             disguise(random, changed)
             if _keeps_truth(changed):

@@ -8,7 +8,7 @@ import numpy as np
 
 from stress.case import exact
 
-_SLIVER = 2.0**-13  # beside a jump; far more than the solver keeps away, even at a shifted origin
+SLIVER = 2.0**-13  # beside a jump; far more than the solver keeps away, even at a shifted origin
 _MOST_TRIED = 50  # of the best points, until one is feasible in exact arithmetic too
 
 
@@ -52,7 +52,7 @@ def searched(case):
     step = 1 / 4 if len(case.terms) > 3 else 1 / 8
     best = _best_on(spelled, [places(term, step) for term in case.terms])
     is_whole = all(term.integer for term in case.terms)
-    while best and not is_whole and (step := step / 4) >= _SLIVER:
+    while best and not is_whole and (step := step / 4) >= SLIVER:
         pairs = zip(case.terms, best, strict=True)
         axes = [_within(term, float(at) + step * np.arange(-5, 6)) for term, at in pairs]
         best = _best_on(spelled, axes) or best
@@ -64,9 +64,16 @@ def enumerated(case):
 
     The best x are then whole, or a sliver from it: on a jump's open side, or making room for that.
     """
-    slivers = _SLIVER * np.arange(-2, 3)
+    slivers = SLIVER * np.arange(-2, 3)
     axes = [_within(term, np.add.outer(places(term, 1), slivers).ravel()) for term in case.terms]
     return replace(case, witness=_best_on(case, axes), has_rules=True, is_exact=True)
+
+
+def best_of(case, points):
+    """Return the best of these points that is exactly feasible, if any is."""
+    feasible = (point for point in points if not case.breaches(point))
+    best = min(feasible, key=lambda point: case.sign * case.values(point).sum(), default=None)
+    return best and [exact(x) for x in best]
 
 
 def around(random, case, row, sides=("upper", "lower", "both")):

@@ -36,15 +36,27 @@ class Fault(Enum):
     OBJECTIVE = "wrong objective"
     PRICE = "wrong price"
     CRASH = "crash"
-    REFUSED = "wrongly refused"
-    NO_SOLUTION = "no solution"
     TOO_GOOD = "too good"
     MOST = "wrong most"
+    REFUSED = "wrongly refused"
+    NO_SOLUTION = "no point found"
+    NO_PRICE = "missing price"
+
+    @property
+    def is_false(self):
+        """Whether the answer says what is not so. The other faults only withhold what is due."""
+        return self not in (Fault.REFUSED, Fault.NO_SOLUTION, Fault.NO_PRICE)
 
 
 def is_left_open(options, result):
     """Say whether a refined solve ended without an answer, which is weak but not false."""
     return "knots" not in options and result.status in ("feasible", "no_solution")
+
+
+def lacks_price(case, options, result):
+    """Say whether an optimal answer has no price for a row whose price is known."""
+    prices = _known_prices(case.spelled_out(), options, result)
+    return result.status == "optimal" and any(np.isnan(price) for _, _, price in prices)
 
 
 def judge(case, options, result):
@@ -61,8 +73,7 @@ def judge(case, options, result):
         faults |= _gap_faults(case, options.get("gap", DEFAULT_GAP), result)
         if not case.breaches(x):  # with no help from the tolerance, it is a witness too
             faults |= _bound_faults(case, result, x)
-    if result.status == "optimal" and "knots" not in options:
-        faults |= _price_faults(case, result)
+    faults |= _price_faults(case, options, result)
     return faults | dict(_bound_faults(case, result, known))
 
 
@@ -76,7 +87,7 @@ def _total_and_size(case, x):
 def _target_faults(case, result):
     if case.most is None or result.status != "infeasible":
         return
-    said = re.search(r"the most that can is (below )?(\S+)\.$", result.message)
+    said = re.search(r"the most that (?:can|was found) is (below )?(\S+)\.$", result.message)
     room = 2 * DEFAULT_GAP * abs(case.most) + ABSOLUTE_GAP * case.unit
     highest = case.most + SLIVERS * case.unit if case.is_exact else case.target
     if not said or not case.most - room <= float(said[2]) <= (inf if said[1] else highest + room):
@@ -105,8 +116,11 @@ def _point_faults(case, result):
         yield Fault.POINT, ", ".join(breaches)
     else:
         total, size = _total_and_size(case, result.x)
+        loaded = getattr(result, "loaded_objective", total)
         if result.objective is None or not abs(result.objective - total) <= VALUE_TOLERANCE * size:
             yield Fault.OBJECTIVE, f"{result.objective!r}, but the curves sum to {total!r}"
+        elif not abs(result.objective - loaded) <= VALUE_TOLERANCE * size:
+            yield Fault.OBJECTIVE, f"{result.objective!r}, but Pyomo's value is {loaded!r}"
         if case.is_exact:  # only a row's tolerance could have carried it past the best
             best = _total_and_size(case, case.witness)[0] if case.witness else case.sign * inf
             if case.sign * (best - total) > SLIVERS * case.unit:
@@ -142,13 +156,25 @@ def _gap_faults(case, asked, result):
             yield Fault.OPTIMAL, f"{objective!r}, but {best!r} is feasible"
 
 
-def _price_faults(case, result):
+def _known_prices(case, options, result):
+    """Yield each row whose price is known, with its place and the price that it was given."""
+    # Only in a convex problem does a point short of the best have the best one's prices.
+    is_priced = result.status == "optimal" or (result.status == "feasible" and case.is_convex)
+    if "knots" in options or not is_priced:
+        return
     for place, (row, price) in enumerate(zip(case.rows, result.rows["price"], strict=True)):
         # A row with nothing that can move may have no price.
         entries = zip(row.coefficients, row.curves, case.terms, strict=True)
-        terms = [term for a, curve, term in entries if a or curve]
+        terms = (term for a, curve, term in entries if a or curve)
         can_move = any(not term.integer and term.lower < term.upper for term in terms)
-        if row.price is None or (np.isnan(price) and not can_move):
-            continue
-        if not abs(price - row.price) <= PRICE_TOLERANCE * (abs(row.price) or row.price_scale):
+        if row.price is not None and (can_move or not np.isnan(price)):
+            yield place, row, price
+
+
+def _price_faults(case, options, result):
+    for place, row, price in _known_prices(case, options, result):
+        if np.isnan(price):
+            if result.status == "optimal" and not case.may_lack_prices:
+                yield Fault.NO_PRICE, f"row{place} has none, but it is {row.price!r}"
+        elif not abs(price - row.price) <= PRICE_TOLERANCE * (abs(row.price) or row.price_scale):
             yield Fault.PRICE, f"row{place} has {price!r}, not {row.price!r}"

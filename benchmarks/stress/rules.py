@@ -14,7 +14,7 @@ def _some(random, make, most=3):
     return [make() for _ in range(random.randint(2, most))]
 
 
-def _table(random, lower=0, upper=6, jumps=0):
+def table(random, lower=0, upper=6, jumps=0):
     inner = random.sample(range(lower + 1, upper), random.randint(1, min(3, upper - lower - 1)))
     places = [lower, *inner, upper]
     places = sorted(places + random.sample(places, jumps))
@@ -49,7 +49,7 @@ def _signed_curve(random):
     )
 
 
-def _jumping_line(random):
+def jumping_line(random):
     """Return a formula that is straight between whole numbers, and may jump at them."""
     a, b, at = random.randint(-4, 4), random.randint(-4, 4), random.randint(0, 6)
     rounded = f"{random.choice(['floor', 'ceil'])}((x - {at % 2})/{random.randint(1, 3)})"
@@ -82,7 +82,7 @@ def _spend(random, integer=0.2):
     upper = random.choice([4, 6, 6, lower or 2])
     curve = f"{ordinary_curve(random)} + {charge}"
     if random.random() < 0.2:
-        curve = _table(random)
+        curve = table(random)
     can_be_off = random.random() < 0.85 or lower == upper  # so that every term has some value
     return _term(curve, lower, upper, random.random() < integer, can_be_off)
 
@@ -97,7 +97,7 @@ def signed_switches(random):
 
     def term():
         lower, upper = random.choice([(-4, -1), (-4, 0), (-3, 3), (-2, 4), (1, 4), (0, 3)])
-        curve = _table(random, lower, upper) if random.random() < 0.2 else _signed_curve(random)
+        curve = table(random, lower, upper) if random.random() < 0.2 else _signed_curve(random)
         return _term(curve, lower, upper, random.random() < 0.3, random.random() < 0.8)
 
     case = Case(_some(random, term), [], None)
@@ -125,7 +125,7 @@ def steps(random):
     """Every budget falls exactly on jumps."""
 
     def term():
-        curve = _table(random, jumps=2) if random.random() < 0.3 else _jumping_line(random)
+        curve = table(random, jumps=2) if random.random() < 0.3 else jumping_line(random)
         flags = (random.random() < 0.2 for _ in range(2))
         return _term(curve, random.choice([0, 0, 1]), random.choice([4, 6]), *flags)
 
@@ -133,7 +133,7 @@ def steps(random):
     budget = _budget(random, terms, random.randint(0, 4 * len(terms)))
     case = enumerated(Case(terms, [budget], None))
     for _ in range(random.choice([0, 0, 1, 2])):
-        _pass_on(case, random.choice([0, 0, 1000]))
+        pass_on(case, random.choice([0, 0, 1000]))
     return case
 
 
@@ -153,11 +153,11 @@ def open_steps(random):
         case.add_term(Term("0*x", large, 2 * large), large)
         budget.coefficients[-1], budget.upper = exact(1), budget.upper + large
     else:
-        _pass_on(case, random.choice([0, 0, 1000]))
+        pass_on(case, random.choice([0, 0, 1000]))
     return case
 
 
-def _pass_on(case, offset):
+def pass_on(case, offset):
     """Let a new term carry the last row's sum, so that the limits are in a row with no jump."""
     last = case.rows[-1]
     total = dot(last.coefficients, case.witness) if case.witness else 0
@@ -204,7 +204,7 @@ def _row_curve(random, term):
     kink = f"{random.choice(['min', 'max'])}(2*x, {random.randint(1, 4)} + x/2)"
     cost = term.curve if isinstance(term.curve, str) else None
     return random.choice(
-        [ordinary_curve(random), _signed_curve(random), "x**2/4", kink, _table(random), cost, None]
+        [ordinary_curve(random), _signed_curve(random), "x**2/4", kink, table(random), cost, None]
     )
 
 
@@ -250,7 +250,7 @@ def whole_curved_rows(random):
 
     def exact_curve(random, term):
         plain = ["x**2", "x**3/4 - x**2", "abs(x - 2)", "min(x, 3)", "2**x", None]
-        return random.choice([*plain, _jumping_line(random)])
+        return random.choice([*plain, jumping_line(random)])
 
     _add_curved_row(random, case, ["equal"], exact_curve)
     if random.random() < 0.6:
@@ -331,7 +331,7 @@ def _returns(random, integer=0.15):
         spend = _spend(random, integer)
         spend.can_be_off &= random.random() < 0.6 or spend.lower == spend.upper
         if random.random() < 0.2:
-            spend.curve = random.choice([_jumping_curve(random), _table(random, jumps=1)])
+            spend.curve = random.choice([_jumping_curve(random), table(random, jumps=1)])
         spend.curve = multiplied(spend.curve, -1)
         spend.can_widen &= isinstance(spend.curve, str)
         return spend
@@ -375,11 +375,11 @@ def mixtures(random):
 
     def term():
         spend = _spend(random)
-        spend.curve = random.choice([spend.curve, _jumping_curve(random), _jumping_line(random)])
+        spend.curve = random.choice([spend.curve, _jumping_curve(random), jumping_line(random)])
         return spend
 
     def curve(random, term):
-        return random.choice([_row_curve(random, term), _jumping_line(random), "1 + x**2/4"])
+        return random.choice([_row_curve(random, term), jumping_line(random), "1 + x**2/4"])
 
     case = Case(_some(random, term), [], None)
     for _ in range(random.randint(1, 2)):

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 import plmodel as plm
-from stress import planted, rules, searched
+from stress import comparisons, jumps, planted, prices, rules, searched
 from stress.case import evaluated, multiplied
 from stress.disguises import disguised
-from stress.judge import Fault, is_left_open, judge
+from stress.judge import Fault, is_left_open, judge, lacks_price
 
 try:
     from plmodel.solving.form.routes import Route, forcing
@@ -40,11 +40,17 @@ _SERIES = (
         *(rules.targets, rules.edge_targets, rules.floors_on_return, rules.mixtures),
     ),
     (rules.open_steps,),
+    (
+        *(jumps.nested_steps, jumps.coincident_steps, jumps.limits_on_jumps),
+        *(comparisons.comparisons, comparisons.pyomo_comparisons),
+        *(prices.many_kinks, prices.faint_rows),
+    ),
 )
 FAMILIES = {family.__name__: family for series in _SERIES for family in series}
 _FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
 _NO_ANSWER = "x alone cannot tell|has no best value"  # what docs/rules.md says is refused
 _TIME_LIMIT = 5
+_MOST_SHOWN = 50  # values of x
 _LONG = 100  # ordinary steps in x
 _ROUTE_CHANCES = {"OWN_PROCESS": 0.03, "LINEAR_IN_OWN_PROCESS": 0.004}  # each model starts Python
 
@@ -55,6 +61,7 @@ class Outcome:
     faults: dict
     is_optimal: bool = False
     is_open: bool = False
+    lacks_price: bool = False
 
 
 def family_of(seed):
@@ -97,6 +104,8 @@ def _takes_knots(case):
 
 def options_of(seed, case):
     random, options = Random(f"options {seed}"), {"time_limit": _TIME_LIMIT}
+    if isinstance(case, prices.Knapsack):  # it is about prices, and one model of it all is slow
+        return options | random.choice([{}, {}, {"gap": 1e-2}, {"gap": 1e-6}])
     if random.random() < 0.5 or case.crowd:
         options["formulation"] = random.choice(_FORMULATIONS + ["lp"] * case.is_convex)
         # Drawn apart, so that other seeds keep their options. An older plmodel lacks it.
@@ -140,8 +149,17 @@ def _rules(case):
     return keywords
 
 
+def _curves(case):
+    if not isinstance(case, prices.Knapsack):
+        return [_as_curve(term.curve) for term in case.terms]
+    if case.is_tabled:
+        return [plm.Curve.from_points(x, y) for x, y in case.tables()]
+    formula, parameters = case.formula()
+    return [plm.Curve(formula, **parameters)]
+
+
 def as_problem(case):
-    curves = [_as_curve(term.curve) for term in case.terms]
+    curves = _curves(case)
     if case.crowd:
         curves.append(plm.Curve("cost*x", cost=np.full(case.crowd, case.sign * case.unit)))
     entries = np.array([row.coefficients for row in case.rows], dtype=float)
@@ -160,6 +178,14 @@ def as_problem(case):
     )
 
 
+def _solve(case, options):
+    if any(term.is_expression for term in case.terms):
+        from stress import pyomo_models  # an older plmodel has no Pyomo solver
+
+        return pyomo_models.solve(case, options)
+    return plm.solve(as_problem(case), **options)
+
+
 def run(seed, show=lambda text: None):
     """Solve and judge the seed's case. `show` is told everything on the way."""
     case, routes = case_of(seed), routes_of(seed)
@@ -168,24 +194,29 @@ def run(seed, show=lambda text: None):
     show(f"options: {options}, routes: {[route.name for route in routes]}")
     try:
         with forcing(*routes):
-            result = plm.solve(as_problem(case), **options)
-        prices = result.rows["price"].tolist()
+            result = _solve(case, options)
+        row_prices = result.rows["price"].tolist()
     except Exception as error:
         show(traceback.format_exc())
-        if isinstance(error, plm.InputError) and re.search(_NO_ANSWER, str(error)):
+        is_documented = not case.is_never_refused and re.search(_NO_ANSWER, str(error))
+        if isinstance(error, plm.InputError) and is_documented:
             return Outcome(seed, {}, is_open=True)
         fault = Fault.REFUSED if isinstance(error, plm.InputError) else Fault.CRASH
         return Outcome(seed, {fault: repr(error)})
-    x = None if result.x is None else result.x[: len(case.terms)].tolist()
-    show(f"{result}: {result.message}\n  x: {x}\n  prices: {prices}")
+    x = None if result.x is None else result.x[: min(len(case.terms), _MOST_SHOWN)].tolist()
+    show(f"{result}: {result.message}\n  x: {x}\n  prices: {row_prices}")
     faults = judge(case, options, result)
     # Prices and cores alone are not meant to close a small problem.
     may_stay_open = {"PRICES", "CORES_ONLY"} <= {route.name for route in routes}
     is_open = is_left_open(options, result) and not may_stay_open
-    return Outcome(seed, faults, result.status == "optimal", is_open)
+    is_optimal = result.status == "optimal"
+    return Outcome(seed, faults, is_optimal, is_open, lacks_price(case, options, result))
 
 
 def report(outcome):
     """Return a line for each fault."""
     name = f"seed {outcome.seed} ({family_of(outcome.seed)})"
-    return [f"{name}: {fault.value}: {evidence}" for fault, evidence in outcome.faults.items()]
+    return [
+        f"{'FALSE' if fault.is_false else 'weak '} {name}: {fault.value}: {evidence}"
+        for fault, evidence in outcome.faults.items()
+    ]

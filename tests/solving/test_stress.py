@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 from stress import trial
 from stress.case import Case, Row, Term
 from stress.judge import Fault, judge
@@ -37,6 +38,18 @@ def test_no_answer_is_false(family):
         ("steep_ends", 202),
         ("residue_limits", 226),
         ("s_curves_and_items", 7072),  # among a crowd of idle terms
+        ("nested_steps", 3000000),  # the closed side of a step of a step
+        ("nested_steps", 3000588),
+        ("coincident_steps", 3000078),  # a floor and a ceiling of x/0.3
+        ("coincident_steps", 3000092),  # x/12 underflows where x does not
+        ("limits_on_jumps", 3000443),  # a row's rounding, by way of a partner
+        ("limits_on_jumps", 3000464),
+        ("comparisons", 3000080),  # a row's tolerance, at a size of 1e6
+        ("pyomo_comparisons", 3000277),  # an equality test
+        ("pyomo_comparisons", 3000284),
+        ("many_kinks", 3000005),
+        ("many_kinks", 3000019),  # four budgets
+        ("faint_rows", 3000475),
     ],
 )
 def test_no_answer_is_false_on_seeds_known_to_be_hard(family, seed):
@@ -53,7 +66,7 @@ def test_a_disguised_witness_is_exactly_feasible_and_keeps_its_value(family):
             case, plain = case.spelled_out(), plain.spelled_out()
             assert not case.breaches(case.witness)
             value = case.sign * case.values(case.witness).sum() / case.unit
-            expected = plain.sign * plain.values(plain.witness).sum()
+            expected = plain.sign * plain.values(plain.witness).sum() / plain.unit
             assert value == pytest.approx(expected, rel=1e-10, abs=1e-10)
 
 
@@ -109,7 +122,12 @@ AT_ZERO = {"constant": -4, "objective": 0.0}
         ({"prices": [4.002, 5e-4]}, []),
         ({"prices": [4.01, 0]}, [Fault.PRICE]),
         ({"prices": [4, 0.01]}, [Fault.PRICE]),
-        ({"prices": [nan, 0]}, [Fault.PRICE]),
+        ({"prices": [nan, 0]}, [Fault.NO_PRICE]),
+        ({"prices": [nan, 0], "truth": {"may_lack_prices": True}}, []),
+        ({"prices": [5, 0], "truth": {"may_lack_prices": True}}, [Fault.PRICE]),
+        ({"prices": [5, 0], "status": "feasible"}, []),
+        ({"prices": [5, 0], "status": "feasible", "truth": {"is_convex": True}}, [Fault.PRICE]),
+        ({"loaded_objective": 104.0}, [Fault.OBJECTIVE]),
         ({"prices": [5, 0], "options": {"knots": 2}}, []),
         ({**NO_POINT, "status": "infeasible"}, [Fault.INFEASIBLE]),
         ({**NO_POINT, "status": "infeasible", "truth": {"witness": None}}, []),
@@ -143,6 +161,27 @@ def test_the_judge_knows_the_rules():
     far = Case([Term("sqrt(x)", 0, 4)], [], None, sign=-1, target=3, most=2)
     assert judged(far, None, None, "the most that can is 2.") == set()
     assert judged(far, None, None, "the most that can is 1.9.") == {Fault.MOST}
+    assert judged(far, None, None, "the most that was found is 2.") == set()
+    assert judged(far, None, None, "the most that was found is 1.9.") == {Fault.MOST}
+
+
+def test_the_report_tells_false_answers_from_weak_ones():
+    outcome = trial.Outcome(0, {Fault.BOUND: "", Fault.NO_SOLUTION: ""})
+    assert [line.split()[0] for line in trial.report(outcome)] == ["FALSE", "weak"]
+
+
+def test_a_knapsacks_planted_prices_are_those_of_its_linear_programme():
+    for case in map(trial.case_of, seeds("many_kinks", 3)):
+        matrix = np.array([row.coefficients for row in case.rows], dtype=float)
+        lengths, factor = np.diff(case.places), case.sign * case.unit
+        best = linprog(
+            case.slopes.ravel() / factor,
+            np.repeat(matrix, lengths.shape[1], axis=1),
+            [float(row.upper) for row in case.rows],
+            bounds=[(0, length) for length in lengths.ravel()],
+        )
+        assert factor * best.ineqlin.marginals == pytest.approx([row.price for row in case.rows])
+        assert factor * best.fun == pytest.approx(case.values(case.witness).sum())
 
 
 @pytest.mark.parametrize(
