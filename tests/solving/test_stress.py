@@ -38,6 +38,19 @@ def test_no_answer_is_false(family):
         ("steep_ends", 202),
         ("residue_limits", 226),
         ("s_curves_and_items", 7072),  # among a crowd of idle terms
+        ("convex", 2113),  # `lp` on sqrt(1 + x**2), whose bend is hard to enclose
+        ("degenerate", 4054),
+        ("convex", 4113),
+        ("implied_ranges", 1000946),  # a wall of 1e100 in the first box
+        ("implied_ranges", 1001082),
+        ("implied_ranges", 1001762),  # the best price cancels the slope of abs(x)
+        ("implied_ranges", 1001881),  # an overflow within 1 of zero
+        ("implied_ranges", 1003513),
+        ("convex_rows", 1002334),  # prices among a crowd of linear terms
+        ("barely_curved", 1001593),  # a repair that converges only linearly
+        ("barely_curved", 1003123),  # and one that needs every term to move
+        ("edge_targets", 1003329),  # prices and cores find no point
+        ("edge_targets", 1003890),
         ("nested_steps", 3000000),  # the closed side of a step of a step
         ("nested_steps", 3000588),
         ("coincident_steps", 3000078),  # a floor and a ceiling of x/0.3
