@@ -46,8 +46,8 @@ def loose_bounds(random, case):
         if not term.can_widen or term.upper == inf or random.random() < 0.4:
             continue
         if not any(_implies_upper(row, case.terms, place) for row in case.rows):
-            own = [int(other is term) for other in case.terms]
-            case.rows.append(Row(own, upper=term.upper))
+            selector = [int(other is term) for other in case.terms]
+            case.rows.append(Row(selector, upper=term.upper))
         term.upper += random.choice([10**3, 10**6, 10**9, 10**12, inf])
 
 
@@ -116,7 +116,7 @@ def sense(random, case):
 
 def order(random, case):
     places = random.sample(range(len(case.terms)), len(case.terms))
-    entries = [own for row in case.rows for own in (row.coefficients, row.curves)]
+    entries = [by_term for row in case.rows for by_term in (row.coefficients, row.curves)]
     for items in (case.terms, case.witness, *entries):
         if items:
             items[:] = [items[place] for place in places]
@@ -147,7 +147,10 @@ def disguised(random, case):
     # A crowd is slow, so it goes mostly to the few cases that are large enough to need branching.
     crowding = 0.3 if len(case.terms) >= 10 else 0.004
     for disguise, chance in (_CHANCES | {crowd: crowding}).items():
-        if random.random() < chance and not (case.has_goal and disguise in _NOT_WITH_GOALS):
+        is_skipped = disguise.__name__ in case.skips or (
+            case.has_goal and disguise in _NOT_WITH_GOALS
+        )
+        if random.random() < chance and not is_skipped:
             changed = deepcopy(case)
             disguise(random, changed)
             if _keeps_truth(changed):

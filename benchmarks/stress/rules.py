@@ -14,7 +14,7 @@ def _some(random, make, most=3):
     return [make() for _ in range(random.randint(2, most))]
 
 
-def _table(random, lower=0, upper=6, jumps=0):
+def table(random, lower=0, upper=6, jumps=0):
     inner = random.sample(range(lower + 1, upper), random.randint(1, min(3, upper - lower - 1)))
     places = [lower, *inner, upper]
     places = sorted(places + random.sample(places, jumps))
@@ -49,7 +49,7 @@ def _signed_curve(random):
     )
 
 
-def _jumping_line(random):
+def jumping_line(random):
     """Return a formula that is straight between whole numbers, and may jump at them."""
     a, b, at = random.randint(-4, 4), random.randint(-4, 4), random.randint(0, 6)
     rounded = f"{random.choice(['floor', 'ceil'])}((x - {at % 2})/{random.randint(1, 3)})"
@@ -82,7 +82,7 @@ def _spend(random, integer=0.2):
     upper = random.choice([4, 6, 6, lower or 2])
     curve = f"{ordinary_curve(random)} + {charge}"
     if random.random() < 0.2:
-        curve = _table(random)
+        curve = table(random)
     can_be_off = random.random() < 0.85 or lower == upper  # so that every term has some value
     return _term(curve, lower, upper, random.random() < integer, can_be_off)
 
@@ -97,7 +97,7 @@ def signed_switches(random):
 
     def term():
         lower, upper = random.choice([(-4, -1), (-4, 0), (-3, 3), (-2, 4), (1, 4), (0, 3)])
-        curve = _table(random, lower, upper) if random.random() < 0.2 else _signed_curve(random)
+        curve = table(random, lower, upper) if random.random() < 0.2 else _signed_curve(random)
         return _term(curve, lower, upper, random.random() < 0.3, random.random() < 0.8)
 
     case = Case(_some(random, term), [], None)
@@ -125,7 +125,7 @@ def steps(random):
     """Every budget falls exactly on jumps."""
 
     def term():
-        curve = _table(random, jumps=2) if random.random() < 0.3 else _jumping_line(random)
+        curve = table(random, jumps=2) if random.random() < 0.3 else jumping_line(random)
         flags = (random.random() < 0.2 for _ in range(2))
         return _term(curve, random.choice([0, 0, 1]), random.choice([4, 6]), *flags)
 
@@ -133,7 +133,7 @@ def steps(random):
     budget = _budget(random, terms, random.randint(0, 4 * len(terms)))
     case = enumerated(Case(terms, [budget], None))
     for _ in range(random.choice([0, 0, 1, 2])):
-        _pass_on(case, random.choice([0, 0, 1000]))
+        pass_on(case, random.choice([0, 0, 1000]))
     return case
 
 
@@ -153,17 +153,17 @@ def open_steps(random):
         case.add_term(Term("0*x", large, 2 * large), large)
         budget.coefficients[-1], budget.upper = exact(1), budget.upper + large
     else:
-        _pass_on(case, random.choice([0, 0, 1000]))
+        pass_on(case, random.choice([0, 0, 1000]))
     return case
 
 
-def _pass_on(case, offset):
+def pass_on(case, offset):
     """Let a new term carry the last row's sum, so that the limits are in a row with no jump."""
     last = case.rows[-1]
     total = dot(last.coefficients, case.witness) if case.witness else 0
     case.add_term(Term("0*x", -inf, inf), total + offset)
-    own = [0] * (len(case.terms) - 1) + [1]
-    case.rows.append(Row(own, last.lower + offset, last.upper + offset))
+    selector = [0] * (len(case.terms) - 1) + [1]
+    case.rows.append(Row(selector, last.lower + offset, last.upper + offset))
     last.coefficients[-1], last.lower, last.upper = exact(-1), exact(-offset), exact(-offset)
 
 
@@ -185,11 +185,11 @@ def convex_rows(random):
     case = Case([Term("x", 0.5, at + random.choice([1, 4, 10])) for at in x], [], x)
     slopes, prices = [], []
     for _ in range(random.randint(1, len(x) - 1)):
-        curves, own = zip(*(_convex_bend(random, at) for at in x), strict=True)
+        curves, curve_slopes = zip(*(_convex_bend(random, at) for at in x), strict=True)
         row = Row(coefficients(random, len(x)), curves=curves)
         prices.append(-random.choice([0, 0.5, 1, 3]))
         row.upper = exact(np.nextafter(float(sum(case.entries(row, x))), inf) + (not prices[-1]))
-        slopes.append(np.add(own, np.array(row.coefficients, dtype=float)))
+        slopes.append(np.add(curve_slopes, np.array(row.coefficients, dtype=float)))
         case.rows.append(row)
     for term, at, slope in zip(case.terms, x, np.dot(prices, slopes), strict=True):
         term.curve = f"{float(slope)!r}*x + {random.choice([0.5, 1, 3])}*(x - {at})**2"
@@ -202,9 +202,9 @@ def convex_rows(random):
 def _row_curve(random, term):
     """Return a curve for a term within 0 and 6: smooth, kinked, a table, its own, or none."""
     kink = f"{random.choice(['min', 'max'])}(2*x, {random.randint(1, 4)} + x/2)"
-    own = term.curve if isinstance(term.curve, str) else None
+    cost = term.curve if isinstance(term.curve, str) else None
     return random.choice(
-        [ordinary_curve(random), _signed_curve(random), "x**2/4", kink, _table(random), own, None]
+        [ordinary_curve(random), _signed_curve(random), "x**2/4", kink, table(random), cost, None]
     )
 
 
@@ -250,7 +250,7 @@ def whole_curved_rows(random):
 
     def exact_curve(random, term):
         plain = ["x**2", "x**3/4 - x**2", "abs(x - 2)", "min(x, 3)", "2**x", None]
-        return random.choice([*plain, _jumping_line(random)])
+        return random.choice([*plain, jumping_line(random)])
 
     _add_curved_row(random, case, ["equal"], exact_curve)
     if random.random() < 0.6:
@@ -328,13 +328,13 @@ def _returns(random, integer=0.15):
     """Return a problem that maximizes, with a budget or without."""
 
     def term():
-        own = _spend(random, integer)
-        own.can_be_off &= random.random() < 0.6 or own.lower == own.upper
+        spend = _spend(random, integer)
+        spend.can_be_off &= random.random() < 0.6 or spend.lower == spend.upper
         if random.random() < 0.2:
-            own.curve = random.choice([_jumping_curve(random), _table(random, jumps=1)])
-        own.curve = multiplied(own.curve, -1)
-        own.can_widen &= isinstance(own.curve, str)
-        return own
+            spend.curve = random.choice([_jumping_curve(random), table(random, jumps=1)])
+        spend.curve = multiplied(spend.curve, -1)
+        spend.can_widen &= isinstance(spend.curve, str)
+        return spend
 
     terms = _some(random, term)
     rows = [Row([1] * len(terms), upper=random.randint(6, 12))] * (random.random() < 0.5)
@@ -374,12 +374,12 @@ def mixtures(random):
     """On/off terms and jumps, in the objective and in rows with curves."""
 
     def term():
-        own = _spend(random)
-        own.curve = random.choice([own.curve, _jumping_curve(random), _jumping_line(random)])
-        return own
+        spend = _spend(random)
+        spend.curve = random.choice([spend.curve, _jumping_curve(random), jumping_line(random)])
+        return spend
 
     def curve(random, term):
-        return random.choice([_row_curve(random, term), _jumping_line(random), "1 + x**2/4"])
+        return random.choice([_row_curve(random, term), jumping_line(random), "1 + x**2/4"])
 
     case = Case(_some(random, term), [], None)
     for _ in range(random.randint(1, 2)):
