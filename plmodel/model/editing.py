@@ -25,7 +25,7 @@ def with_objective(
         _function=function,
         sense=sense,
         _reformulation=back,
-        _row_curves=curves and replace(curves, is_own=np.zeros_like(curves.is_own)),
+        _row_curves=curves and replace(curves, is_objective=np.zeros_like(curves.is_objective)),
     )
 
 
@@ -34,7 +34,7 @@ def has_total_value(problem: Problem, name: str) -> bool:
     curves = problem._row_curves
     if curves is None or name not in problem.row_names:
         return False
-    return bool(curves.is_own[curves.matrix[[problem.row_names.index(name)]].indices].any())
+    return bool(curves.is_objective[curves.matrix[[problem.row_names.index(name)]].indices].any())
 
 
 def with_row(problem: Problem, name: str, linear: Array, lower: float, upper: float) -> Problem:
@@ -72,7 +72,7 @@ def with_total_value(problem: Problem, name: str, rate: float, lower: float) -> 
     size = len(problem.names)
     problem = with_row(problem, name, np.full(size, -rate), lower, np.inf)
     curves = _with_objective_curves(problem)
-    in_objective = np.flatnonzero(curves.is_own)
+    in_objective = np.flatnonzero(curves.is_objective)
     places = np.full(size, len(problem.row_names) - 1), in_objective
     row = sparse.csr_array((np.ones(size), places), curves.matrix.shape)
     return problem._changed(_row_curves=replace(curves, matrix=curves.matrix + row))
@@ -82,7 +82,7 @@ def _with_objective_curves(problem: Problem) -> RowCurves:
     """Return the rows' curves, with each term's curve in the objective among them."""
     old, rows = problem._row_curves, len(problem.row_names)
     term = np.arange(len(problem.names))
-    term = term if old is None else np.setdiff1d(term, old.term[old.is_own])
+    term = term if old is None else np.setdiff1d(term, old.term[old.is_objective])
     definitions, function = problem._definitions.take(term), problem._function.take(term)
     new = RowCurves(term, definitions, function, sparse.csr_array((rows, len(term))), term >= 0)
     if old is None or not len(term):
@@ -94,5 +94,5 @@ def _with_objective_curves(problem: Problem) -> RowCurves:
         Definitions.join([old.definitions, definitions]).take(order),
         stack(parts).take(order),
         sparse.hstack([old.matrix, new.matrix], format="csr")[:, order],
-        np.append(old.is_own, new.is_own)[order],
+        np.append(old.is_objective, new.is_objective)[order],
     )

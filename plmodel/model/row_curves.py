@@ -73,7 +73,9 @@ class RowCurves:
     definitions: Definitions
     function: Function
     matrix: Any
-    is_own: Array  # marks the curves that are the same as their terms' curves in the objective
+    is_objective: (
+        Array  # marks the curves that are the same as their terms' curves in the objective
+    )
 
     @classmethod
     def of(cls, entries: Entries, objective: Definitions, rows: int, better: int) -> "RowCurves":
@@ -86,9 +88,13 @@ class RowCurves:
         )
         matrix = sparse.csr_array((entries.coefficient, (entries.row, column)), (rows, len(first)))
         matrix.eliminate_zeros()
-        is_own = labels[first] == labels[count + first]
+        is_objective = labels[first] == labels[count + first]
         return cls(
-            entries.term[first], entries.definitions.take(first), both.take(first), matrix, is_own
+            entries.term[first],
+            entries.definitions.take(first),
+            both.take(first),
+            matrix,
+            is_objective,
         )
 
     def by_term(self, values: Array, size: int) -> Any:

@@ -20,9 +20,9 @@ from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import Proven
 from plmodel.solving.driver.interpolation import deviations
 from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.phase_one import run
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import model_alone, to_the_gap
-from plmodel.solving.driver.target import run
 from plmodel.solving.form.conversion import as_columns
 from plmodel.solving.relaxation.given_knots import Knots
 from plmodel.solving.solve import (

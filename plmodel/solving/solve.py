@@ -16,9 +16,9 @@ from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import checked_formulation
 from plmodel.solving.certificate.certificate import Callback
 from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.phase_one import run
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
-from plmodel.solving.driver.target import run
 from plmodel.solving.tailoring.placing import check_alone, required_knots
 
 DEFAULT_TIME_LIMIT = 60.0

@@ -98,7 +98,7 @@ def _with_row_curves(form: Form, cost: Function, problem: Problem) -> Form:
     limited = np.where(entries.value > 0, has_limit, has_limit[::-1])
     is_limited = np.array([np.bincount(entries.term, flags, len(term)) > 0 for flags in limited])
     kept = np.flatnonzero(is_curved & is_limited.any(axis=0))
-    like_cost = -problem._better * curves.is_own[kept]
+    like_cost = -problem._better * curves.is_objective[kept]
     in_rows = _in_rows(function.take(kept), term[kept], is_limited[:, kept], like_cost, size)
     in_a_row = in_rows.is_argument[:size]
     costs = Relations.of_costs(cost, form.curved | in_a_row)
