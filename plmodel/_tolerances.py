@@ -31,7 +31,8 @@ MOST_NOISE = 1e-6  # the share of the objective that the rows' tolerance may be 
 
 # Prices.
 BINDING = 1e-7  # a row with less slack than this share of its terms' sizes is at its limit
-PRICE_PRECISION = 1e-5  # slopes agree with prices to this share, for prices that are right to 1e-3
+PRICE_PRECISION = 1e-5  # the share to which slopes are made to agree with prices
+PRICE_ACCURACY = 3e-4  # and to which they must, for prices that are promised to 1e-3
 KINK_DISTANCE = 1e-11  # a kink this near, as a share of x or of its rows, is at x
 KINK_JUMP = 1e-4  # one-sided slopes that differ by a smaller share are one slope
 

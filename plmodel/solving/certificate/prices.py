@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._tolerances import (
+    BINDING,
     KINK_DISTANCE,
     KINK_JUMP,
     PRICE_PRECISION,
@@ -88,10 +89,19 @@ class Slopes:
         )
         return fall, rise, self.rows.transposed_sizes @ np.abs(self.prices)
 
-    def agree(self) -> bool:
-        """Say whether every term is where the prices would have it."""
+    @quiet
+    def margins(self) -> Array:
+        """Return the share by which each term's worth can change before the term would move."""
         fall, rise, size = self._room()
-        return bool((np.minimum(fall, rise) >= -PRICE_PRECISION * size).all())
+        return np.nan_to_num(np.minimum(fall, rise) / size, posinf=np.inf, neginf=-np.inf)
+
+    def hold_at(self, form: Form, x: Array, precision: float = PRICE_PRECISION) -> bool:
+        """Check the optimality conditions: no term would move, and no priced row is slack."""
+        if (self.margins() < -precision).any():
+            return False
+        below, above = np.abs(form.to_limits(x))
+        off = np.where(self.prices > 0, below, np.where(self.prices < 0, above, form.violation(x)))
+        return bool((off <= BINDING * (form.rows.sizes @ np.abs(x)) + row_tolerance(form, x)).all())
 
     @quiet
     def for_one_more_unit(self) -> Array:

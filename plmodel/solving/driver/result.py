@@ -16,6 +16,7 @@ from plmodel.solving.certificate.prices import Slopes
 from plmodel.solving.relaxation.given_knots import as_table
 
 _ROWS_IN_A_NOTEBOOK = 20
+_PLAINLY_SLACK = 1e-3  # of a row's size; ten times the default gap
 _OWN_COLUMNS = ("name", "x", "value", "lower", "upper", "off")
 _SUMMARY = (
     *("status", "message", "sense", "objective", "bound", "gap", "certified"),
@@ -148,13 +149,15 @@ class Result:
             > 0
         )
         prices = np.where(movable | (prices != 0), prices, np.nan)
+        # A row with a little slack may owe that to the gap, and have a price at the optimum.
+        is_idle = np.where(movable, slack > _PLAINLY_SLACK * size, ~binding & ~np.isnan(slack))
         columns = {
             "activity": activity,
             "lower": problem.row_lower,
             "upper": problem.row_upper,
             "slack": np.where(slack <= CANCELLED * size, 0.0, slack),
             "binding": binding,
-            "price": np.where(binding | np.isnan(activity), prices, 0.0) + 0.0,
+            "price": np.where(is_idle & np.isnan(prices), 0.0, prices) + 0.0,
         }
         return pd.DataFrame(columns, index=pd.Index(problem.row_names, name="name", dtype=str))
 
