@@ -30,6 +30,8 @@ def test_no_answer_is_false(family):
     ("family", "seed"),
     [
         ("wide_integers", 120),
+        ("whole_curved_rows", 1000365),  # a whole number a hair before the start of a run
+        ("degenerate", 334),  # a term in no row, whose slope is never exactly 0
         ("wide_linear", 6301),  # knots over 1e9, of which a row leaves 3
         ("convex_rows", 1005224),
         ("convex_rows", 1000243),

@@ -16,6 +16,7 @@ from plmodel._tolerances import (
     BINDING,
     KINK_DISTANCE,
     KINK_JUMP,
+    PRICE_ACCURACY,
     PRICE_PRECISION,
     ROUNDING,
     TIGHT_TOLERANCE,
@@ -36,7 +37,7 @@ def local_size(form: Form, x: Array) -> Array:
     rows, span = form.rows, form.upper - form.lower
     sizes = (rows.sizes @ np.abs(x))[rows.row] / np.abs(rows.value)
     size = least(np.where(sizes > 0, sizes, np.inf), rows.term, len(x))
-    return np.minimum(np.where(size < np.inf, size, np.where(x != 0, np.abs(x), 1.0)), span)
+    return np.minimum(np.where(size < np.inf, size, np.maximum(np.abs(x), 1.0)), span)
 
 
 def kink_distance(size: Array, x: Array) -> Array:
@@ -95,9 +96,15 @@ class Slopes:
         fall, rise, size = self._room()
         return np.nan_to_num(np.minimum(fall, rise) / size, posinf=np.inf, neginf=-np.inf)
 
-    def hold_at(self, form: Form, x: Array, precision: float = PRICE_PRECISION) -> bool:
-        """Check the optimality conditions: no term would move, and no priced row is slack."""
-        if (self.margins() < -precision).any():
+    def hold_at(self, form: Form, x: Array, roughly: bool = False) -> bool:
+        """Check the optimality conditions: no term would move, and no priced row is slack.
+
+        They hold `roughly` if they hold well enough for the prices to be right.
+        """
+        would_move = self.margins() < -(PRICE_ACCURACY if roughly else PRICE_PRECISION)
+        if roughly:  # a term whose rows are all slack has no say in any price
+            would_move &= self.rows.transposed_sizes @ (self.at_lower | self.at_upper) > 0
+        if would_move.any():
             return False
         below, above = np.abs(form.to_limits(x))
         off = np.where(self.prices > 0, below, np.where(self.prices < 0, above, form.violation(x)))

@@ -7,7 +7,6 @@ prices match the terms' slopes, which is the Karush-Kuhn-Tucker condition.
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel._tolerances import PRICE_ACCURACY
 from plmodel.curves.shape.cells import Cells
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.prices import Slopes, kink_distance, local_size
@@ -28,7 +27,7 @@ def stationary(form: Form, runs: Cells, x: Array, clock: Clock) -> tuple[Array, 
     for share in _FIRST_RADII:
         found.append(_steps(form, runs, x, share, clock))
         point, slopes = found[-1]
-        if slopes is not None and slopes.hold_at(form, point, PRICE_ACCURACY):
+        if slopes is not None and slopes.hold_at(form, point, roughly=True):
             return point, slopes
     return found[0]
 

@@ -4,7 +4,6 @@ Prices that merely came with the incumbent, or with the bound, may be far from t
 reported only once they have been checked against every term's slopes.
 """
 
-from plmodel._tolerances import PRICE_ACCURACY
 from plmodel.curves.shape.cells import Cells
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.condensed import stationary_by_condensing
@@ -38,4 +37,4 @@ def final_prices(
         return None
     if may_move:
         certificate.offer(x)
-    return slopes if slopes is not None and slopes.hold_at(form, x, PRICE_ACCURACY) else None
+    return slopes if slopes is not None and slopes.hold_at(form, x, roughly=True) else None

@@ -10,6 +10,7 @@ from plmodel.curves.shape.jumps import subdomains
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.relations.table import Relations
+from plmodel.solving.form.relations.underestimators import pieces_of_runs
 from plmodel.solving.relaxation.domain import Domain
 
 
@@ -55,8 +56,7 @@ def analysed_again(domain: Domain, loose: Array) -> Domain:
     fresh = _by_relation(relations, halves)
     fresh = _runs_on(relations, fresh).renumber(fresh.term)
     kept = _by_relation(relations, cells[~loose])
-    run = runs.find(kept.term, kept.lo)
-    kept = Cells(kept.term, kept.lo, kept.hi, runs.sign[run], runs.slack[run])
+    kept = pieces_of_runs(runs, kept.term, kept.lo, kept.hi)
     new = _cut_at_runs(domain.form, Cells.gather([kept, fresh]))
     return new.with_cells(new.cells)
 

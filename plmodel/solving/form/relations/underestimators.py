@@ -99,6 +99,14 @@ def exact_between_integers(cells: Cells, whole: Array) -> Cells:
     return replace(cells, sign=sign, slack=np.where(exact, 0.0, cells.slack))
 
 
+def pieces_of_runs(runs: Cells, curve: Array, lo: Array, hi: Array) -> Cells:
+    """Return intervals of the curves, each with the sign and the slack of the run that it is in."""
+    # By the middle: an integer's cell may begin a hair before its run, at the whole number.
+    middle = lo / 2 + hi / 2
+    run = runs.find(curve, np.where(middle < hi, middle, lo))
+    return Cells(curve, lo, hi, runs.sign[run], runs.slack[run])
+
+
 @quiet
 def underestimate(
     function: Function, argument: Array, cells: Cells, runs: Cells, integer: Array
@@ -106,8 +114,7 @@ def underestimate(
     """Underestimate each curve on the cells of its `argument`, given its runs of one curvature."""
     curve, cell = items_of(cells.term, argument)
     lo, hi = cells.lo[cell], cells.hi[cell]
-    run = runs.find(curve, lo)
-    pieces = Cells(curve, lo, hi, runs.sign[run], runs.slack[run])
+    pieces = pieces_of_runs(runs, curve, lo, hi)
     pieces = exact_between_integers(pieces, integer[argument[curve]])
     shape = sandwich(function, pieces)
     depth = np.where(pieces.sign == CONVEX, shape.depth, 0.0)
