@@ -14,7 +14,7 @@ from plmodel.model.scenarios import Scenarios
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import checked_formulation
 from plmodel.solving.certificate.certificate import Callback
-from plmodel.solving.driver.job import Job, Memory
+from plmodel.solving.driver.job import Job, Memory, kept_to_time
 from plmodel.solving.driver.phase_one import run
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
@@ -118,7 +118,8 @@ class Prepared:
                 message = f"No value is in the range of {clash}."
                 return Result(self.problem, "infeasible", message, clock.elapsed, conflict=(clash,))
         problem = self.problem._changed(**arrays)
-        return run(Job(problem, clock, *self._options, callback, self._memory), self._stages)
+        job = partial(Job, problem, clock, *self._options, callback, self._memory)
+        return kept_to_time(problem, clock, lambda: run(job(), self._stages))
 
     def _copy(self) -> "Prepared":
         """Return one that starts with this one's memory, and can run beside it."""

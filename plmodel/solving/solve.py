@@ -15,7 +15,7 @@ from plmodel.model.reformulations.goals import with_goals
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import checked_formulation
 from plmodel.solving.certificate.certificate import Callback
-from plmodel.solving.driver.job import Job
+from plmodel.solving.driver.job import Job, kept_to_time
 from plmodel.solving.driver.phase_one import run
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
@@ -100,11 +100,10 @@ def solve(
     if given is not None:
         load_pyomo()
     clock = Clock(checked_time_limit(time_limit))
+    job = partial(Job, problem, clock, checked_gap(gap), formulation, solver, callback)
+    stages = to_the_gap if given is None else partial(with_fixed_knots, knots=given)
     with clock.catching_interrupt():
-        job = Job(problem, clock, checked_gap(gap), formulation, solver, callback)
-        if given is None:
-            return run(job, to_the_gap)
-        return run(job, partial(with_fixed_knots, knots=given))
+        return kept_to_time(problem, clock, lambda: run(job(), stages))
 
 
 def load_pyomo() -> None:

@@ -37,6 +37,7 @@ UNARY = {
     "(1/(1 + ({0})**2))": lambda u: 1 / (1 + u**2),
     "({0}/(2 + {0}))": lambda u: u / (2 + u),
     "log({0} + sqrt(({0})**2 + 1))": mpmath.asinh,
+    "sqrt(3 + 2*({})**2)": lambda u: mpmath.sqrt(3 + 2 * u**2),
     "({0}*log({0}))": lambda u: u * mpmath.log(u),
 }
 BINARY = {

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.repn import generate_standard_repn
 
 import plmodel as plm
 from plmodel.pyomo import true_values
@@ -198,3 +199,31 @@ def test_a_linear_model_is_left_alone_and_a_second_pass_adds_nothing():
 def test_bad_options(options, words):
     with pytest.raises(plm.InputError, match=words):
         PIECEWISE.apply_to(wavy(), **options)
+
+
+@pytest.mark.parametrize(("level", "optimum"), [(1, 10_000), (2, 5000)])
+def test_an_open_range_is_closed_with_the_ordered_sets_in_mind(level, optimum, tmp_path):
+    scip = pytest.importorskip("pyscipopt").Model()
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), bounds=(0, None))
+    m.cost = pyo.Objective(expr=sum(x**2 for x in m.x.values()))
+    m.need = pyo.Constraint(expr=sum(m.x.values()) >= 100)
+    m.few = pyo.SOSConstraint(var=m.x, sos=level)
+    PIECEWISE.create_using(m, knots=16, mode="relaxed").write(str(tmp_path / "m.lp"))
+    scip.hideOutput()
+    scip.readProblem(str(tmp_path / "m.lp"))
+    scip.optimize()
+    assert 0.95 * optimum < scip.getObjVal() <= optimum
+
+
+def test_a_variables_curves_get_the_knots_that_a_solve_gives_them():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 10))
+    m.cost = pyo.Objective(expr=pyo.exp(-m.x))
+    m.cap = pyo.Constraint(expr=pyo.exp(m.x - 9) <= 5)
+    copy = PIECEWISE.create_using(m, knots=3, formulation="sos2")
+    tie = generate_standard_repn(copy.plmodel_piecewise.on_knots["x"].body)
+    rows = {"row_curves": {0: {0: "exp(x - 9)"}}, "b": [5]}
+    knots = plm.solve(plm.Problem("exp(-x)", 0, 10, **rows, sense="minimize"), knots=3).knots["x"]
+    assert sorted(np.abs(tie.linear_coefs) * 10**0.5) == pytest.approx(sorted([1, *knots[1:]]))
+    assert knots[1] < 3 and knots[3] > 7  # where each curve bends, and not all in between

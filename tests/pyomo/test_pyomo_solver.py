@@ -230,3 +230,15 @@ def test_a_jump_that_pyomo_cannot_evaluate_is_not_taken_for_crossed():
     m = two(lambda m: pyo.ceil(m.a + (m.p - 2) * pyo.log(m.b)) - 0.9 * m.a, (0.5, 4))
     pyo.assert_optimal_termination(solve(m))
     assert m.a.value == 1 and m.b.value is None
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+@pytest.mark.parametrize("size", [1e5, 1e6, 1e8])
+def test_a_fee_on_a_comparison_that_always_holds_is_paid(size, domain):
+    m = pyo.ConcreteModel()
+    m.x, m.y = (pyo.Var(bounds=(0, k * size), domain=domain) for k in (1, 3))
+    m.need = pyo.Constraint(expr=m.x + m.y >= 2 * size)
+    m.cost = pyo.Objective(expr=pyo.Expr_if(m.x <= m.y, 100, 0) + (m.x + 2 * m.y) / size)
+    results = solve(m)
+    pyo.assert_optimal_termination(results)
+    assert [m.cost(), results.problem.lower_bound] == pytest.approx([103, 103], rel=1e-4)

@@ -1,5 +1,6 @@
 import itertools
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from support import assert_feasible, assert_proves, hard_network
 
 import plmodel as plm
 from plmodel.solving.certificate import dual_bound, milp_bound
+from plmodel.solving.driver import job
 from plmodel.solving.form.routes import Route, forcing
 
 # Walters and Sheble's three units with valve-point loading; the optimum at 850 MW is 8234.0717.
@@ -310,3 +312,15 @@ def test_compare_reports_unpolished_models_against_the_refined_solution():
 
 def test_compare_marks_a_row_that_was_cut_short():
     assert plm.compare(hard_network(), knots=6, methods="equal", time_limit=1)["hit_limit"].all()
+
+
+def test_a_pass_over_many_different_formulas_is_ended_once_it_overruns(patch):
+    curves = [f"floor(x/4) + sqrt(x){' + tanh(x)' * (k % 9)}{' - x' * (k // 9)}" for k in range(81)]
+    problem, ticks = plm.Problem(curves, 0, 9, sense="maximize"), itertools.count()
+    patch(time, "perf_counter", lambda: 10.0 * next(ticks))
+    finished = []
+    convert = job.standard_form
+    patch(job, "standard_form", lambda given: finished.append(convert(given)))
+    result = plm.solve(problem, time_limit=1)
+    assert (result.status, finished) == ("no_solution", [])
+    assert "time limit" in result.message

@@ -214,5 +214,6 @@ _SERIES: dict[str, Callable[..., Series]] = {
     "softplus": lambda u: _log(_plus_one(_exp(u))),
     "saturation": lambda u: u * _power(_plus_one(u), -1.0),
     "hill": lambda u, p, falling: _power(_plus_one(_power(u, p if falling else -p)), -1.0),
+    "hyperbola": lambda u: _power(_plus_one(_power(u, 2.0)), 0.5),
     "entropy": lambda u: u * _log(u),
 }

@@ -150,6 +150,22 @@ def _hill(u: Any, p: Any, falling: Any) -> Iterator[Any]:
     yield curvature
 
 
+def _hyperbola(u: Any) -> Iterator[Any]:
+    """Differentiate sqrt(1 + u**2). By the chain rule its bend is a difference that cancels."""
+    if isinstance(u, Interval):
+        size = abs(u)
+        yield (value := outward(np.hypot(1.0, size.lo), np.hypot(1.0, size.hi)))
+        yield outward(_sine_of_slope(u.lo), _sine_of_slope(u.hi))
+    else:
+        yield (value := np.hypot(1.0, u))
+        yield _sine_of_slope(u)
+    yield _raised(value, -3.0)
+
+
+def _sine_of_slope(u: Any) -> Any:
+    return np.where(np.isinf(u), np.sign(u), u / np.hypot(1.0, u))
+
+
 def _entropy(u: Any) -> Iterator[Any]:
     """Differentiate u * log(u), which is 0 at 0."""
     if isinstance(u, Interval):
@@ -178,5 +194,6 @@ RULES: dict[str, Rule] = {
     "softplus": _softplus,
     "saturation": _saturation,
     "hill": _hill,
+    "hyperbola": _hyperbola,
     "entropy": _entropy,
 }

@@ -6,6 +6,7 @@ shapes are recognised, up to constant factors and offsets, and become single ste
     logistic      exp(u) / (1 + exp(u))
     Hill          u**p / (1 + u**p), and saturation u / (1 + u)
     softplus      log(1 + exp(u))
+    hyperbola     sqrt(1 + u**2)
     arcsinh       log(u + sqrt(u**2 + 1))
     entropy       u * log(u)
 
@@ -52,6 +53,7 @@ class _Builder:
         self.steps: dict[int, Step] = {}
         self.constants: dict[int, Any] = {}
         self.known: dict[Any, int] = {"x": 0}
+        self.radicands: dict[int | None, int] = {}  # of the square roots that became hyperbolas
 
     def constant(self, value: Any) -> int:
         value = np.asarray(value, dtype=float)
@@ -194,6 +196,8 @@ class _Builder:
 
     def base_of(self, key: int | None, exponent: float) -> int | None:
         """Return u if the step is u**exponent."""
+        if exponent == 0.5 and key in self.radicands:
+            return self.radicands[key]
         operands = () if key is None else self.operands_of(key, "power")
         return operands[0] if operands and np.all(self.constants[operands[1]] == exponent) else None
 
@@ -211,6 +215,11 @@ class _Builder:
         if core and self.operands_of(core, "reciprocal") and _positive(a) and not np.any(b):
             inverse = self.step("divide", self.steps[core].operands[0], self.constant(a))
             return self.step("power", inverse, self.constant(-p))
+        squared = self.base_of(core, 2.0)
+        if squared is not None and np.all(p == 0.5) and _positive(a, b, a / b):
+            root = self.step("hyperbola", self.scaled(squared, np.sqrt(a / b)))
+            self.radicands[root] = self.scaled(base, 1 / b)
+            return self.scaled(root, np.sqrt(b))
         return self.step("power", base, exponent)
 
     def quotient(self, top: int, bottom: int) -> int:

@@ -8,6 +8,10 @@ from contextlib import contextmanager
 from typing import Any
 
 _GRACE = 0.3  # seconds past the limit in which a point may still be mended and priced
+_OVERRUN, _OVERRUN_SECONDS = (
+    0.1,
+    0.5,
+)  # a share of the limit, and more: then even that work is ended
 
 
 class Clock:
@@ -50,6 +54,11 @@ class Clock:
     def check(self) -> None:
         """Leave the work in hand if time is up."""
         if self.expired:
+            raise OutOfTime
+
+    def check_overrun(self) -> None:
+        """Leave the work in hand if time has been up for too long to finish it off."""
+        if self.elapsed > self.limit * (1 + _OVERRUN) + _OVERRUN_SECONDS:
             raise OutOfTime
 
     @contextmanager

@@ -63,7 +63,7 @@ class Certificate:
         self.width = np.where(np.isfinite(form.upper - form.lower), form.upper - form.lower, 1.0)
         self.x: Array | None = None
         self.prices: Array | None = None  # at x, if they came with it
-        self.value = np.inf
+        self.values, self.value = np.zeros(0), np.inf  # each column's cost at x, and their sum
         self.resolution = 0.0  # the absolute gap that stands in for the default relative one
         self.rounding = 0.0  # how far rounding can put a point too low
         self.violation = self.multipliers = np.zeros(form.rows.count)  # of x, and of the bound
@@ -123,8 +123,8 @@ class Certificate:
         values = self.form.values(point)
         if not -np.inf < values.sum() < self.value:
             return False
-        self.x, self.value, self.prices = point, float(values.sum()), None
-        self.resolution, self.rounding = resolution(self.form, point, values)
+        self.resolution, self.rounding = resolution(self.form, point, values)  # it can be stopped
+        self.x, self.values, self.value, self.prices = point, values, float(values.sum()), None
         self.violation = self.form.violation(point)
         self._report()
         return True

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
 from plmodel._errors import named
+from plmodel._stopping import stopped_by
 from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.certificate import Callback, Certificate
@@ -13,7 +14,7 @@ from plmodel.solving.certificate.conflict import Conflict, find_conflict
 from plmodel.solving.certificate.findings import Infeasible, Unbounded
 from plmodel.solving.driver.existence import decide
 from plmodel.solving.driver.result import Result
-from plmodel.solving.driver.verdict import Work, infeasible, outcome, unbounded
+from plmodel.solving.driver.verdict import Work, infeasible, out_of_time, outcome, unbounded
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.lagrangian.decomposition import DualEstimate
 from plmodel.solving.relaxation.analysis import Analysis
@@ -61,7 +62,8 @@ class Job:
                 return result
         for x in self.fallback if self.certificate.x is None else ():
             self.certificate.offer(x)
-        return outcome(self.problem, self.certificate, self.work)
+        with stopped_by(lambda: None):  # however late, a point that was found is returned
+            return outcome(self.problem, self.certificate, self.work)
 
     def _confirmed(self, finding: Infeasible | Unbounded) -> Result | None:
         """Check what a stage found against the problem as it was given."""
@@ -78,3 +80,15 @@ class Job:
         if not self.work.is_complete:
             certificate.doubt = "the rows can be met only just, if at all"
         return None
+
+
+def kept_to_time(problem: Problem, clock: Clock, solve: Callable[[], Result]) -> Result:
+    """Solve, but end any step that overruns, even one that is usually too quick to be watched.
+
+    One pass over thousands of different formulas can take seconds.
+    """
+    try:
+        with stopped_by(clock.check_overrun):
+            return solve()
+    except OutOfTime:
+        return out_of_time(problem, clock)

@@ -47,6 +47,12 @@ def unbounded(problem: Problem, terms: Array, clock: Clock) -> Result:
     return Result(problem, "unbounded", message, clock.elapsed)
 
 
+def out_of_time(problem: Problem, clock: Clock) -> Result:
+    """Report that the time ran out before there was anything to show."""
+    message = f"{OUT_OF_TIME} of {clock.limit:g} s, with no feasible point found."
+    return Result(problem, "no_solution", message, clock.elapsed)
+
+
 def outcome(problem: Problem, certificate: Certificate, work: Work) -> Result:
     """Report the incumbent and the dual bound, either of which may be missing."""
     form, sign, state = certificate.form, certificate.sign, certificate.progress()
@@ -64,18 +70,20 @@ def outcome(problem: Problem, certificate: Certificate, work: Work) -> Result:
     )
     if certificate.x is None:
         return result
+    x, model_objective = certificate.x[: len(problem.names)], None
+    values = sign * certificate.values[: len(x)]
+    if problem._reformulation.original(problem) is not problem:
+        values = problem._responses(x, 0)[0]
+    if work.lines is not None:
+        model_objective = sign * model_value(form, work.lines, certificate.x) + 0.0
     return replace(
         result,
         status="optimal" if certificate.is_closed else "feasible",
-        x=(x := certificate.x[: len(problem.names)]),
+        x=x,
         objective=state.objective,
         gap=state.gap,
-        model_objective=None
-        if work.lines is None
-        else sign * model_value(form, work.lines, certificate.x) + 0.0,
-        _values=problem._responses(x, 0)[0] + 0.0
-        if problem._reformulation.original(problem) is not problem
-        else sign * form.values(certificate.x)[: len(x)] + 0.0,
+        model_objective=model_objective,
+        _values=values + 0.0,
         _slopes=work.slopes,
     )
 

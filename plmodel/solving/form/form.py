@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from plmodel._arrays import Array, greatest, least
+from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._tolerances import BESIDE_A_JUMP, OPEN_SIDE, WHOLE
 from plmodel.curves.shape.cells import Cells
 from plmodel.solving.form.relations.table import Relations
@@ -81,6 +81,7 @@ class Form:
         """The point of the bounds that is nearest to zero."""
         return np.clip(0.0, self.lower, self.upper)
 
+    @quiet
     def values(self, x: Array) -> Array:
         """Return each column's cost."""
         values, costs = self.slope * np.where(self.curved, 0.0, x), self.relations.costs

@@ -1,10 +1,14 @@
 """A row's price is what one more unit of its limit changes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import regional
 
 import plmodel as plm
+from plmodel.solving.certificate.stationary import stationary
+from plmodel.solving.driver import final_prices
 
 
 def prices(curves, lower, upper, A, row_lower=None, row_upper=None, sense="minimize", **options):
@@ -65,3 +69,38 @@ def test_many_terms_against_a_difference():
     assert prices(curves, 0, upper, A, None, b, "maximize") == pytest.approx(
         differences, rel=1e-3, abs=1e-3
     )
+
+
+@pytest.mark.parametrize("smooth", [0, 3000])
+@pytest.mark.parametrize("size", [2500, 8000])
+def test_thousands_of_kinks_have_the_price_of_the_marginal_one(size, smooth):
+    """A kinked term takes its cap if its return is above the price, and a log takes v/price."""
+    random = np.random.default_rng(size)
+    w, cap, v = random.lognormal(0, 2, size), random.uniform(0.5, 5, size), random.random(smooth)
+    price = np.sort(w)[size // 3]
+    budget = cap[w > price].sum() + cap[w == price].sum() / 2 + (v / price).sum()
+    curves = [plm.Curve("w*min(x, h)", w=w, h=cap)]
+    curves += [plm.Curve("v*log(x)", v=v)] if smooth else []
+    found = prices(curves, 0, 10, np.ones((1, size + smooth)), None, budget, "maximize")
+    assert found == pytest.approx([price], rel=1e-3)
+
+
+def test_a_badly_scaled_curved_equality():
+    def solve(limit):
+        rows = {"row_curves": {0: ["2.08*x^3/(0.006^3 + x^3)", "1.32*exp(-(x - 8)^2)"]}}
+        rows |= {"row_lower": limit, "row_upper": limit}
+        problem = plm.Problem(["293*x", "2.86*(x/5)^2"], 0, [0.008, 7], **rows, sense="maximize")
+        return plm.solve(problem, gap=1e-9)
+
+    result, step = solve(1.5e-7), 1.5e-11
+    rate = (solve(1.5e-7 + step).objective - result.objective) / step
+    assert result.rows["price"].tolist() == pytest.approx([rate], rel=1e-3)
+
+
+def test_a_price_that_does_not_fit_the_slopes_is_withheld(patch):
+    def doubled(*arguments):
+        x, slopes = stationary(*arguments)
+        return x, replace(slopes, prices=2 * slopes.prices)
+
+    patch(final_prices, "stationary", doubled)
+    assert np.isnan(prices(["x**2", "2*x**2"], 0, 9, [[1, 1]], 3)).all()

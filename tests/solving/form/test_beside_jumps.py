@@ -1,0 +1,72 @@
+"""No point owes its side of a jump to a row's tolerance, and no side is lost to a margin."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import plmodel as plm
+
+
+def comparison(fee, size, forced, integer=False, through=0):
+    """d = x - y, by way of `through` more columns. The rows force x - y to be at least `forced`."""
+    count = 3 + through
+    chain = [[0] * (2 + k) + [1, -1] + [0] * (through - 1 - k) for k in range(through)]
+    return plm.Problem(
+        [f"x/{size}", f"x/{size}", *["0*x"] * through, fee],
+        [size, size] + [-size] * (count - 2),
+        [2 * size, 2 * size] + [size] * (count - 2),
+        A=[[1, -1] + [0] * (count - 2), [1, -1, -1] + [0] * through, *chain],
+        row_lower=[forced] + [0] * (count - 2),
+        row_upper=[None] + [0] * (count - 2),
+        integer=[integer] * 2 + [False] * (count - 2),
+        sense="minimize",
+    )
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 8), st.booleans(), st.integers(0, 2))
+def test_an_open_side_that_the_rows_only_touch_is_out_of_reach(digits, integer, through):
+    result = plm.solve(comparison("if(x < 0, 0, 100)", 10.0**digits, 0, integer, through))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(102, rel=1e-4))
+
+
+@pytest.mark.parametrize("through", [0, 1])
+@pytest.mark.parametrize("size", [1, 1e6, 1e9])
+def test_a_closed_side_is_not_reached_by_a_rows_tolerance(size, through):
+    result = plm.solve(comparison("if(x <= 0, 0, 100)", size, 5e-10 * size, through=through))
+    assert result.objective == pytest.approx(102, rel=1e-4)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("size", [1, 1e6, 1e9])
+def test_an_open_side_that_the_rows_allow_is_reached_visibly(size, integer):
+    result = plm.solve(comparison("if(x > 0, 0, 100)", size, 0, integer))
+    assert result.status == "optimal" and result.x[0] > result.x[1]
+    assert result.objective == pytest.approx(2 + integer / size, rel=1e-4)
+
+
+def test_the_rounding_of_a_curved_row_does_not_carry_a_term_over_a_jump():
+    rows = {"A": [[0, 1]], "row_curves": {0: {0: "x**2"}}, "b": [1e8 + 9]}
+    problem = plm.Problem(["if(x > 3, 0, 5)", "0*x"], [0, 1e8], [6, 2e8], **rows, sense="minimize")
+    assert plm.solve(problem, time_limit=5).objective == 5
+
+
+def test_a_bound_within_a_margin_is_kept():
+    problem = plm.Problem(["if(x >= 2, 5, 1)"], 2 - 1e-12, 3, sense="minimize")
+    result = plm.solve(problem)
+    assert (result.status, result.objective) == ("optimal", 1)
+
+
+def test_one_curves_margin_does_not_swallow_anothers_closed_end():
+    # Only at x = 1 is the cost low and the row met.
+    rows = {"row_curves": {0: {0: "if(x >= 1 + 1e-12, 0, 1) + if(x >= 1, 1, 0)"}}, "row_lower": 2}
+    result = plm.solve(plm.Problem(["if(x > 1, 9, 4)"], 0, 3, **rows, sense="minimize"))
+    assert (result.status, result.objective, result.x[0]) == ("optimal", 4, 1)
+
+
+def test_many_step_tariffs_are_still_closed_by_decomposition():
+    size = 600
+    curves = plm.Curve("w*log1p(x) - ceil(x/4)/3", w=[1 + k / size for k in range(size)])
+    problem = plm.Problem(curves, 0, 12, A=[[1] * size], b=[3.3 * size], sense="maximize")
+    result = plm.solve(problem)
+    assert (result.status, result.formulation) == ("optimal", "prices")
