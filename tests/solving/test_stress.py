@@ -30,6 +30,9 @@ def test_no_answer_is_false(family):
     ("family", "seed"),
     [
         ("wide_integers", 120),
+        ("comparisons", 3001158),  # one feasible point, on a jump
+        ("degenerate", 2234),  # a kink at 0, in a row that is all but empty
+        ("convex_rows", 1002215),  # a term whose slopes all vanish
         ("whole_curved_rows", 1000365),  # a whole number a hair before the start of a run
         ("degenerate", 334),  # a term in no row, whose slope is never exactly 0
         ("wide_linear", 6301),  # knots over 1e9, of which a row leaves 3

@@ -1,6 +1,6 @@
 """A scaled LP that can be changed and solved again, and whose answers are in the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,14 +52,16 @@ class LinearProgram:
 
     def solve(self, clock: Clock) -> LpSolution:
         """Minimize the cost."""
-        outcome = self.highs.run(clock)
-        if outcome.ending not in ("optimal", "limit") and not self.highs.is_mixed:
-            # The tight tolerance may be all that is wrong.
-            self.highs.solver.clearSolver()
-            self._set_tolerance(LP_TOLERANCE)
-            second = self.highs.run(clock)
-            outcome = outcome if second.ending == "failed" else second
-        return self._solution(outcome)
+        first = self._solution(self.highs.run(clock))
+        if first.ending in ("optimal", "limit") or self.highs.is_mixed:
+            return first
+        # The tight tolerance may be all that is wrong. If not, its ray is still worth checking.
+        self.highs.solver.clearSolver()
+        self._set_tolerance(LP_TOLERANCE)
+        second = self._solution(self.highs.run(clock))
+        if second.ending == "failed":
+            return first
+        return second if second.ray is not None else replace(second, ray=first.ray)
 
     def solve_changed(self, lo: Array, hi: Array, slope: Array, clock: Clock) -> LpSolution:
         """Give the first columns other bounds and slopes, and go on from the last basis."""

@@ -21,7 +21,7 @@ from plmodel.curves.kinds.stack import stack
 from plmodel.curves.shape.cells import Cells
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.prices import Slopes
-from plmodel.solving.certificate.stationary import stationary
+from plmodel.solving.certificate.stationary import split_at_corners, stationary
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.linearization import linearized
 from plmodel.solving.form.relations.table import Relations
@@ -31,6 +31,7 @@ _MOST_STEPS = 12  # the terms that change kind in one step are fewer in each
 _CORE, _CORE_PER_ROW = 100, 2  # terms that agree with the prices, but only just
 _MOST_CORE = 5000  # with more that disagree, the prices were not nearly right
 _MOST_ROWS = 400  # at their limits; each gets a dense column
+_NEAR_KINK = 1e-2  # of a run; a point that is within the gap can leave all its terms this far off
 _SHORT_MOVE = 0.1  # of the way to its run's end; a longer one is no step of first order
 
 
@@ -38,6 +39,9 @@ def stationary_by_condensing(
     form: Form, runs: Cells, x: Array, slopes: Slopes, clock: Clock
 ) -> tuple[Array, Slopes | None]:
     """Return the point and its slopes, or no slopes if the steps did not get there."""
+    runs = split_at_corners(form, runs)
+    x = form.snapped(_onto_near_kinks(form, runs, x, slopes))
+    slopes = Slopes.at(linearized(form, x, slopes.prices), x, slopes.prices)
     for _ in range(_MOST_STEPS):
         step = _step(linearized(form, x, slopes.prices), runs, x, slopes, clock)
         if step is None or clock.expired:
@@ -47,6 +51,16 @@ def stationary_by_condensing(
         if slopes.hold_at(form, x):
             return x, slopes
     return x, None
+
+
+def _onto_near_kinks(form: Form, runs: Cells, x: Array, slopes: Slopes) -> Array:
+    """Move each term that disagrees with the prices to the end of its run, if that is near."""
+    term, x = np.flatnonzero(form.curved & (slopes.margins() < -PRICE_PRECISION)), x.copy()
+    run = runs[runs.find(term, x[term])]
+    rises = (slopes.rows.transposed @ slopes.prices > slopes.right)[term]
+    end = np.where(rises, run.hi, run.lo)
+    x[term] = np.where(np.abs(end - x[term]) <= _NEAR_KINK * (run.hi - run.lo), end, x[term])
+    return x
 
 
 @quiet

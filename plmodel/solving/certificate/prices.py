@@ -35,7 +35,9 @@ _ROUNDS = 50  # of carrying a settled price on to the next row
 def local_size(form: Form, x: Array) -> Array:
     """Return a unit for each term that comes from the point, and so not from generous bounds."""
     rows, span = form.rows, form.upper - form.lower
-    sizes = (rows.sizes @ np.abs(x))[rows.row] / np.abs(rows.value)
+    row_size, limit = rows.sizes @ np.abs(x), np.abs([form.row_lower, form.row_upper]).min(axis=0)
+    row_size[row_size <= BINDING * limit] = 0.0  # a row that is all but empty says nothing of sizes
+    sizes = row_size[rows.row] / np.abs(rows.value)
     size = least(np.where(sizes > 0, sizes, np.inf), rows.term, len(x))
     return np.minimum(np.where(size < np.inf, size, np.maximum(np.abs(x), 1.0)), span)
 
@@ -102,13 +104,16 @@ class Slopes:
         They hold `roughly` if they hold well enough for the prices to be right.
         """
         would_move = self.margins() < -(PRICE_ACCURACY if roughly else PRICE_PRECISION)
-        if roughly:  # a term whose rows are all slack has no say in any price
-            would_move &= self.rows.transposed_sizes @ (self.at_lower | self.at_upper) > 0
+        rows, tolerance = self.rows, row_tolerance(form, x, ignores_jumps=True)
+        if roughly:  # a term has no say in any price unless it can move a row that is at its limit
+            moves = np.abs(rows.value) * (form.upper - form.lower)[rows.term] > tolerance[rows.row]
+            has_say = moves & (self.at_lower | self.at_upper)[rows.row]
+            would_move &= np.bincount(rows.term, has_say, len(x)) > 0
         if would_move.any():
             return False
         below, above = np.abs(form.to_limits(x))
         off = np.where(self.prices > 0, below, np.where(self.prices < 0, above, form.violation(x)))
-        return bool((off <= BINDING * (form.rows.sizes @ np.abs(x)) + row_tolerance(form, x)).all())
+        return bool((off <= BINDING * (form.rows.sizes @ np.abs(x)) + tolerance).all())
 
     @quiet
     def for_one_more_unit(self) -> Array:

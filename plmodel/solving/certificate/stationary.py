@@ -21,15 +21,19 @@ _FIRST_RADII = (1e-2, 1e-5)
 
 def stationary(form: Form, runs: Cells, x: Array, clock: Clock) -> tuple[Array, Slopes | None]:
     """Return the last point, and the prices and slopes there, which may still disagree."""
-    relation, corner = form.relations.function.corners()
-    runs = runs.split_terms(form.relations.argument[relation], corner)
-    found = []
+    runs, found = split_at_corners(form, runs), []
     for share in _FIRST_RADII:
         found.append(_steps(form, runs, x, share, clock))
         point, slopes = found[-1]
         if slopes is not None and slopes.hold_at(form, point, roughly=True):
             return point, slopes
     return found[0]
+
+
+def split_at_corners(form: Form, runs: Cells) -> Cells:
+    """Cut the runs at the kinks that lie inside them, as those of tables do."""
+    relation, corner = form.relations.function.corners()
+    return runs.split_terms(form.relations.argument[relation], corner)
 
 
 def _steps(

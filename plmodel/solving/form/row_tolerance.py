@@ -64,9 +64,14 @@ def clear_of_jumps(form: Form, x: Array) -> tuple[Array, Array]:
     excluded = form.excluded
     if not excluded.sign.any():
         return excluded.lo, excluded.hi
-    direct, indirect = _drift(form, x, _play_and_rounding(form, x)[1], CLEARANCE)
+    direct, indirect, by_curve = _drift(form, x, _play_and_rounding(form, x)[1])
+    span, size = form.upper - form.lower, np.fmax(np.nan_to_num(np.abs(x), posinf=0), 1.0)
+    margin = LEAST_CLEARANCE * direct
+    for drift, scale in ((indirect, size.max()), (by_curve, size)):
+        most = FEASIBILITY_IN_RANGE * np.minimum(span, scale)
+        margin = np.fmax(margin, np.minimum(CLEARANCE * drift, most))
     # A power of two does not change as the point moves a little to keep it.
-    margin = np.exp2(np.ceil(np.log2(np.fmax(LEAST_CLEARANCE * direct, indirect))))
+    margin = np.exp2(np.ceil(np.log2(margin)))
     margin = np.nan_to_num(margin, posinf=0.0)[excluded.term]
     return (
         np.minimum(excluded.lo, excluded.hi - margin * (excluded.sign < 0)),
@@ -103,29 +108,26 @@ def _can_drift(form: Form) -> Array:
     return ~form.integer & (form.lower < form.upper)
 
 
-def _drift(form: Form, x: Array, amount: Array, factor: float) -> tuple[Array, Array]:
+def _drift(form: Form, x: Array, amount: Array) -> tuple[Array, Array, Array]:
     """Return how far rows that are off by `amount` could move each column.
 
-    The first result counts its own rows alone. The second is for `factor` times the amount, and
-    follows other rows and curves too. That can overestimate widely, so it is capped.
+    The first result counts its own rows, the second other rows too, and the third its curves in
+    rows. The last two can be far too large.
     """
     rows, curves, size = form.rows, form.relations.definitions, len(x)
     below, above = form.to_limits(x)
     is_binding = np.minimum(-below, above) <= BINDING * (rows.sizes @ np.abs(x))
     entry = np.flatnonzero(is_binding[rows.row] & ~form.integer[rows.term])
     row, column, value = rows.row[entry], rows.term[entry], np.abs(rows.value[entry])
-    direct = drift = np.maximum(greatest(amount[row] / value, column, size), 0.0)
+    direct = indirect = np.maximum(greatest(amount[row] / value, column, size), 0.0)
     for _ in range(_ROWS_AWAY - 1):
-        passed_on = greatest(value * (drift * _can_drift(form))[column], row, rows.count)
-        drift = np.maximum(drift, greatest(passed_on[row] / value, column, size))
-    span, magnitude = form.upper - form.lower, np.abs(np.nan_to_num(x, posinf=0, neginf=0))
-    most = FEASIBILITY_IN_RANGE * np.minimum(span, max(magnitude.max(), 1.0))
-    drift = np.minimum(factor * drift, most)
+        passed_on = greatest(value * (indirect * _can_drift(form))[column], row, rows.count)
+        indirect = np.fmax(indirect, greatest(passed_on[row] / value, column, size))
+    by_curve = np.zeros(size)
     if len(curves):
-        by_curve = np.nan_to_num(drift[curves.column] / np.abs(curves.derivatives(x, 1)[1]))
-        most = FEASIBILITY_IN_RANGE * np.minimum(span, np.maximum(magnitude, 1.0))
-        drift = np.maximum(drift, np.minimum(greatest(by_curve, curves.argument, size), most))
-    return direct, drift
+        moves = np.nan_to_num(indirect[curves.column] / abs(curves.derivatives(x, 1)[1]), posinf=0)
+        by_curve = np.maximum(greatest(moves, curves.argument, size), 0.0)
+    return direct, indirect, by_curve
 
 
 def _is_beside_jump(form: Form, x: Array, rounding: Array) -> Array:
@@ -133,9 +135,9 @@ def _is_beside_jump(form: Form, x: Array, rounding: Array) -> Array:
     if not len(jumps):
         return np.zeros(size, dtype=bool)
     factor = LEAST_CLEARANCE * FEASIBILITY / ROUNDING  # from a row's rounding to all its tolerance
-    direct, indirect = _drift(form, x, rounding, factor)
+    drift = factor * np.fmax(*_drift(form, x, rounding)[1:])
     term, width = jumps.term, jumps.hi - jumps.lo
-    reach = np.fmax(np.fmax(factor * direct, indirect)[term], BESIDE_A_JUMP * width)
+    reach = np.fmax(drift[term], BESIDE_A_JUMP * width)
     is_near = (x[term] >= jumps.lo - reach) & (x[term] <= jumps.hi + reach)
     # Being off is like being at a bound, and earns the rows their ordinary tolerance.
     is_beside = (np.bincount(term, is_near, size) > 0) & ~(form.can_be_off & (x == 0))

@@ -17,6 +17,7 @@ from plmodel.solving.backends.linear_program import LpSolution
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.linearization import linearized
 from plmodel.solving.form.routes import Route
+from plmodel.solving.form.row_tolerance import is_beside_jump, row_tolerance
 from plmodel.solving.relaxation.segments import Segments, lp_along
 
 _ATTEMPTS = 3  # each mends what the solver's tolerance left of the one before
@@ -76,7 +77,7 @@ def _onto_rows(
     form: Form, x: Array, width: Array, is_wide: Array, clock: Clock, moves_all: bool = False
 ) -> LpSolution:
     """Look for the nearest point that meets the rows, in units as fine as x's excess."""
-    excess, form = form.excess(x), linearized(form, x)
+    given, excess, form = form, form.excess(x), linearized(form, x)
     rows, room = form.rows, np.minimum(x - form.lower, form.upper - x)
     term = np.flatnonzero(~form.integer & (form.lower < form.upper) & (width > 0))
     if Route.PARTIAL_REPAIR.is_taken(len(term)) and not moves_all:
@@ -92,6 +93,12 @@ def _onto_rows(
     zero, cost = np.zeros(len(term)), 1 / unit[term]
     moves = Segments(term, zero, np.minimum(form.upper - x, most)[term], cost)
     moves += Segments(term, np.maximum(form.lower - x, -most)[term], zero, -cost)
-    program = lp_along(form, x, moves, unit, whole=True)
+    centre = x
+    if is_beside_jump(given, x).any():
+        # The rows must hold to their rounding, which an LP can see only if x is left out of it.
+        limits = form.to_limits(x) + np.outer([-1, 1], row_tolerance(given, x) / 2)
+        centre, form = 0 * x, replace(form, row_lower=limits[0], row_upper=limits[1])
+    program = lp_along(form, centre, moves, unit, whole=True)
     program.highs.set(mip_max_nodes=_NODES)
-    return program.solve(clock)
+    lp = program.solve(clock)
+    return lp if lp.x is None else replace(lp, x=lp.x + (x - centre))
