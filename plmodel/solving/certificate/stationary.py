@@ -57,8 +57,7 @@ def _steps(
         x, distance, local = moved, np.abs(moved - x), linearized(form, moved, step.prices)
         slopes, size = Slopes.at(local, x, step.prices), local_size(local, x)
         finest = kink_distance(size, x)
-        is_met = not form.has_curved_rows or form.is_feasible(x)
-        if is_met and slopes.hold_at(form, x):
+        if slopes.hold_at(form, x) and (not form.has_curved_rows or form.is_feasible(x)):
             break
         if (radius <= finest * SHRINK).all():
             break
