@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from plmodel._arrays import Array
 from plmodel._errors import InputError, NamedError
 from plmodel.model.builder.sums import Sum
 from plmodel.model.problem import Problem
@@ -34,6 +36,20 @@ class Reading:
     @property
     def has_jumps(self) -> bool:
         return bool(self.steps)
+
+    def point(self) -> Array:
+        """Return the variables' values. One that has none is as near to 0 as its bounds allow."""
+        x = np.clip(0.0, self.problem.lower, self.problem.upper)
+        for column, variable in enumerate(self.variables):
+            if (
+                variable is not None
+                and variable.value is not None
+                and math.isfinite(variable.value)
+            ):
+                x[column] = variable.value
+        for column, parts in self.arguments.items():
+            x[column] = sum(coefficient * x[part] for part, coefficient in parts.items())
+        return x
 
 
 def read_model(model: Any) -> Reading:

@@ -21,13 +21,13 @@ from plmodel.solving.solve import checked_time_limit, solve
 
 logger = logging.getLogger("plmodel")
 
-_OPTIONS = ("gap", "time_limit", "knots", "method", "measure", "formulation", "solver")
+_OPTIONS = ("gap", "time_limit", "knots", "method", "measure", "formulation", "solver", "warmstart")
 _OTHER_NAMES = {
     "timelimit": "time_limit",
     **dict.fromkeys(("rel_gap", "mipgap", "mip_gap", "mip_rel_gap"), "gap"),
 }
-# Pyomo's scripts pass these to any solver. They concern files and starts, and we use neither.
-_WITHOUT_EFFECT = ("symbolic_solver_labels", "keepfiles", "report_timing", "warmstart")
+# Pyomo's scripts pass these to any solver. They concern files, and we use none.
+_WITHOUT_EFFECT = ("symbolic_solver_labels", "keepfiles", "report_timing")
 _LEAST_SECONDS = 1e-3  # for a solve whose time was used up by reading, so that it ends as usual
 
 
@@ -70,6 +70,7 @@ class Solver:
             If false, the point stays in the results, for ``model.solutions.load_from``.
         options : mapping, optional
             Options for this call alone. They may also be keywords, such as ``timelimit=10``.
+            With ``warmstart=True``, the variables' values are the `start` of `plmodel.solve`.
         suffixes : sequence of str
             With ``dual``, a solution that stays in the results has the duals too.
 
@@ -94,6 +95,8 @@ class Solver:
             _show(f"plmodel: {reading.problem!r}")
             _show(f"{'seconds':>8} {'objective':>16} {'bound':>16} {'gap':>10}")
         left = max(limit - (time.perf_counter() - start), _LEAST_SECONDS)
+        if chosen.pop("warmstart", False):
+            chosen["start"] = reading.point()
         with in_model_words(reading.variables, reading.nonlinear):
             result = solve(
                 reading.problem, time_limit=left, callback=_show_progress if tee else None, **chosen
@@ -126,8 +129,8 @@ class Solver:
         return True
 
     def warm_start_capable(self) -> bool:
-        """Return False: the variables' values are not used."""
-        return False
+        """Return True: with ``warmstart=True``, the variables' values are the start."""
+        return True
 
     def version(self) -> tuple[int, ...]:
         """Return plmodel's version."""

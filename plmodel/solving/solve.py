@@ -6,9 +6,12 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from plmodel._errors import InputError
+from plmodel._arrays import Array, as_vector
+from plmodel._errors import InputError, named, refuse
+from plmodel._labels import aligned
 from plmodel._tolerances import DEFAULT_GAP
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.goals import with_goals
@@ -38,6 +41,7 @@ def solve(
     callback: Callback | None = None,
     target: float | None = None,
     min_return: float | None = None,
+    start: ArrayLike | Mapping[str, float] | None = None,
 ) -> Result:
     """Solve a problem to a proven gap, or solve one piecewise model of it.
 
@@ -72,6 +76,9 @@ def solve(
         this. The objective is then that total x, and the new row is named ``target``.
     min_return : float, optional
         For a problem that maximizes: keep the total value at least this many times the total x.
+    start : array_like or mapping, optional
+        A value for each term, in order or by name. If it is feasible, the result is no worse. If
+        not, it is repaired where that can be done with its integer terms held still.
 
     Returns
     -------
@@ -99,11 +106,19 @@ def solve(
     given = None if knots is None else required_knots(problem, knots, method, measure, scenarios)
     if given is not None:
         load_pyomo()
+    point = None if start is None else _checked_start(problem, start)
     clock = Clock(checked_time_limit(time_limit))
-    job = partial(Job, problem, clock, checked_gap(gap), formulation, solver, callback)
+    job = partial(Job, problem, clock, checked_gap(gap), formulation, solver, callback, start=point)
     stages = to_the_gap if given is None else partial(with_fixed_knots, knots=given)
     with clock.catching_interrupt():
         return kept_to_time(problem, clock, lambda: run(job(), stages))
+
+
+def _checked_start(problem: Problem, start: Any) -> Array:
+    x = as_vector("start", aligned("start", start, problem.names), len(problem.names), "term")
+    with named(problem.names):
+        refuse(~np.isfinite(x), "its start is missing or not finite")
+    return x
 
 
 def load_pyomo() -> None:

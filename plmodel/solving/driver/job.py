@@ -41,12 +41,14 @@ class Job:
         solver: str = "highs",
         callback: Callback | None = None,
         memory: Memory | None = None,
+        start: Array | None = None,
     ) -> None:
         self.problem, self.clock, self.method = problem, clock, Method(formulation, solver)
-        self.memory = memory or Memory(Analysis())
+        self.memory, self.start = memory or Memory(Analysis()), start
         with named(problem.names):
             self.given = self.form = standard_form(problem)  # `form` gets its jumps later
         self.fallback: list[Array] = []  # points to return if the time runs out before any other
+        self.held: list[Array] = []  # the user's own, which compete with whatever is found
         sign = 1.0 if problem.sense == "minimize" else -1.0
         self.certificate, self.work = Certificate(self.form, clock, gap, sign, callback), Work()
 
@@ -60,7 +62,7 @@ class Job:
         except (Infeasible, Unbounded) as finding:
             if result := self._confirmed(finding):
                 return result
-        for x in self.fallback if self.certificate.x is None else ():
+        for x in self.held + (self.fallback if self.certificate.x is None else []):
             self.certificate.offer(x)
         with stopped_by(lambda: None):  # however late, a point that was found is returned
             return outcome(self.problem, self.certificate, self.work)

@@ -1,5 +1,6 @@
 """The two ways to solve, each as a list of stages. This is the place to start reading."""
 
+import logging
 from contextlib import suppress
 from dataclasses import replace
 
@@ -21,10 +22,13 @@ from plmodel.solving.form.form import Bounds
 from plmodel.solving.form.jumps import with_jumps
 from plmodel.solving.form.scaling import widths
 from plmodel.solving.heuristics.line_search import even_splits
+from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.lagrangian.decomposition import DualEstimate
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.given_knots import Knots, knotted_range
 from plmodel.solving.tightening.ends import analysed
+
+logger = logging.getLogger(__name__)
 
 _MOST_ANALYSED_AT_ONCE = 100  # curves; with more, have some point before the analysis begins
 _TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave time for the model
@@ -32,8 +36,9 @@ _TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave 
 
 def to_the_gap(job: Job) -> None:
     """Solve the nonlinear problem."""
-    _offer_current(job)
+    _hold_given_plans(job)
     implied = _find_ranges_and_jumps(job)
+    _offer_given_plans(job)
     _offer_even_splits(job, implied)
     domain = analysed(job.form, implied, job.clock, job.memory.analysis)
     _check_formulation(job, domain)
@@ -46,6 +51,7 @@ def to_the_gap(job: Job) -> None:
 
 def with_fixed_knots(job: Job, knots: Knots) -> None:
     """Solve one piecewise model, bound the nonlinear optimum, and price the rows."""
+    _hold_given_plans(job)
     implied = _find_ranges_and_jumps(job, knotted=True)
     job.fallback += even_splits(job.form, *implied)
     curves = _placed(job, knots, implied)
@@ -55,8 +61,8 @@ def with_fixed_knots(job: Job, knots: Knots) -> None:
         _bound_by_prices(job, implied, job.clock, piecewise.estimate)
     else:
         piecewise.by_one_model(_bound_beforehand(job, curves, implied))
-    if _offer_current(job):
-        job.work.ending += ", but the current plan is better and is kept"
+    if kept := _offer_given_plans(job):
+        job.work.ending += f", but the {kept} is better and is kept"
     job.work.slopes = piecewise.slopes()
     job.certificate.settle()
 
@@ -72,12 +78,28 @@ def model_alone(job: Job, knots: Knots) -> None:
         piecewise.by_one_model(np.inf)
 
 
-def _offer_current(job: Job) -> bool:
-    current = job.problem.current
-    if current is None:
-        return False
-    current = as_columns(job.form, current)
-    return job.form.is_feasible(current) and job.certificate.offer(current)
+def _hold_given_plans(job: Job) -> None:
+    """Keep them for a solve that ends early. They are offered only once the jumps are known."""
+    plans = (as_columns(job.form, x) for x in (job.problem.current, job.start) if x is not None)
+    job.held = list(filter(job.form.is_feasible, plans))
+
+
+def _offer_given_plans(job: Job) -> str | None:
+    """Offer the current plan if it is feasible, and the start. Name the one that is kept."""
+    form, certificate, kept = job.form, job.certificate, None
+    if job.problem.current is not None:
+        current = as_columns(form, job.problem.current)
+        kept = "current plan" if form.is_feasible(current) and certificate.offer(current) else None
+    if job.start is not None:
+        start = repaired(
+            form, as_columns(form, job.start), certificate.width, job.clock.with_grace()
+        )
+        if start is None:
+            logger.warning("The start is not used: it is not feasible, and could not be repaired.")
+        elif certificate.offer(start):
+            kept = "start"
+    job.held = []
+    return kept
 
 
 def _offer_even_splits(job: Job, implied: Bounds) -> None:

@@ -3,7 +3,8 @@
 A solver's point meets the rows only to its tolerance, in its units, and with polylines in place of
 the curves. So the point is moved the least distance, in the 1-norm, that makes it meet the
 linearized rows. That LP is scaled to the size of the violation, which puts the solver's tolerance
-far below ours. With curves in the rows the step is repeated, which is Newton's method.
+far below ours. With curves in the rows the step is repeated, which is Newton's method. What
+is too small for any LP is left to substitution.
 """
 
 from dataclasses import replace
@@ -11,13 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel._tolerances import CANCELLED, RESIDUE, WIDEST_INTEGER
+from plmodel._tolerances import CANCELLED, LP_TOLERANCE, RESIDUE, WIDEST_INTEGER
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.linear_program import LpSolution
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.linearization import linearized
 from plmodel.solving.form.routes import Route
 from plmodel.solving.form.row_tolerance import is_beside_jump, row_tolerance
+from plmodel.solving.heuristics.substitution import substituted
 from plmodel.solving.relaxation.segments import Segments, lp_along
 
 _ATTEMPTS = 3  # each mends what the solver's tolerance left of the one before
@@ -50,7 +52,12 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
         cleaned = _onto_ends(form, np.where(np.abs(x) <= noise, 0.0, x), noise)
         if form.is_feasible(cleaned):
             return cleaned
-        before, violation = violation, form.excess(x).sum()
+        excess = form.excess(x)
+        if (excess <= LP_TOLERANCE * (form.rows.sizes @ width)).all():
+            computed = substituted(form, x, width)
+            if computed is not None and form.is_feasible(computed):
+                return computed
+        before, violation = violation, excess.sum()
         if attempt >= attempts and not (form.has_curved_rows and violation < _CONVERGING * before):
             break
         # If the terms with most room have not mended the rows by now, it may take the others.
