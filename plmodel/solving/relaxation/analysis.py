@@ -1,5 +1,7 @@
 """The first domain of a form: its curves, cut into runs on which they are convex or concave."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from plmodel._arrays import Array, items_of
@@ -58,7 +60,7 @@ def analysed_again(domain: Domain, loose: Array) -> Domain:
     kept = _by_relation(relations, cells[~loose])
     kept = pieces_of_runs(runs, kept.term, kept.lo, kept.hi)
     new = _cut_at_runs(domain.form, Cells.gather([kept, fresh]))
-    return new.with_cells(new.cells)
+    return replace(new, lazy=domain.lazy).with_cells(new.cells)
 
 
 def _by_relation(relations: Relations, cells: Cells) -> Cells:

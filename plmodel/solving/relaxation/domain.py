@@ -34,6 +34,7 @@ class Domain:
     form: Form
     cells: Cells = field(default_factory=Cells.none)
     runs: Cells = field(default_factory=Cells.none)
+    lazy: Array | None = None  # marks the relations that `search/lazy_sides.py` has relaxed
 
     @classmethod
     def linear(cls, form: Form) -> "Domain":
@@ -54,7 +55,10 @@ class Domain:
 
     @cached_property
     def under(self) -> Underestimators:
-        return self.form.relations.underestimators(self.cells, self.runs, self.form.integer)
+        under = self.form.relations.underestimators(self.cells, self.runs, self.form.integer)
+        if self.lazy is None:
+            return under
+        return replace(under, sign=under.sign * ~self.lazy[under.curve])  # so it asks for no knots
 
     @property
     def polylines(self) -> SharedLines:
@@ -92,7 +96,8 @@ class Domain:
 
     def shortfalls(self, x: Array) -> Array:
         """Return how far each relation's underestimator is below its curve at a point."""
-        return self.form.relations.shortfalls(self.under, self.cells, x)
+        shortfalls = self.form.relations.shortfalls(self.under, self.cells, x)
+        return shortfalls if self.lazy is None else np.where(self.lazy, 0.0, shortfalls)
 
     def with_cells(self, cells: Cells) -> "Domain":
         """Take other cells, with whole ends for integers, and bounds to match."""
@@ -100,7 +105,7 @@ class Domain:
         cells = with_whole_ends(cells, form.integer)
         lower = np.where(form.curved, least(cells.lo, cells.term, size), form.lower)
         upper = np.where(form.curved, greatest(cells.hi, cells.term, size), form.upper)
-        return Domain(form.with_bounds(lower, upper), cells, self.runs)
+        return Domain(form.with_bounds(lower, upper), cells, self.runs, self.lazy)
 
     def with_cell_ends(self, lo: Array, hi: Array) -> "Domain":
         """Shorten the cells, and drop those whose ends cross."""

@@ -21,6 +21,7 @@ from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.lp import lp_relaxation
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.first_knots import with_first_knots
+from plmodel.solving.search.lazy_sides import with_lazy_sides, woken_by_prices
 from plmodel.solving.search.primal import UNNOTICED, Primal
 from plmodel.solving.search.sharpening import allowed_error, coarse_cells, loose_cells
 from plmodel.solving.tightening.obbt import obbt
@@ -29,6 +30,7 @@ from plmodel.solving.tightening.reduced_cost import pruned
 
 _MOST_ROUNDS = 40  # in a row; they nearly always stop paying long before
 _PAYING = 0.85  # a round pays if it leaves less than this share of the gap
+_RISING = 0.01  # with no incumbent, it pays if it raises the bound by this share
 _MOST_RUNS_UNPRICED = 1000  # with more, the first LP may outlast the time limit
 _MOST_OBBT_WORK = 100_000  # LPs times their size
 _NO_ROOM = 1e-3  # of a range; the incumbent is this near an end, so that end cannot move
@@ -56,17 +58,32 @@ class LpRounds:
         """Make rounds for as long as they pay."""
         certificate = self.certificate
         if self.is_fresh and not self.domain.is_empty:
-            self.domain = through_curves(with_first_knots(through_curves(self.domain)))
+            self.domain = through_curves(
+                with_first_knots(through_curves(with_lazy_sides(self.domain)))
+            )
         if self.domain.is_empty or (self.is_fresh and has_no_multiple(self.domain.form)):
             raise Infeasible
         if self.is_fresh and len(self.primal.runs) > _MOST_RUNS_UNPRICED:
             certificate.prove(lagrangian_at(self.domain, self.prices).bound)
         for _ in range(_MOST_ROUNDS):
-            before = certificate.difference
+            before, bound = certificate.difference, certificate.bound
             if certificate.clock.expired or not self._round():
                 break
-            if not certificate.difference < _PAYING * before and not (with_obbt and self._obbt()):
+            if certificate.x is None:
+                pays = self._pays_without_incumbent(bound)
+            else:
+                pays = certificate.difference < _PAYING * before or (with_obbt and self._obbt())
+            if not pays:
                 break
+
+    def _pays_without_incumbent(self, last_bound: float) -> bool:
+        """With no gap to measure, go on while the bound rises. Then try the heuristics again."""
+        certificate = self.certificate
+        if certificate.bound - last_bound > _RISING * abs(certificate.bound):
+            return True
+        if self.x is not None and certificate.bound > last_bound:
+            self.improve(self.x)
+        return certificate.x is not None
 
     def _round(self) -> bool:
         """Solve one LP and use its solution. Return whether there is more to do."""
@@ -88,6 +105,7 @@ class LpRounds:
             return False
         least_error = np.zeros(len(lp.x))
         least_error[domain.indicators.term] = np.inf  # such an x is a mix of off and on
+        domain = woken_by_prices(domain, self.prices)
         finer = new_knots.at_point(domain, lp.x, least_error, convex_only=True)
         self.domain = new_knots.at_minimizers(finer, self.prices)
         lagrangian = lagrangian_at(self.domain, self.prices)

@@ -18,6 +18,7 @@ from plmodel.solving.form.routes import Route
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.milp import build_milp
 from plmodel.solving.relaxation.perspective import exact_when_off
+from plmodel.solving.search.lazy_sides import relaxed_polylines
 
 # A model is solved to the looser of these shares: of the gap tolerance, and of the present gap.
 _MODEL_GAP_IN_TOLERANCE, _MODEL_GAP_IN_GAP = 0.5, 0.02
@@ -40,7 +41,7 @@ def milp_relaxation(
     domain: Domain, method: Method, accuracy: float, likely: Array | None, classes: Array
 ) -> Milp:
     """Write the model of the underestimators on a domain."""
-    form, curves, indicators = domain.form, domain.polylines, domain.indicators
+    form, curves, indicators = domain.form, relaxed_polylines(domain), domain.indicators
     return build_milp(
         exact_when_off(form, curves.knots, indicators),
         curves,

@@ -5,6 +5,7 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.heuristics.local_search import local_optimum
+from plmodel.solving.heuristics.substitution import substituted
 from plmodel.solving.relaxation.domain import Domain
 
 UNNOTICED = 0.02  # of the gap tolerance; a change in the objective that makes no odds
@@ -24,6 +25,8 @@ class Primal:
         certificate, form, clock = self.certificate, self.certificate.form, self.certificate.clock
         if not form.has_curved_rows or clock.expired:  # else repair is as much work as the search
             certificate.offer(x)
+        else:
+            self._offer_computed(x)
         if clock.expired:
             return x
         enough = UNNOTICED * min(certificate.gap_tolerance, certificate.difference)
@@ -36,3 +39,10 @@ class Primal:
             weights = form.relations.weights(form.rows.transposed @ prices, of_cost=0.0)
             self.weights = np.where(weights > 0, weights, self.weights)
         return better
+
+    def _offer_computed(self, x: Array) -> None:
+        """Offer x, if linear terms can take up what its true curves break the rows by."""
+        form = self.certificate.form
+        point = substituted(form, form.snapped(x), self.width)
+        if point is not None and form.is_feasible(point):
+            self.certificate.offer(point)

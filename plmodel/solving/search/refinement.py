@@ -21,6 +21,7 @@ from plmodel.solving.form.symmetry import in_falling_order, symmetry_classes
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.fine_cells import with_fine_cells
+from plmodel.solving.search.lazy_sides import woken_by_point
 from plmodel.solving.search.lp_rounds import LpRounds
 from plmodel.solving.search.milp_round import Method, milp_relaxation, options_for
 from plmodel.solving.search.spatial import SpatialSearch
@@ -117,11 +118,12 @@ class Refinement(LpRounds):
         if outcome.values is None:
             return False
         self.x = model.point(outcome.values)
-        x = form.snapped(self.x)
+        x, self.domain = form.snapped(self.x), woken_by_point(domain, self.x)
         local_optimum = self.improve(x)
         if self.models == 1 and form.is_plain and not form.is_feasible(x):
             self._look_more_closely(model, options, form.values(x).sum())
-        return self._add_knots(x, local_optimum, worth if worth < np.inf else 0.0)
+        has_woken = self.domain is not domain
+        return self._add_knots(x, local_optimum, worth if worth < np.inf else 0.0) or has_woken
 
     def _look_more_closely(self, model: Milp, options: MilpOptions, value: float) -> None:
         """If a point owed its value to the solver's tolerance, ask for one that does not."""
