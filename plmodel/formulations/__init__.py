@@ -8,6 +8,7 @@ from plmodel._arrays import Array
 from plmodel._errors import refuse
 from plmodel.formulations.blocks import Blocks, Graph
 from plmodel.formulations.convex_runs import convex_runs
+from plmodel.formulations.enumeration import enumeration
 from plmodel.formulations.incremental import incremental, lp
 from plmodel.formulations.logarithmic import logarithmic
 from plmodel.formulations.multiple_choice import multiple_choice
@@ -17,6 +18,7 @@ from plmodel.formulations.zig_zag import zig_zag
 
 SOS2_WITH_BINARIES = "sos2 (encoded with binaries)"
 HULL = "hull"  # any mix of the vertices, which is a relaxation
+ENUMERATION = "enumeration"
 
 FORMULATIONS: dict[str, Callable[[Blocks, Polylines], Graph]] = {
     "lp": lp,
@@ -28,8 +30,10 @@ FORMULATIONS: dict[str, Callable[[Blocks, Polylines], Graph]] = {
     "logarithmic": logarithmic,
     "zig-zag": zig_zag,
     HULL: weights,
+    ENUMERATION: enumeration,
 }
-CHOICES = ("auto", *(name for name in FORMULATIONS if name not in (SOS2_WITH_BINARIES, HULL)))
+_INTERNAL = (SOS2_WITH_BINARIES, HULL, ENUMERATION)
+CHOICES = ("auto", *(name for name in FORMULATIONS if name not in _INTERNAL))
 _MOST_PEAKS = 15  # on one term; with more, a binary for each is slower than a code
 ONE_SIDED = ("lp", "convex-runs")  # they rely on the value being pushed down
 

@@ -38,11 +38,12 @@ class Graph(NamedTuple):
 
 
 class Thresholds(NamedTuple):
-    """Binaries that are 1 where the term's x is at least the threshold."""
+    """Binaries that are 1 where the term's x is at least the threshold, and below the limit."""
 
     term: Array
     columns: Array
     threshold: Array
+    limit: Array | float = np.inf
 
 
 @dataclass

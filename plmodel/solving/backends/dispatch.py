@@ -14,8 +14,8 @@ from plmodel.solving.backends.interfaces import takes_ordered_sets
 from plmodel.solving.backends.model import Milp
 from plmodel.solving.form.routes import Route
 
-# Refinement brings its own good points, so the solver's time is better spent on the bound.
-_PROVING = {
+# Refinement brings its own good points, so the solver's time is better spent on branching.
+BRANCHING_ONLY = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -68,7 +68,7 @@ def solve_round(model: Milp, solver: str, clock: Clock, goal: MilpOptions) -> Ou
     """Solve one round of refinement."""
     if solver != "highs":
         return solve_fixed(model, solver, clock, goal)
-    return solve_directly(model, clock, goal, **({} if goal.is_thorough else _PROVING))
+    return solve_directly(model, clock, goal, **({} if goal.is_thorough else BRANCHING_ONLY))
 
 
 def solve_directly(model: Milp, clock: Clock, goal: MilpOptions, **options: object) -> Outcome:

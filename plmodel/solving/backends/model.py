@@ -91,6 +91,7 @@ class Milp:
             u = (start - self.scaling.origin) / np.where(width > 0, width, 1.0)
             whole = np.flatnonzero(terms.integer)
             known = [(whole, np.clip(u, terms.lower, terms.upper)[whole])]
-            known += [(b.columns, u[b.term] >= b.threshold) for b in self.blocks.thresholds]
+            for term, columns, threshold, limit in self.blocks.thresholds:
+                known.append((columns, (u[term] >= threshold) & (u[term] < limit)))
             highs.suggest(*map(np.concatenate, zip(*known, strict=True)))
         return highs

@@ -12,9 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from plmodel._arrays import Array, greatest, is_last, least
+from plmodel._arrays import Array, greatest, is_first, is_last, least
 from plmodel._tolerances import MIP_TOLERANCE, RESIDUE, TIGHT_TOLERANCE, WIDEST_INTEGER
-from plmodel.formulations import HULL, choose
+from plmodel.formulations import ENUMERATION, HULL, choose
 from plmodel.formulations.assembly import Assembly, SharedLines, assemble
 from plmodel.formulations.blocks import Blocks, count
 from plmodel.formulations.polylines import Polylines
@@ -127,6 +127,11 @@ def _put_curves(
     has_indicator = np.isin(np.arange(size), indicators.term if indicators else ())
     chosen = choose(scaled, formulation, size, None if indicators is None else has_indicator)
     chosen = {name: terms & moves for name, terms in chosen.items()}
+    is_enumerated = np.zeros(size, dtype=bool)
+    if indicators is not None and formulation == "auto":
+        is_enumerated = moves & ~chosen["lp"] & _has_knots_on_all_values(form, knots)
+        chosen = {name: terms & ~is_enumerated for name, terms in chosen.items()}
+        chosen[ENUMERATION] = is_enumerated
     # Underestimators have many vertices that are no corners. A curve can do without those, unless
     # it shares its columns with another.
     is_apart = np.zeros(size, dtype=bool)
@@ -134,7 +139,7 @@ def _put_curves(
         in_rows = np.bincount(form.relations.in_rows.argument, minlength=size)
         is_apart = np.bincount(knots.term, scaled.peaks() | knots.after_hole, size) == 0
         is_apart &= (in_rows <= _MOST_CURVES_BY_PIECES) & ~has_indicator
-        is_apart |= in_rows == 0
+        is_apart = (is_apart | (in_rows == 0)) & ~is_enumerated
     term, row = np.flatnonzero(form.curved & moves), np.zeros(size, dtype=int)
     row[term] = blocks.rows("link", term, 0.0, 0.0, single=True)
     blocks.put(row[term], term, -1.0)
@@ -144,6 +149,13 @@ def _put_curves(
     units = scale.origin, scale.width
     put_auxiliary_rows(blocks, assembly, form.relations, curves, units, is_apart)
     return assembly, chosen
+
+
+def _has_knots_on_all_values(form: Form, knots: Polylines) -> Array:
+    """Mark the integers whose knots are just the values that they may take."""
+    follows = (np.diff(knots.x, prepend=0.0) == 1) | knots.after_hole | is_first(knots.term)
+    is_odd = ~follows | (knots.x != np.round(knots.x))
+    return form.integer & form.curved & (np.bincount(knots.term, is_odd, len(form.lower)) == 0)
 
 
 def _least_range(implied: Bounds, width: Array) -> float:

@@ -1,12 +1,13 @@
 """The knots that refinement starts with, beyond the ends of the runs.
 
 A convex run gets a few that share its bend equally, as the best knots nearly do. They cost no
-binaries. A concave run gets none, since each would cost one.
+binaries. A concave run gets none, since each would cost one. An integer with few values gets a
+knot on each.
 """
 
 import numpy as np
 
-from plmodel._arrays import Array, quiet
+from plmodel._arrays import Array, quiet, spread
 from plmodel.curves.shape.cells import CONVEX
 from plmodel.knots.by_number.density import density
 from plmodel.solving.relaxation.domain import Domain
@@ -15,6 +16,7 @@ _KNOTS = 5  # on each convex run
 _KNOTS_IN_ROWS = 10  # a row's prices show too late where its curves need them
 # Beside many coefficients a few curves' knots cost nothing, and may save a whole round.
 _ENTRIES_PER_FREE_KNOT, _MOST_KNOTS = 20, 200
+_MOST_STEPS = 24  # of an integer that is enumerated; with more, most values never matter
 _GRID = 12  # cells over which a run's bend is measured
 
 
@@ -23,7 +25,7 @@ def with_first_knots(domain: Domain) -> Domain:
     """Add them to a domain that has a cell for each run."""
     if domain.is_empty or not len(domain.cells):
         return domain
-    domain, is_exact = _with_short_tables(domain)
+    domain, is_exact = _with_short_tables(_with_few_integers(domain))
     form, relations, cells, under = domain.form, domain.form.relations, domain.cells, domain.under
     is_convex = (under.cell_sign == CONVEX) & (cells.lo < cells.hi)
     cell = np.flatnonzero(is_convex & ~is_exact[cells.term])
@@ -39,6 +41,14 @@ def with_first_knots(domain: Domain) -> Domain:
         free = len(form.rows.value) // (_ENTRIES_PER_FREE_KNOT * len(cell))
         knots = int(np.clip(free, knots, _MOST_KNOTS))
     return domain.split(np.tile(cell, knots), mass.even_knots(knots)[1:-1].ravel())
+
+
+def _with_few_integers(domain: Domain) -> Domain:
+    """Give each integer that has few values a knot on every one, which makes it exact."""
+    form = domain.form
+    steps = np.where(form.integer & form.curved, form.upper - form.lower, 0.0)
+    term, step = spread(np.where(steps <= _MOST_STEPS, steps, 0.0).astype(int))
+    return domain.split_terms(term, form.lower[term] + step) if len(term) else domain
 
 
 def _with_short_tables(domain: Domain) -> tuple[Domain, Array]:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel.solving.backends.model import Milp
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.heuristics.local_search import local_optimum
 from plmodel.solving.heuristics.substitution import substituted
+from plmodel.solving.heuristics.windows import by_windows
 from plmodel.solving.relaxation.domain import Domain
 
 UNNOTICED = 0.02  # of the gap tolerance; a change in the objective that makes no odds
@@ -39,6 +41,15 @@ class Primal:
             weights = form.relations.weights(form.rows.transposed @ prices, of_cost=0.0)
             self.weights = np.where(weights > 0, weights, self.weights)
         return better
+
+    def search_model(self, model: Milp, domain: Domain) -> bool:
+        """Look for good points in a large MILP. Return whether the incumbent has improved."""
+        before = self.certificate.value
+        for x in by_windows(model, self.certificate.clock):
+            self.improve(x, domain)
+            if self.certificate.is_done:
+                break
+        return self.certificate.value < before
 
     def _offer_computed(self, x: Array) -> None:
         """Offer x, if linear terms can take up what its true curves break the rows by."""

@@ -112,6 +112,10 @@ class Refinement(LpRounds):
         self.knots, self.models = model.knots, self.models + 1
         worth = _KNOT_WORTH * min(tolerance, certificate.difference) / max(form.curved.sum(), 1)
         options = options_for(model, domain, certificate, self.models, nodes)
+        # A thorough solve runs the solver's own heuristics, and one on few nodes must be quick.
+        needs_points = self.models == 1 and self.method.nodes is None and not options.is_thorough
+        if needs_points and self.primal.search_model(model, domain):
+            options = options_for(model, domain, certificate, self.models, nodes)
         outcome = solve_round(model, self.method.solver, certificate.clock, options)
         logger.debug("%s, presolved %s: %s", model.size(), options.presolves, outcome.ending)
         certificate.take_milp_bound(model, outcome)
