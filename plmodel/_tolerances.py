@@ -17,6 +17,7 @@ MOST_CURVED = 1e-7  # of a curve's value in a row, however steep the curve is
 OPEN_SIDE = 1e-9  # of a jump's x: a point on its open side keeps this far from it
 CLEARANCE = 128  # and so many times what its rows' rounding could move it by, if its range has room
 LEAST_CLEARANCE = 4  # and so many times that in any case
+WIDEST_MARGIN = 1e-3  # of a term's size, where that is only an estimate
 BESIDE_A_JUMP = 1e3  # margins; this near, a term counts as beside its jump whatever its rows are
 SAMPLING = 1e-6  # how far a callable may dip between its samples without a bound being in doubt
 INDISTINCT = 1e-10  # places this near, as a share of a range, are one place to a solver

@@ -10,6 +10,7 @@ from plmodel._arrays import EPSILON, Array, greatest, is_first, is_last
 from plmodel.curves.kinds.points import Points
 
 _ROUNDED_BULGE = 64 * EPSILON  # of a line's values: what rounding can make of a straight one
+_SHORT_PIECE = 1e-7  # of a line's range; a turn at its end may be lost in that rounding
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,18 @@ class Polylines:
     def peaks(self) -> Array:
         """Mark the vertices at which a polyline is concave by more than rounding."""
         size = greatest(np.abs(self.y), self.line, len(self.first))
-        peaks = self.bulge() > _ROUNDED_BULGE * size[self.line]
+        noise = _ROUNDED_BULGE * size[self.line]
+        peaks = self.bulge() > noise
+        # A turn that two all but equal vertices share shows in neither, so they also count as one.
+        span = (self.x[is_last(self.term)] - self.x[self.first])[self.line]
+        is_apart = np.diff(self.x, prepend=0.0) > _SHORT_PIECE * span
+        is_apart |= is_first(self.term) | self.after_hole
+        if not is_apart.all():
+            group = np.cumsum(is_apart) - 1
+            is_hidden = (self[is_apart].bulge() > noise[is_apart]) & (
+                np.bincount(group, peaks) == 0
+            )
+            peaks |= is_hidden[group]
         return peaks if self.shared_peaks is None else peaks | self.shared_peaks
 
     def corners(self) -> Array:

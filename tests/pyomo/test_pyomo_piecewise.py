@@ -227,3 +227,16 @@ def test_a_variables_curves_get_the_knots_that_a_solve_gives_them():
     knots = plm.solve(plm.Problem("exp(-x)", 0, 10, **rows, sense="minimize"), knots=3).knots["x"]
     assert sorted(np.abs(tie.linear_coefs) * 10**0.5) == pytest.approx(sorted([1, *knots[1:]]))
     assert knots[1] < 3 and knots[3] > 7  # where each curve bends, and not all in between
+
+
+@pytest.mark.parametrize(("mode", "most"), [("restricted", 1e-7), ("relaxed", 0.1 + 1e-7)])
+def test_knots_that_two_sides_all_but_share_hide_no_turn(mode, most):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 5)), pyo.Var(bounds=(-99, 99))
+    m.cost = pyo.Objective(expr=m.y)
+    m.band = pyo.Constraint(expr=(-0.5, -((m.x - 1) ** 3) / 3 - m.y, 0))
+    copy = PIECEWISE.create_using(m, mode=mode, tolerance=0.1)
+    for x in np.linspace(0.3, 4.8, 10):
+        copy.x.fix(x)
+        pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(copy))
+        assert true_values(copy).violation <= most

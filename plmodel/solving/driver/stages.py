@@ -26,6 +26,7 @@ from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.lagrangian.decomposition import DualEstimate
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.given_knots import Knots, knotted_range
+from plmodel.solving.search.feasibility import needs_tolerance
 from plmodel.solving.tightening.ends import analysed
 
 logger = logging.getLogger(__name__)
@@ -112,7 +113,15 @@ def _find_ranges_and_jumps(job: Job, knotted: bool = False) -> Bounds:
     implied = find_ranges(job.form, job.clock)
     ranges = knotted_range(job.form, implied) if knotted else implied
     with stopped_by(job.clock.check):
-        job.form = job.certificate.form = with_jumps(job.form, *ranges)
+        form = with_jumps(job.form, *ranges)
+    if (
+        len(form.jumps) > len(job.form.jumps)
+        and not form.is_widened
+        and needs_tolerance(form, job.clock)
+    ):
+        job.form = job.given = job.given.widened()
+        return _find_ranges_and_jumps(job, knotted)
+    job.form = job.certificate.form = form
     job.certificate.width = widths(job.form, *implied)
     return implied
 

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
-from plmodel._tolerances import BESIDE_A_JUMP, OPEN_SIDE, WHOLE
+from plmodel._tolerances import BESIDE_A_JUMP, FEASIBILITY, OPEN_SIDE, WHOLE
 from plmodel.curves.shape.cells import Cells
 from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.form.row_tolerance import clear_of_jumps, row_tolerance
@@ -40,6 +40,7 @@ class Form:
     level: Array
     excluded: Cells
     can_be_off: Array
+    is_widened: bool = False  # the limits have been given half of their rows' tolerance
 
     @property
     def curved(self) -> Array:
@@ -136,6 +137,12 @@ class Form:
     def with_bounds(self, lower: Array, upper: Array) -> "Form":
         """Return the same problem with other bounds."""
         return replace(self, lower=lower, upper=upper)
+
+    def widened(self) -> "Form":
+        """Move each limit out by more than typing it to ten digits can have moved it in."""
+        lower, upper = self.row_lower, self.row_upper
+        lower, upper = lower - FEASIBILITY * np.abs(lower), upper + FEASIBILITY * np.abs(upper)
+        return replace(self, row_lower=lower, row_upper=upper, is_widened=True)
 
     def linear_part(self) -> "Form":
         """Return the relaxation that has only the rows, the bounds and wholeness, and no cost."""

@@ -2,10 +2,12 @@
 
 Ordinarily a row may be off by a share FEASIBILITY of its terms' sizes. That changes the objective
 by next to nothing, unless it carries a term across a jump: x - y - d = 0, with x = y = 1e6, would
-pass with d = 0.001 or -0.001. So two rules hold beside a jump.
+pass with d = 0.001 or -0.001. So the rows that can move a term get less when it is beside a jump.
 
-1. On either side of it, the rows that can move the term hold to their rounding alone.
-2. On its open side, the term keeps well clear of what that rounding could move it by.
+    On the open side      their rounding. The term also keeps well clear of that.
+    On the closed side    a share RESIDUE, so that decimals which add up still do.
+    On a closed side that is the term's bound, as when a fixed charge is not paid
+                          that share, and the ordinary one of the limit, which may be typed short.
 
 What rows that are off by t could move a term by is its drift: t over the term's coefficient, for
 each row at its limit. A row can also move a term by way of other terms and their rows.
@@ -13,11 +15,13 @@ each row at its limit. A row can also move a term by way of other terms and thei
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from plmodel._arrays import Array, greatest, quiet
+from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._tolerances import (
     BESIDE_A_JUMP,
     BINDING,
@@ -29,33 +33,53 @@ from plmodel._tolerances import (
     RESIDUE,
     ROUNDING,
     WHOLE,
+    WIDEST_MARGIN,
 )
 
 if TYPE_CHECKING:
     from plmodel.solving.form.form import Form
 
-_ROWS_AWAY = 3  # a drift is followed through so many rows
+_ROWS_AWAY = 3  # a drift is followed exactly through so many rows; round a cycle it would grow
+
+
+class _Drift(NamedTuple):
+    """By column: through its own rows, through others too, and through its curves in rows."""
+
+    direct: Array
+    indirect: Array  # this and the next can be far too large
+    by_curve: Array
+    block: Array  # labels the columns and then the rows, alike if they can move each other
 
 
 @quiet
 def row_tolerance(form: Form, x: Array, ignores_jumps: bool = False) -> Array:
     """Return how far each row may be off at x."""
     play, rounding = _play_and_rounding(form, x)
-    if ignores_jumps or not (is_beside := _is_beside_jump(form, x, rounding)).any():
+    if ignores_jumps or not len(form.jumps):
         return play + rounding
-    is_near = np.zeros(form.rows.count, dtype=bool)
-    for _ in range(_ROWS_AWAY):
-        is_near |= form.rows.sizes @ is_beside > 0
-        is_beside = (form.rows.transposed_sizes @ is_near > 0) & _can_drift(form)
-    return play * np.where(is_near, 0.0, RESIDUE / FEASIBILITY) + rounding
+    drift = _drift(form, x, rounding)
+    is_open, is_closed = _sides(form, x, drift)
+    is_inside = is_closed & (x > form.lower) & (x < form.upper)
+    limit = np.nan_to_num(np.abs([form.row_lower, form.row_upper]), posinf=0).max(axis=0)
+    residue = play * (RESIDUE / FEASIBILITY)
+    for terms, allowed in (
+        (is_closed, residue + 2 * FEASIBILITY * limit),
+        (is_inside, residue),
+        (is_open, 0.0),
+    ):
+        terms = form.relations.to_auxiliaries(terms)
+        can_move_them = np.isin(drift.block[len(x) :], drift.block[: len(x)][terms])
+        play = np.where(can_move_them, np.minimum(play, allowed), play)
+    return play + rounding
 
 
 @quiet
 def is_beside_jump(form: Form, x: Array) -> Array:
-    """Mark the terms that a row's tolerance could carry across a jump, and their auxiliaries."""
+    """Mark the terms that a row's tolerance could have carried across a jump."""
     if not len(form.jumps):
         return np.zeros(len(x), dtype=bool)
-    return _is_beside_jump(form, x, _play_and_rounding(form, x)[1])
+    is_open, is_closed = _sides(form, x, _drift(form, x, _play_and_rounding(form, x)[1]))
+    return is_open | is_closed
 
 
 @quiet
@@ -64,15 +88,17 @@ def clear_of_jumps(form: Form, x: Array) -> tuple[Array, Array]:
     excluded = form.excluded
     if not excluded.sign.any():
         return excluded.lo, excluded.hi
-    direct, indirect, by_curve = _drift(form, x, _play_and_rounding(form, x)[1])
+    drift = _drift(form, x, _play_and_rounding(form, x)[1])
     span, size = form.upper - form.lower, np.fmax(np.nan_to_num(np.abs(x), posinf=0), 1.0)
-    margin = LEAST_CLEARANCE * direct
-    for drift, scale in ((indirect, size.max()), (by_curve, size)):
-        most = FEASIBILITY_IN_RANGE * np.minimum(span, scale)
-        margin = np.fmax(margin, np.minimum(CLEARANCE * drift, most))
+    margin = LEAST_CLEARANCE * drift.direct
+    for amount, share, scale in (
+        (LEAST_CLEARANCE * drift.indirect, WIDEST_MARGIN, size),
+        (CLEARANCE * drift.indirect, FEASIBILITY_IN_RANGE, size.max()),
+        (CLEARANCE * drift.by_curve, FEASIBILITY_IN_RANGE, size),
+    ):
+        margin = np.fmax(margin, np.minimum(amount, share * np.minimum(span, scale)))
     # A power of two does not change as the point moves a little to keep it.
-    margin = np.exp2(np.ceil(np.log2(margin)))
-    margin = np.nan_to_num(margin, posinf=0.0)[excluded.term]
+    margin = np.nan_to_num(np.exp2(np.ceil(np.log2(margin))), posinf=0.0)[excluded.term]
     return (
         np.minimum(excluded.lo, excluded.hi - margin * (excluded.sign < 0)),
         np.maximum(excluded.hi, excluded.lo + margin * (excluded.sign > 0)),
@@ -101,46 +127,43 @@ def _play_and_rounding(form: Form, x: Array) -> tuple[Array, Array]:
         # With no continuous term to take it up, 0.3333333333 * 3 must pass for 1.
         is_rigid = rows.total(~integer[rows.term]) == 0
         row_rounding += is_rigid * np.where(rows.is_whole, WHOLE, rows.sizes @ uncapped)
-    return row_play, row_rounding
+    return row_play / 2 if form.is_widened else row_play, row_rounding
 
 
-def _can_drift(form: Form) -> Array:
-    return ~form.integer & (form.lower < form.upper)
-
-
-def _drift(form: Form, x: Array, amount: Array) -> tuple[Array, Array, Array]:
-    """Return how far rows that are off by `amount` could move each column.
-
-    The first result counts its own rows, the second other rows too, and the third its curves in
-    rows. The last two can be far too large.
-    """
+def _drift(form: Form, x: Array, amount: Array) -> _Drift:
+    """Return how far rows that are off by `amount` could move each column."""
     rows, curves, size = form.rows, form.relations.definitions, len(x)
     below, above = form.to_limits(x)
     is_binding = np.minimum(-below, above) <= BINDING * (rows.sizes @ np.abs(x))
-    entry = np.flatnonzero(is_binding[rows.row] & ~form.integer[rows.term])
+    can_move = ~form.integer & (form.lower < form.upper)
+    can_move[form.jumps.term] = ~form.integer[form.jumps.term]
+    entry = np.flatnonzero(is_binding[rows.row] & can_move[rows.term])
     row, column, value = rows.row[entry], rows.term[entry], np.abs(rows.value[entry])
     direct = indirect = np.maximum(greatest(amount[row] / value, column, size), 0.0)
     for _ in range(_ROWS_AWAY - 1):
-        passed_on = greatest(value * (indirect * _can_drift(form))[column], row, rows.count)
+        passed_on = greatest(value * indirect[column], row, rows.count)
         indirect = np.fmax(indirect, greatest(passed_on[row] / value, column, size))
+    # Further off, the coefficients are taken to be alike.
+    graph = sparse.coo_array((value, (column, size + row)), (size + rows.count,) * 2)
+    count, block = connected_components(graph, directed=False)
+    least_move = np.nan_to_num(least(amount[row] / value, row, rows.count), posinf=0)
+    indirect = np.fmax(indirect, greatest(least_move, block[size:], count)[block[:size]])
     by_curve = np.zeros(size)
     if len(curves):
         moves = np.nan_to_num(indirect[curves.column] / abs(curves.derivatives(x, 1)[1]), posinf=0)
         by_curve = np.maximum(greatest(moves, curves.argument, size), 0.0)
-    return direct, indirect, by_curve
+    return _Drift(direct, indirect, by_curve, block)
 
 
-def _is_beside_jump(form: Form, x: Array, rounding: Array) -> Array:
-    jumps, size = form.jumps, len(x)
-    if not len(jumps):
-        return np.zeros(size, dtype=bool)
+def _sides(form: Form, x: Array, drift: _Drift) -> tuple[Array, Array]:
+    """Mark the terms that are beside a jump on its open side, and those on its closed side."""
+    jumps, at = form.jumps, x[form.jumps.term]
     factor = LEAST_CLEARANCE * FEASIBILITY / ROUNDING  # from a row's rounding to all its tolerance
-    drift = factor * np.fmax(*_drift(form, x, rounding)[1:])
-    term, width = jumps.term, jumps.hi - jumps.lo
-    reach = np.fmax(drift[term], BESIDE_A_JUMP * width)
-    is_near = (x[term] >= jumps.lo - reach) & (x[term] <= jumps.hi + reach)
-    # Being off is like being at a bound, and earns the rows their ordinary tolerance.
-    is_beside = (np.bincount(term, is_near, size) > 0) & ~(form.can_be_off & (x == 0))
-    curves = form.relations.definitions
-    is_beside[curves.column] = is_beside[curves.argument]
-    return is_beside
+    reach = factor * np.fmax(drift.indirect, drift.by_curve)[jumps.term]
+    reach = np.fmax(reach, BESIDE_A_JUMP * (jumps.hi - jumps.lo))
+    is_near = (at >= jumps.lo - reach) & (at <= jumps.hi + reach)
+    is_open = jumps.sign * (at - (jumps.lo / 2 + jumps.hi / 2)) > 0
+    return (
+        np.bincount(jumps.term, is_near & is_open, len(x)) > 0,
+        (np.bincount(jumps.term, is_near & ~is_open, len(x)) > 0) & ~(form.can_be_off & (x == 0)),
+    )

@@ -73,6 +73,15 @@ def repair_ray(form: Form, x: Array, width: Array, clock: Clock) -> Array | None
     return _onto_rows(form, x, width, form.integer, clock).ray
 
 
+def can_be_exact(form: Form, x: Array, width: Array, clock: Clock) -> bool:
+    """Say whether a feasible point of a plain form can be made to need next to no tolerance."""
+    tolerance = 2 * RESIDUE * (form.rows.sizes @ np.abs(x))
+    if (form.violation(x) <= tolerance).all():
+        return True
+    is_wide = np.zeros(len(x), dtype=bool)
+    return _onto_rows(form, x, width, is_wide, clock, True, tolerance).ending != "infeasible"
+
+
 def _onto_ends(form: Form, x: Array, distance: Array) -> Array:
     """Move each term onto an end of its subdomain, if it is within the distance of one."""
     for end in form.subdomain_at(x):
@@ -81,7 +90,13 @@ def _onto_ends(form: Form, x: Array, distance: Array) -> Array:
 
 
 def _onto_rows(
-    form: Form, x: Array, width: Array, is_wide: Array, clock: Clock, moves_all: bool = False
+    form: Form,
+    x: Array,
+    width: Array,
+    is_wide: Array,
+    clock: Clock,
+    moves_all: bool = False,
+    tolerance: Array | None = None,
 ) -> LpSolution:
     """Look for the nearest point that meets the rows, in units as fine as x's excess."""
     given, excess, form = form, form.excess(x), linearized(form, x)
@@ -101,9 +116,10 @@ def _onto_rows(
     moves = Segments(term, zero, np.minimum(form.upper - x, most)[term], cost)
     moves += Segments(term, np.maximum(form.lower - x, -most)[term], zero, -cost)
     centre = x
-    if is_beside_jump(given, x).any():
-        # The rows must hold to their rounding, which an LP can see only if x is left out of it.
-        limits = form.to_limits(x) + np.outer([-1, 1], row_tolerance(given, x) / 2)
+    if tolerance is None and is_beside_jump(given, x).any():
+        tolerance = row_tolerance(given, x)
+    if tolerance is not None:  # an LP can see one so fine only if x is left out of it
+        limits = form.to_limits(x) + np.outer([-1, 1], tolerance / 2)
         centre, form = 0 * x, replace(form, row_lower=limits[0], row_upper=limits[1])
     program = lp_along(form, centre, moves, unit, whole=True)
     program.highs.set(mip_max_nodes=_NODES)

@@ -58,5 +58,6 @@ def _part_of(domain: Domain, columns: Array, row_lower: Array, row_upper: Array)
         form.level[columns],
         form.excluded.of(columns),
         form.can_be_off[columns],
+        form.is_widened,
     )
     return Domain(part, domain.cells.of(columns), domain.runs.of(entries))

@@ -20,7 +20,7 @@ from plmodel.solving.certificate.findings import QUICK_SEARCH, Existence, Unboun
 from plmodel.solving.certificate.milp_bound import claimed_bound
 from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.form.scaling import widths
-from plmodel.solving.heuristics.repair import repaired
+from plmodel.solving.heuristics.repair import can_be_exact, repaired
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.milp import build_milp
 from plmodel.solving.relaxation.segments import lp_over_bounds
@@ -81,6 +81,18 @@ def any_point(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
     while tree.has_work() and tree.expanded < _MOST_NODES and not found and not clock.expired:
         tree.step()
     return Existence(found[0]) if found else Existence(is_infeasible=tree.bound == np.inf)
+
+
+def needs_tolerance(form: Form, clock: Clock) -> bool:
+    """Say whether the rows can be met only within their tolerance, on whichever side of any jump.
+
+    Supplies and demands that are typed to ten digits are like that. No point then owes its side of
+    a jump to the tolerance, since it would need as much on the other.
+    """
+    linear = replace(form.linear_part(), integer=np.zeros_like(form.integer))
+    if (x := any_point(linear, clock).x) is None:
+        return any_point(linear.widened(), clock).x is not None
+    return not can_be_exact(linear, x, widths(linear, form.lower, form.upper), clock)
 
 
 def _ask_solver(

@@ -1,5 +1,6 @@
 """No point owes its side of a jump to a row's tolerance, and no side is lost to a margin."""
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -70,3 +71,30 @@ def test_many_step_tariffs_are_still_closed_by_decomposition():
     problem = plm.Problem(curves, 0, 12, A=[[1] * size], b=[3.3 * size], sense="maximize")
     result = plm.solve(problem)
     assert (result.status, result.formulation) == ("optimal", "prices")
+
+
+@pytest.mark.parametrize(("size", "span"), [(1e6, 1e4), (1e9, 1)])
+def test_a_long_chain_of_rows_does_not_carry_a_term_over_a_jump(size, span):
+    """The first six columns equal each other and x - y, which is 0."""
+    A = np.eye(7, 8) - np.eye(7, 8, k=1)
+    A[5, 7] = 1
+    curves, rows = ["if(x > 0, -10, 1)"] + ["0*x"] * 7, {"A": A, "row_lower": 0, "row_upper": 0}
+    bounds = [-span] * 6 + [size] * 2, [span] * 6 + [2 * size] * 2
+    assert plm.solve(plm.Problem(curves, *bounds, **rows, sense="minimize")).objective == 1
+
+
+@pytest.mark.parametrize("step", ["if(x > 0, f, 0)", "f*ceil(x/100)"])
+@pytest.mark.parametrize(
+    ("supplies", "demands"),
+    [([66.66666667] * 2, [33.33333333, 40, 60]), ([7.777777778, 15.55555556], [13.33333333, 10])],
+)
+def test_a_balance_that_is_typed_to_ten_digits_costs_no_extra_step(supplies, demands, step):
+    """The truth is that of the same transport problem with exact ninths."""
+    count = len(demands)
+    A = np.vstack([np.kron(np.eye(2), np.ones(count)), np.kron(np.ones(2), np.eye(count))])
+    curves = plm.Curve(f"3*x + {step}", f=[100, 250, 250, 100, 100, 300][: 2 * count])
+    typed, exact = (
+        plm.solve(plm.Problem(curves, 0, 200, A=A, row_lower=b, row_upper=b, sense="minimize"))
+        for b in (np.array(supplies + demands), np.round(9 * np.array(supplies + demands)) / 9)
+    )
+    assert (typed.status, typed.objective) == ("optimal", pytest.approx(exact.objective, rel=1e-4))

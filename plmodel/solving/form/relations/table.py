@@ -141,6 +141,12 @@ class Relations:
         flags[curves.argument[flags[curves.column]]] = True
         return flags
 
+    def to_auxiliaries(self, flags: Array) -> Array:
+        """Mark also the auxiliary columns of the marked arguments."""
+        curves, flags = self.definitions, flags.copy()
+        flags[curves.column] = flags[curves.argument]
+        return flags
+
     def weights(self, worth: Array, of_cost: float = 1.0) -> Array:
         """Return each entry's weight in a Lagrangian, given what a unit of each column earns."""
         return np.where(self.is_cost, of_cost, np.maximum(-self.side * worth[self.column], 0.0))
