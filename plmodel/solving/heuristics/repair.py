@@ -49,7 +49,8 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
         if form.is_feasible(x):
             return x
         # A solver's noise around a bound at zero would break a row that has nothing else in it.
-        cleaned = _onto_ends(form, np.where(np.abs(x) <= noise, 0.0, x), noise)
+        cleaned = np.clip(np.where(np.abs(x) <= noise, 0.0, x), *form.subdomain_at(x))
+        cleaned = _onto_ends(form, cleaned, noise)
         if form.is_feasible(cleaned):
             return cleaned
         excess = form.excess(x)
