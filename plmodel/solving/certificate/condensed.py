@@ -1,9 +1,10 @@
 """A stationary point of a problem with very many terms, found by solving a small one.
 
 At nearly right prices y, most terms are of two simple kinds. One is held firmly on a bound or a
-kink, and stays there. The other is on a smooth convex part of its curve, and follows its worth w
-by Newton's step, (w - f') / f''. Together the second kind move the rows by H (y - y0), where
-H = A diag(1 / f'') A'. With H = L L', they act as one quadratic term for each column of L does.
+kink, and stays there. The other is on a smooth convex part of its curve, and follows its column's
+price w = A'y by Newton's step, (w - f') / f''. Together the second kind move the rows by
+H (y - y0), where H = A diag(1 / f'') A'. With H = L L', they act as one quadratic term for each
+column of L does.
 
 So the small problem has those few quadratic terms, and the terms that are of neither kind. Its
 prices are the whole problem's to first order, and the step is repeated until all terms agree.
@@ -70,7 +71,7 @@ def _step(
     """Return the next point and prices, in a plain form."""
     matrix, prices, margin = form.rows.matrix, slopes.prices, slopes.margins()
     _, slope, bend = form.relations.cost.jet(x, 2)
-    smooth = np.flatnonzero(_follows_its_worth(form, runs, x, slopes, slope, bend))
+    smooth = np.flatnonzero(_is_smoothly_convex(form, runs, x, slopes, slope, bend))
     margin[smooth] = np.inf
     active = np.flatnonzero(slopes.at_lower | slopes.at_upper)
     size = (margin < -PRICE_PRECISION).sum() + _CORE + _CORE_PER_ROW * len(active)
@@ -100,7 +101,7 @@ def _step(
     return point, found.prices
 
 
-def _follows_its_worth(
+def _is_smoothly_convex(
     form: Form, runs: Cells, x: Array, slopes: Slopes, slope: Array, bend: Array
 ) -> Array:
     """Mark the terms that are smooth and convex at x, and have room for their Newton steps."""

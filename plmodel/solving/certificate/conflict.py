@@ -78,9 +78,9 @@ def find_conflict(
     for proof in (_one_row(form), weights):
         if proof is not None and is_farkas_certificate(Domain.linear(form), proof):
             proof = allowed_prices(form, proof)
-            worth = form.rows.transposed @ proof
-            used = np.abs(worth) > CANCELLED * (form.rows.transposed_sizes @ np.abs(proof))
-            bounds = np.flatnonzero(used) + size * (worth[used] > 0)
+            column_price = form.rows.transposed @ proof
+            used = np.abs(column_price) > CANCELLED * (form.rows.transposed_sizes @ np.abs(proof))
+            bounds = np.flatnonzero(used) + size * (column_price[used] > 0)
             rows = np.flatnonzero(proof)
             return Conflict(rows, bounds, size, sum_of_bounds=_sum_of_bounds(form, rows, bounds))
     found = decide(form, clock, None)

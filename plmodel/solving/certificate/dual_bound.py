@@ -1,7 +1,7 @@
 """The Lagrangian dual bound, computed in the user's units from any prices y on the rows.
 
-Let b be the limit of each row that its price's sign selects, and w = A'y what a unit of each column
-is worth. At a feasible point y'(Ax - b) >= 0, so its cost is at least
+Let b be the limit of each row that its price's sign selects, and w = A'y the columns' prices. At a
+feasible point y'(Ax - b) >= 0, so its cost is at least
 
     L(y) = y'b + sum over the columns j of  min over x of (cost_j(x) - w_j x).
 
@@ -78,14 +78,14 @@ def at_vertices(domain: Domain, prices: Array, cost_weight: float = 1.0) -> Arra
     if not len(domain.cells):
         return np.zeros((3, 0))
     form, relations, under = domain.form, domain.form.relations, domain.under
-    worth, size = form.rows.transposed @ prices, form.rows.transposed_sizes @ np.abs(prices)
-    curves = relations.weights(worth, cost_weight)[under.curve] * under.y
+    column_price, size = form.rows.transposed @ prices, form.rows.transposed_sizes @ np.abs(prices)
+    curves = relations.weights(column_price, cost_weight)[under.curve] * under.y
     if form.has_curved_rows:
         curves -= (
             ROUNDING * (size[relations.column] * ~relations.is_cost)[under.curve] * abs(under.y)
         )
     term, x = domain.cells.term, under.vertices
-    return under.total(curves) - worth[term] * x - ROUNDING * size[term] * np.abs(x)
+    return under.total(curves) - column_price[term] * x - ROUNDING * size[term] * np.abs(x)
 
 
 def least_by_column(domain: Domain, values: Array) -> Array:

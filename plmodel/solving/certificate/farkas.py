@@ -46,13 +46,15 @@ def rules_out_open_side(form: Form, weights: Array | None) -> bool:
     if weights is None:
         return False
     weights, excluded = allowed_prices(form, weights), form.excluded
-    worth, term = form.rows.transposed @ weights, excluded.term
+    column_price, term = form.rows.transposed @ weights, excluded.term
     scale = form.rows.transposed_sizes @ np.abs(weights)
     # What a column that cancels adds to the rows' rounding, it adds to the margin too.
-    worth[np.abs(worth) <= RESIDUE * scale] = 0.0
-    end = np.where(worth == 0, form.centre, np.where(worth < 0, form.lower, form.upper))
+    column_price[np.abs(column_price) <= RESIDUE * scale] = 0.0
+    end = np.where(
+        column_price == 0, form.centre, np.where(column_price < 0, form.lower, form.upper)
+    )
     jump, edge = np.where(excluded.sign > 0, [excluded.lo, excluded.hi], [excluded.hi, excluded.lo])
-    is_held = (excluded.sign * worth[term] < 0) & (edge == end[term])
+    is_held = (excluded.sign * column_price[term] < 0) & (edge == end[term])
     end[term[is_held]], limits = jump[is_held], value_of_limits(form, weights)
     rounding = LEAST_CLEARANCE * ROUNDING * (scale @ np.abs(end) + np.abs(limits).sum())
-    return bool(is_held.any() and limits.sum() - worth @ end >= -rounding > -np.inf)
+    return bool(is_held.any() and limits.sum() - column_price @ end >= -rounding > -np.inf)

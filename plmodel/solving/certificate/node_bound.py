@@ -58,9 +58,9 @@ class NodeBounds:
     ) -> tuple[Array, Array]:
         """Return each term's part of the Lagrangian at the node's vertices, and its minimum."""
         rows, vertex = self.domain.form.rows, node.vertices
-        worth = (rows.transposed @ prices)[self.term].repeat(node.counts)
+        column_price = (rows.transposed @ prices)[self.term].repeat(node.counts)
         size = (rows.transposed_sizes @ np.abs(prices))[self.term].repeat(node.counts)
-        values = y - worth * self.lines.x[vertex] - size * self.blur[vertex]
+        values = y - column_price * self.lines.x[vertex] - size * self.blur[vertex]
         minimum = np.zeros(len(self.domain.form.lower))
         minimum[self.term] = np.minimum.reduceat(values, node.starts)
         return values, minimum

@@ -84,17 +84,17 @@ class Slopes:
         )
 
     def _room(self) -> tuple[Array, Array, Array]:
-        """Return how far each term's worth at the prices can fall and rise, and its size."""
-        worth = self.rows.transposed @ self.prices
+        """Return how far each column's price A'y can fall and rise, and its size."""
+        column_price = self.rows.transposed @ self.prices
         fall, rise = (
-            worth - np.minimum(self.left, self.right),
-            np.maximum(self.left, self.right) - worth,
+            column_price - np.minimum(self.left, self.right),
+            np.maximum(self.left, self.right) - column_price,
         )
         return fall, rise, self.rows.transposed_sizes @ np.abs(self.prices)
 
     @quiet
     def margins(self) -> Array:
-        """Return the share by which each term's worth can change before the term would move."""
+        """Return the share by which each column's price can change before its term would move."""
         fall, rise, size = self._room()
         return np.nan_to_num(np.minimum(fall, rise) / size, posinf=np.inf, neginf=-np.inf)
 
@@ -179,8 +179,8 @@ def _price_units(rows: Rows, ends: Array, bounds: Array) -> Array:
     logs = np.bincount(owner, np.log(sizes[usable]), rows.count)
     unit = np.exp(logs / np.bincount(owner, minlength=rows.count))
     largest = greatest(np.abs(rows.value), rows.row, rows.count)
-    worth = (unit * largest)[np.isfinite(unit * largest)]
-    return np.where(np.isfinite(unit), unit, (np.median(worth) if len(worth) else 1.0) / largest)
+    sizes = (unit * largest)[np.isfinite(unit * largest)]
+    return np.where(np.isfinite(unit), unit, (np.median(sizes) if len(sizes) else 1.0) / largest)
 
 
 def _by_lps(matrix: Any, limits: tuple[Array, Array], bounds: tuple[Array, Array]) -> Array:

@@ -1,4 +1,9 @@
-"""Whether a problem has any point, whatever its rows hold."""
+"""Whether a problem has any point, whatever its rows hold.
+
+If the linear part has no point, neither has the problem. Otherwise the form is solved with a zero
+objective. An infinite range is cut far out for that, so a point found is a point of the problem,
+but "infeasible" is said only if no range was cut.
+"""
 
 from dataclasses import replace
 

@@ -46,9 +46,9 @@ def linearized(form: Form, x: Array, prices: Array | None = None) -> Form:
         return form
     slopes, costs = curves.side * _finite_slopes(form, x), relations.costs
     if prices is not None:
-        worth = form.rows.transposed @ prices
-        tangents = np.bincount(curves.argument, worth[curves.column] * slopes, len(x))
-        cost = relations.weighted_sum(relations.weights(worth), tangents)
+        column_price = form.rows.transposed @ prices
+        tangents = np.bincount(curves.argument, column_price[curves.column] * slopes, len(x))
+        cost = relations.weighted_sum(relations.weights(column_price), tangents)
         costs = Relations.of_costs(cost, form.curved)
     intercept = np.zeros(len(x))
     intercept[curves.column] = x[curves.column] - slopes * x[curves.argument]

@@ -1,4 +1,8 @@
-"""Feasible points on a straight line, by a ratio test on the rows. They need no solver."""
+"""Feasible points on a straight line, by a ratio test on the rows. They need no solver.
+
+The line runs from the lower bounds to the upper bounds, or to a given point. The objective plays no
+part, so these are only first incumbents.
+"""
 
 import numpy as np
 

@@ -1,9 +1,9 @@
 """Local search on the true curves, by sequential linear programming in a trust region.
 
 Each step replaces every cost, within a radius of the point, by a convex polyline through a few of
-its values, and solves that LP. The stops crowd toward the point, so the polyline has the curve's
-bend as well as its slope, and one stop is on the nearest kink. The radius shrinks as the steps do.
-Integers stay as they are, and each term stays in its subdomain.
+its values, and solves that LP. The breakpoints crowd toward the point, so the polyline has the
+curve's curvature as well as its slope, and one is on the nearest kink. The radius shrinks as the
+steps do. Integers stay as they are, and each term stays in its subdomain.
 """
 
 import numpy as np
@@ -17,10 +17,10 @@ from plmodel.solving.form.form import Form
 from plmodel.solving.form.linearization import linearized
 from plmodel.solving.relaxation.segments import Segments, lp_along
 
-SHRINK = 9  # the radius keeps two stops below the last step's resolution
+SHRINK = 9  # the radius keeps two breakpoints below the last step's resolution
 MOST_STEPS = 30
-_STOPS = 3.0 ** np.arange(-4, 1)[:, None]  # on each side, as shares of the radius
-_LEAST_STOP = 1e-3 * _STOPS[0]  # over a shorter step the difference is mostly rounding
+_BREAKPOINTS = 3.0 ** np.arange(-4, 1)[:, None]  # on each side, as shares of the radius
+_LEAST_STEP = 1e-3 * _BREAKPOINTS[0]  # over a shorter step the difference is mostly rounding
 _STEPS_ALONG_CURVES = 12  # they converge quadratically, or go round in circles
 _UNIT_IN_RADII = 10  # a term's unit in the LP
 
@@ -80,11 +80,13 @@ def local_step(
     segments = Segments.linear(form, ~form.curved & ~form.integer, x)
     for side, bound, edge in ((1, form.upper, runs.hi), (-1, form.lower, runs.lo)):
         to_edge = side * (edge[run] - centre)
-        to_edge = np.where(to_edge > _LEAST_STOP * reach, to_edge, np.inf)
+        to_edge = np.where(to_edge > _LEAST_STEP * reach, to_edge, np.inf)
         furthest = np.minimum(reach, side * (bound[term] - centre))
-        stops = np.sort(np.minimum(np.vstack([_STOPS * reach, to_edge]), furthest), axis=0)
-        length = np.diff(stops, axis=0, prepend=0.0)
-        at = centre + side * np.stack([stops, stops - length / 2])
+        breakpoints = np.sort(
+            np.minimum(np.vstack([_BREAKPOINTS * reach, to_edge]), furthest), axis=0
+        )
+        length = np.diff(breakpoints, axis=0, prepend=0.0)
+        at = centre + side * np.stack([breakpoints, breakpoints - length / 2])
         (values, _), (_, halfway) = function.jet(np.clip(at, form.lower[term], form.upper[term]), 1)
         slope = np.diff(values, axis=0, prepend=value[None]) / length
         # The derivative stands in for a difference that rounding has blurred.

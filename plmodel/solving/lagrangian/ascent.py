@@ -1,7 +1,7 @@
 """Newton's method on the prices, to maximize the dual bound.
 
 The dual function is concave. Its gradient is each row's limit less its activity, and its Hessian is
--A diag(dx/dw) A', where dx/dw is how each term's minimizer moves with its worth. A nonconvex term
+-A diag(dx/dw) A', where dx/dw is how each term's minimizer moves with w = A'y. A nonconvex term
 jumps between its options, which puts kinks in the dual. So its minimum is smoothed to
 -s log(sum of exp(-cost / s)), and the smoothing s falls as the prices settle. Steps are damped as
 in the Levenberg-Marquardt method.

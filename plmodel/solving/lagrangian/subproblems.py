@@ -1,9 +1,10 @@
-"""The subproblems of the decomposition: each term minimizes its cost less its worth, alone.
+"""The subproblems of the decomposition: each term minimizes cost(x) - w x, alone.
 
-On a concave or straight run the minimum is at an end. On a convex run it is where the curve's slope
-equals the worth, which Newton's method finds. So each term has a short list of options, and its
-minimum is the least of them. Since a convex curve is above its tangent, the slope that is left at a
-computed minimizer bounds how much lower the true minimum can be, and that is taken off.
+Here w = A'y is its column's price. On a concave or straight run the minimum is at an end. On a
+convex run it is where the curve's slope equals w, which Newton's method finds. So each term has a
+short list of candidate minimizers, its options, and its minimum is the least of them. Since a
+convex curve is above its tangent, the slope that is left at a computed minimizer bounds how much
+lower the true minimum can be, and that is taken off.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -49,7 +50,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Responses:
-    """For each option: the minimizer, the minimum, a lower bound on that, and dx / dworth.
+    """For each option: the minimizer, the minimum, a lower bound on that, and dx / dw.
 
     `value` is that of the term's curve there, and `curve_slope` its slope.
     """
@@ -117,16 +118,16 @@ class Subproblems:
     def respond(self, prices: Array, clock: Clock, guess: Array | None = None) -> Responses:
         """Solve every option's subproblem, starting from a guess at its x."""
         options, rows, weighting = self.options, self.form.rows, self.weighting
-        worth, size = rows.transposed @ prices, rows.transposed_sizes @ np.abs(prices)
+        column_price, size = rows.transposed @ prices, rows.transposed_sizes @ np.abs(prices)
         if weighting is None:
             x, value, sensitivity, error = self._at_slopes(
-                curve_slope := worth[options.term], clock, guess
+                curve_slope := column_price[options.term], clock, guess
             )
             cost = value - curve_slope * x
         else:
             weight, charge = (
-                weighting.at(worth)[options.term],
-                (worth - weighting.slope)[options.term],
+                weighting.at(column_price)[options.term],
+                (column_price - weighting.slope)[options.term],
             )
             x, value, sensitivity, error = self._at_slopes(
                 curve_slope := charge / weight, clock, guess
@@ -137,29 +138,31 @@ class Subproblems:
         error += ROUNDING * size[options.term] * np.abs(x)
         return Responses(x, cost, cost - error, sensitivity, value, curve_slope)
 
-    def _at_slopes(self, worth: Array, clock: Clock, guess: Array | None) -> tuple[Array, ...]:
+    def _at_slopes(
+        self, column_price: Array, clock: Clock, guess: Array | None
+    ) -> tuple[Array, ...]:
         options = self.options
-        high = options.slopes[1] <= worth
+        high = options.slopes[1] <= column_price
         x, value = (np.where(high, pair[1], pair[0]) for pair in (options.ends, options.values))
-        inner = np.flatnonzero(~high & ~(options.slopes[0] >= worth))
+        inner = np.flatnonzero(~high & ~(options.slopes[0] >= column_price))
         sensitivity, error = np.zeros(len(x)), np.zeros(len(x))
         for block in blocks(len(inner), BLOCK // 2):
             clock.check()
             some = inner[block]
             start = None if guess is None else guess[some]
             x[some], value[some], sensitivity[some], error[some] = self._inside(
-                some, worth[some], start
+                some, column_price[some], start
             )
         return x, value, sensitivity, error
 
-    def _inside(self, option: Array, worth: Array, guess: Array | None) -> tuple[Array, ...]:
+    def _inside(self, option: Array, column_price: Array, guess: Array | None) -> tuple[Array, ...]:
         term, (lo, hi) = self.options.term[option], self.options.ends.take(option, axis=1)
         function = self.function.take(term)
 
         def residual(index: Array, at: Array) -> tuple[Array, Array]:
             part = function if len(index) == len(term) else function.take(index)
             _, slope, bend = part.jet(at, 2)
-            return slope - worth[index], bend
+            return slope - column_price[index], bend
 
         start = (lo + hi) / 2
         if guess is not None:  # beside an infinite slope, Newton's first step would seem its last
@@ -168,22 +171,24 @@ class Subproblems:
         x = rising_root(residual, lo, hi, start, precision=_RESPONSE_PRECISION)
         value, slope, bend = function.jet(x, 2)
         # The curve is above its tangent, so the cost can fall only this much further.
-        error = np.maximum((slope - worth) * (x - lo), (slope - worth) * (x - hi))
+        error = np.maximum((slope - column_price) * (x - lo), (slope - column_price) * (x - hi))
         error = np.where(np.isnan(error), np.inf, error)
         if len(
-            loose := np.flatnonzero(error > _NOTABLE_ERROR * (np.abs(value) + np.abs(worth * x)))
+            loose := np.flatnonzero(
+                error > _NOTABLE_ERROR * (np.abs(value) + np.abs(column_price * x))
+            )
         ):
             # Beside an infinite slope: if the slope has turned a little way on, so has the cost.
-            excess = (slope - worth)[loose]
+            excess = (slope - column_price)[loose]
             step = -np.sign(excess) * _A_LITTLE_WAY * (hi - lo)[loose]
             beyond = function.take(loose).jet(np.clip(x[loose] + step, lo[loose], hi[loose]), 1)[1]
-            turned = (beyond - worth[loose]) * excess <= 0
+            turned = (beyond - column_price[loose]) * excess <= 0
             error[loose[turned]] = np.fmin(error[loose], np.abs(excess * step))[turned]
         sensitivity = np.where(bend > 0, 1 / bend, 0.0)
         if (whole := self.form.integer[term]).any():
             around = np.array([np.floor(x), np.ceil(x)])
             values = function(around)
-            up = values[1] - worth * around[1] < values[0] - worth * around[0]
+            up = values[1] - column_price * around[1] < values[0] - column_price * around[0]
             x, value = (
                 np.where(whole, np.where(up, *around[::-1]), x),
                 np.where(whole, np.where(up, *values[::-1]), value),

@@ -1,8 +1,8 @@
 """Subproblems for terms whose one curve is in the rows, and perhaps in the objective too.
 
-Such a term's part of the Lagrangian is (c + weight) f(x) + slope * x + level - worth * x, where c
-is 1 if f is its cost too and otherwise 0, and the weight comes from the rows' prices. That has the
-same minimizer as f(x) - x (worth - slope) / (c + weight), so it is solved as any other term is.
+Such a term's part of the Lagrangian is (c + weight) f(x) + slope * x + level - w * x, with w = A'y.
+Here c is 1 if f is its cost too and otherwise 0, and the weight comes from the rows' prices. That
+has the same minimizer as f(x) - x (w - slope) / (c + weight), so it is solved as any other term is.
 """
 
 from dataclasses import dataclass
@@ -55,10 +55,10 @@ class Weighting:
         level[term] = straight.values(form.lower) - straight.slope * form.lower[term]
         return cls(form.relations.in_rows, in_cost, slope, level)
 
-    def at(self, worth: Array) -> Array:
-        """Return the whole weight of each term's curve, given what each column is worth."""
+    def at(self, column_price: Array) -> Array:
+        """Return the whole weight of each term's curve, given the columns' prices."""
         weight = self.in_cost.copy()
-        weight[self.in_rows.argument] += self.in_rows.weights(worth)
+        weight[self.in_rows.argument] += self.in_rows.weights(column_price)
         return np.maximum(weight, LEAST_WEIGHT)
 
     def with_auxiliaries(self, x: Array, value: Array) -> Array:

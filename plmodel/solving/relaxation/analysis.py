@@ -1,4 +1,8 @@
-"""The first domain of a form: its curves, cut into runs on which they are convex or concave."""
+"""The first domain of a form: its curves, cut into runs on which they are convex or concave.
+
+The runs are proven in `curves/shape/certify.py`. Here they are found for each relation on each
+subdomain, and a column's cells are cut wherever a run of any of its curves ends.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,10 @@
-"""Cells that are as fine as the gap needs, for spatial branching, where knots cost no binaries."""
+"""Cells that are as fine as the gap needs, for spatial branching, where knots cost no binaries.
+
+Each cell may have a share of the gap tolerance as its error, and a larger one where its reduced
+cost makes a good point unlikely. An error falls with the square of the width, so a cell with k
+times its share is cut into sqrt(k) parts. Knots only raise the underestimators, so any choice is
+valid.
+"""
 
 import numpy as np
 

@@ -3,7 +3,7 @@
 y = f(x) with a convex f is y >= f(x), which is convex, and y <= f(x), which is not. Often only the
 first ever binds, as when y is a cost. So the second starts lazy: it is relaxed to its convex hull,
 which needs no binaries, and asks for no knots. That is still a relaxation, so bounds stay true. A
-lazy side is woken, for good, once it has a price or a MILP's solution breaks it.
+lazy side is activated, for good, once it has a price or a MILP's solution breaks it.
 """
 
 from dataclasses import replace
@@ -29,25 +29,27 @@ def with_lazy_sides(domain: Domain) -> Domain:
     return replace(domain, lazy=lazy) if lazy.any() else domain
 
 
-def woken_by_prices(domain: Domain, prices: Array) -> Domain:
-    """Wake the sides that have weight in the Lagrangian."""
+def activated_by_prices(domain: Domain, prices: Array) -> Domain:
+    """Activate the sides that have weight in the Lagrangian."""
     if domain.lazy is None:
         return domain
-    return _woken(domain, domain.form.relations.weights(domain.form.rows.transposed @ prices) > 0)
+    return _activated(
+        domain, domain.form.relations.weights(domain.form.rows.transposed @ prices) > 0
+    )
 
 
-def woken_by_point(domain: Domain, x: Array) -> Domain:
-    """Wake the sides that a relaxation's solution breaks."""
+def activated_by_point(domain: Domain, x: Array) -> Domain:
+    """Activate the sides that a relaxation's solution breaks."""
     if domain.lazy is None:
         return domain
     form, relations = domain.form, domain.form.relations
     beyond = (
         relations.values(np.clip(x, form.lower, form.upper)) - relations.side * x[relations.column]
     )
-    return _woken(domain, beyond > MIP_TOLERANCE * domain.width[relations.column])
+    return _activated(domain, beyond > MIP_TOLERANCE * domain.width[relations.column])
 
 
-def _woken(domain: Domain, is_needed: Array) -> Domain:
+def _activated(domain: Domain, is_needed: Array) -> Domain:
     assert domain.lazy is not None
     return (
         replace(domain, lazy=domain.lazy & ~is_needed)

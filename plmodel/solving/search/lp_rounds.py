@@ -21,7 +21,7 @@ from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.lp import lp_relaxation
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.first_knots import with_first_knots
-from plmodel.solving.search.lazy_sides import with_lazy_sides, woken_by_prices
+from plmodel.solving.search.lazy_sides import activated_by_prices, with_lazy_sides
 from plmodel.solving.search.primal import UNNOTICED, Primal
 from plmodel.solving.search.sharpening import allowed_error, coarse_cells, loose_cells
 from plmodel.solving.tightening.obbt import obbt
@@ -105,7 +105,7 @@ class LpRounds:
             return False
         least_error = np.zeros(len(lp.x))
         least_error[domain.indicators.term] = np.inf  # such an x is a mix of off and on
-        domain = woken_by_prices(domain, self.prices)
+        domain = activated_by_prices(domain, self.prices)
         finer = new_knots.at_point(domain, lp.x, least_error, convex_only=True)
         self.domain = new_knots.at_minimizers(finer, self.prices)
         lagrangian = lagrangian_at(self.domain, self.prices)

@@ -81,10 +81,13 @@ def at_minimizers(domain: Domain, prices: Array) -> Domain:
     cell = np.flatnonzero((sign == CONVEX) & (values[1] < np.minimum(values[0], values[2])))
     if not len(cell):
         return domain
-    cells, worth = replace(domain.cells[cell], sign=sign[cell]), form.rows.transposed @ prices
-    curves = form.relations.weighted_sum(form.relations.weights(worth))
+    cells, column_price = (
+        replace(domain.cells[cell], sign=sign[cell]),
+        form.rows.transposed @ prices,
+    )
+    curves = form.relations.weighted_sum(form.relations.weights(column_price))
     return domain.split(
-        cell, tangent_points(curves, cells, worth[cells.term], _MINIMIZER_PRECISION)
+        cell, tangent_points(curves, cells, column_price[cells.term], _MINIMIZER_PRECISION)
     )
 
 

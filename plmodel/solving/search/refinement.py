@@ -21,7 +21,7 @@ from plmodel.solving.form.symmetry import in_falling_order, symmetry_classes
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.fine_cells import with_fine_cells
-from plmodel.solving.search.lazy_sides import woken_by_point
+from plmodel.solving.search.lazy_sides import activated_by_point
 from plmodel.solving.search.lp_rounds import LpRounds
 from plmodel.solving.search.milp_round import Method, milp_relaxation, options_for
 from plmodel.solving.search.spatial import SpatialSearch
@@ -34,7 +34,7 @@ _PAYING = 0.9  # a turn pays if it leaves less than this share of the gap
 _MOST_CURVES_SPATIAL_FIRST = 500  # with more, each node's LP is slow
 _FIRST_NODES = 100  # of spatial branching; most small problems need no more
 _MILP_NODES_PER_NODE = 2  # the MILP's turn, while spatial branching waits for its own
-_KNOT_WORTH = 0.01  # of the gap tolerance, over all terms; a smaller shortfall needs no knot
+_LEAST_SHORTFALL = 0.01  # of the gap tolerance, over all terms; a smaller shortfall needs no knot
 
 
 class Refinement(LpRounds):
@@ -110,7 +110,9 @@ class Refinement(LpRounds):
             nodes = _MILP_NODES_PER_NODE * self.spatial.tree.expanded
         self.model = model = milp_relaxation(domain, self.method, tolerance, self.x, self.classes)
         self.knots, self.models = model.knots, self.models + 1
-        worth = _KNOT_WORTH * min(tolerance, certificate.difference) / max(form.curved.sum(), 1)
+        least_shortfall = (
+            _LEAST_SHORTFALL * min(tolerance, certificate.difference) / max(form.curved.sum(), 1)
+        )
         options = options_for(model, domain, certificate, self.models, nodes)
         # A thorough solve runs the solver's own heuristics, and one on few nodes must be quick.
         needs_points = self.models == 1 and self.method.nodes is None and not options.is_thorough
@@ -122,12 +124,15 @@ class Refinement(LpRounds):
         if outcome.values is None:
             return False
         self.x = model.point(outcome.values)
-        x, self.domain = form.snapped(self.x), woken_by_point(domain, self.x)
+        x, self.domain = form.snapped(self.x), activated_by_point(domain, self.x)
         local_optimum = self.improve(x)
         if self.models == 1 and form.is_plain and not form.is_feasible(x):
             self._look_more_closely(model, options, form.values(x).sum())
-        has_woken = self.domain is not domain
-        return self._add_knots(x, local_optimum, worth if worth < np.inf else 0.0) or has_woken
+        has_activated = self.domain is not domain
+        return (
+            self._add_knots(x, local_optimum, least_shortfall if least_shortfall < np.inf else 0.0)
+            or has_activated
+        )
 
     def _look_more_closely(self, model: Milp, options: MilpOptions, value: float) -> None:
         """If a point owed its value to the solver's tolerance, ask for one that does not."""

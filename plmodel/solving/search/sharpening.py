@@ -53,9 +53,9 @@ def _local_error(domain: Domain, weights: Array) -> Array:
     """
     relations, under = domain.form.relations, domain.under
     width = np.where(relations.is_cost, 0.0, domain.width[relations.column])
-    worth = weights * width
-    typical = np.median(worth[worth > 0]) if worth.any() else 0.0
-    weights = np.where(worth > 0, worth, typical) / np.where(width > 0, width, np.inf)
+    over_range = weights * width
+    typical = np.median(over_range[over_range > 0]) if over_range.any() else 0.0
+    weights = np.where(over_range > 0, over_range, typical) / np.where(width > 0, width, np.inf)
     return greatest(weights[under.curve] * under.error, under.cell, len(domain.cells))
 
 

@@ -56,8 +56,8 @@ class Outlook:
         stiffness, chance = self._stiffness(terms), np.full(len(price), 1 / len(price))
         if self.weighting is None:
             return Supply(price, stiffness, x, chance)
-        worth, curves = self.prices @ self.form.rows.matrix, self.form.relations.in_rows
-        weight = np.array([self.weighting.at(draw)[terms] for draw in worth])
+        column_price, curves = self.prices @ self.form.rows.matrix, self.form.relations.in_rows
+        weight = np.array([self.weighting.at(draw)[terms] for draw in column_price])
         price = (price - self.weighting.slope[terms]) / weight
         auxiliary = np.full(len(self.sensitivity), -1)
         auxiliary[curves.argument] = curves.column

@@ -58,8 +58,8 @@ def _off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, A
 def rises_beyond(lagrangian: Lagrangian, box: Array, cutoff: float) -> Array:
     """Mark the box's sides beyond which the Lagrangian is too high, all the way out."""
     form = lagrangian.domain.form
-    worth = form.rows.transposed @ lagrangian.prices
-    function = form.relations.weighted_sum(form.relations.weights(worth))
+    column_price = form.rows.transposed @ lagrangian.prices
+    function = form.relations.weighted_sum(form.relations.weights(column_price))
     result = []
     for edge, outward in zip(box, (-1.0, 1.0), strict=True):
         tail = np.sort([edge, np.full(len(edge), outward * np.inf)], axis=0)
@@ -67,14 +67,14 @@ def rises_beyond(lagrangian: Lagrangian, box: Array, cutoff: float) -> Array:
         start, tangent = function.jet(edge, 1)
         least_slope = slope.lo if outward > 0 else -slope.hi
         least_slope = np.where(bend.lo >= 0, np.fmax(least_slope, outward * tangent), least_slope)
-        lowest = np.where(outward * worth <= 0, value.lo, -np.inf)
-        lowest = np.where(least_slope >= outward * worth, start, lowest)
+        lowest = np.where(outward * column_price <= 0, value.lo, -np.inf)
+        lowest = np.where(least_slope >= outward * column_price, start, lowest)
         needed = lagrangian.minimum + (cutoff - lagrangian.bound)
-        rises = lowest - worth * edge > needed
+        rises = lowest - column_price * edge > needed
         # Intervals end in inf - inf on x**4 - x**3; the curve's series far out does not.
         term = np.flatnonzero(form.curved & ~rises & (outward * edge > 0))
         if len(term):
-            far = function.take(term).beyond(edge[term], worth[term])
+            far = function.take(term).beyond(edge[term], column_price[term])
             rises[term] = far.lo > needed[term]
         result.append(rises)
     return np.array(result)

@@ -11,8 +11,9 @@ it from below, it is the hypograph: side = -1 and f = -g. An equality has both e
 curve only ever needs to be bounded from below, and a cost is an entry like any other, except that
 it needs no column.
 
-The rest of the solver asks the table five questions: `values`, `derivatives`, `underestimators`,
-`implied_bounds`, and `shortfalls`, which say where to refine or branch.
+The main loop asks the table for `values`, `derivatives`, `underestimators`, `implied_bounds`, and
+`shortfalls`, which say where to refine or branch. Methods that only apply to curves of one column,
+such as knot placement and the decomposition, read the entries themselves.
 """
 
 from dataclasses import dataclass, replace
@@ -147,9 +148,11 @@ class Relations:
         flags[curves.column] = flags[curves.argument]
         return flags
 
-    def weights(self, worth: Array, of_cost: float = 1.0) -> Array:
+    def weights(self, column_price: Array, of_cost: float = 1.0) -> Array:
         """Return each entry's weight in a Lagrangian, given what a unit of each column earns."""
-        return np.where(self.is_cost, of_cost, np.maximum(-self.side * worth[self.column], 0.0))
+        return np.where(
+            self.is_cost, of_cost, np.maximum(-self.side * column_price[self.column], 0.0)
+        )
 
     def weighted_sum(self, weights: Array, slope: Array | None = None) -> Function:
         """Return each column's cost, plus its curves in rows times their weights, plus a line."""
