@@ -58,6 +58,7 @@ def test_no_answer_is_false(family):
         ("edge_targets", 1003890),
         ("nested_steps", 3000000),  # the closed side of a step of a step
         ("nested_steps", 3000588),
+        ("steps", 1003217),  # a margin that other columns' units made wide
         ("open_steps", 2000045),  # noise around 0 that is the side of a jump
         ("coincident_steps", 3000078),  # a floor and a ceiling of x/0.3
         ("coincident_steps", 3000092),  # x/12 underflows where x does not

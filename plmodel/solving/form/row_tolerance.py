@@ -9,22 +9,18 @@ pass with d = 0.001 or -0.001. So the rows that can move a term get less when it
     On a closed side that is the term's bound, as when a fixed charge is not paid
                           that share, and the ordinary one of the limit, which may be typed short.
 
-What rows that are off by t could move a term by is its drift: t over the term's coefficient, for
-each row at its limit. A row can also move a term by way of other terms and their rows.
+How far rows that are a little off could move a term is its drift; see `drift.py`.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from plmodel._arrays import Array, greatest, least, quiet
+from plmodel._arrays import Array, quiet
 from plmodel._tolerances import (
     BESIDE_A_JUMP,
-    BINDING,
     CLEARANCE,
     FEASIBILITY,
     FEASIBILITY_IN_RANGE,
@@ -35,20 +31,10 @@ from plmodel._tolerances import (
     WHOLE,
     WIDEST_MARGIN,
 )
+from plmodel.solving.form.drift import Drift, drift_at
 
 if TYPE_CHECKING:
     from plmodel.solving.form.form import Form
-
-_ROWS_AWAY = 3  # a drift is followed exactly through so many rows; round a cycle it would grow
-
-
-class _Drift(NamedTuple):
-    """By column: through its own rows, through others too, and through its curves in rows."""
-
-    direct: Array
-    indirect: Array  # this and the next can be far too large
-    by_curve: Array
-    block: Array  # labels the columns and then the rows, alike if they can move each other
 
 
 @quiet
@@ -57,7 +43,7 @@ def row_tolerance(form: Form, x: Array, ignores_jumps: bool = False) -> Array:
     play, rounding = _play_and_rounding(form, x)
     if ignores_jumps or not len(form.jumps):
         return play + rounding
-    drift = _drift(form, x, rounding)
+    drift = drift_at(form, x, rounding)
     is_open, is_closed = _sides(form, x, drift)
     is_inside = is_closed & (x > form.lower) & (x < form.upper)
     limit = np.nan_to_num(np.abs([form.row_lower, form.row_upper]), posinf=0).max(axis=0)
@@ -78,27 +64,31 @@ def is_beside_jump(form: Form, x: Array) -> Array:
     """Mark the terms that a row's tolerance could have carried across a jump."""
     if not len(form.jumps):
         return np.zeros(len(x), dtype=bool)
-    is_open, is_closed = _sides(form, x, _drift(form, x, _play_and_rounding(form, x)[1]))
+    is_open, is_closed = _sides(form, x, drift_at(form, x, _play_and_rounding(form, x)[1]))
     return is_open | is_closed
 
 
 @quiet
 def clear_of_jumps(form: Form, x: Array) -> tuple[Array, Array]:
     """Return the excluded intervals' ends, with each open side as far off as it must be at x."""
-    excluded = form.excluded
+    excluded, term = form.excluded, form.excluded.term
     if not excluded.sign.any():
         return excluded.lo, excluded.hi
-    drift = _drift(form, x, _play_and_rounding(form, x)[1])
-    span, size = form.upper - form.lower, np.fmax(np.nan_to_num(np.abs(x), posinf=0), 1.0)
-    margin = LEAST_CLEARANCE * drift.direct
-    for amount, share, scale in (
-        (LEAST_CLEARANCE * drift.indirect, WIDEST_MARGIN, size),
-        (CLEARANCE * drift.indirect, FEASIBILITY_IN_RANGE, size.max()),
-        (CLEARANCE * drift.by_curve, FEASIBILITY_IN_RANGE, size),
+    drift = drift_at(form, x, _play_and_rounding(form, x)[1], uses_slacks=True)
+    jump = np.abs(np.where(excluded.sign > 0, excluded.lo, excluded.hi))
+    # A jump at 0 has no size of its own.
+    has_size, span = jump > excluded.hi - excluded.lo, (form.upper - form.lower)[term]
+    largest = np.nan_to_num(np.abs(x), posinf=0).max(initial=1.0)
+    margin = LEAST_CLEARANCE * drift.direct[term]
+    for amount, share, size_at_zero in (
+        (LEAST_CLEARANCE * drift.indirect, WIDEST_MARGIN, 1.0),
+        (CLEARANCE * drift.indirect, FEASIBILITY_IN_RANGE, largest),
+        (CLEARANCE * drift.by_curve, FEASIBILITY_IN_RANGE, 1.0),
     ):
-        margin = np.fmax(margin, np.minimum(amount, share * np.minimum(span, scale)))
+        size = np.minimum(span, np.where(has_size, jump, size_at_zero))
+        margin = np.fmax(margin, np.minimum(amount[term], share * size))
     # A power of two does not change as the point moves a little to keep it.
-    margin = np.nan_to_num(np.exp2(np.ceil(np.log2(margin))), posinf=0.0)[excluded.term]
+    margin = np.nan_to_num(np.exp2(np.ceil(np.log2(margin))), posinf=0.0)
     return (
         np.minimum(excluded.lo, excluded.hi - margin * (excluded.sign < 0)),
         np.maximum(excluded.hi, excluded.lo + margin * (excluded.sign > 0)),
@@ -130,32 +120,7 @@ def _play_and_rounding(form: Form, x: Array) -> tuple[Array, Array]:
     return row_play / 2 if form.is_widened else row_play, row_rounding
 
 
-def _drift(form: Form, x: Array, amount: Array) -> _Drift:
-    """Return how far rows that are off by `amount` could move each column."""
-    rows, curves, size = form.rows, form.relations.definitions, len(x)
-    below, above = form.to_limits(x)
-    is_binding = np.minimum(-below, above) <= BINDING * (rows.sizes @ np.abs(x))
-    can_move = ~form.integer & (form.lower < form.upper)
-    can_move[form.jumps.term] = ~form.integer[form.jumps.term]
-    entry = np.flatnonzero(is_binding[rows.row] & can_move[rows.term])
-    row, column, value = rows.row[entry], rows.term[entry], np.abs(rows.value[entry])
-    direct = indirect = np.maximum(greatest(amount[row] / value, column, size), 0.0)
-    for _ in range(_ROWS_AWAY - 1):
-        passed_on = greatest(value * indirect[column], row, rows.count)
-        indirect = np.fmax(indirect, greatest(passed_on[row] / value, column, size))
-    # Further off, the coefficients are taken to be alike.
-    graph = sparse.coo_array((value, (column, size + row)), (size + rows.count,) * 2)
-    count, block = connected_components(graph, directed=False)
-    least_move = np.nan_to_num(least(amount[row] / value, row, rows.count), posinf=0)
-    indirect = np.fmax(indirect, greatest(least_move, block[size:], count)[block[:size]])
-    by_curve = np.zeros(size)
-    if len(curves):
-        moves = np.nan_to_num(indirect[curves.column] / abs(curves.derivatives(x, 1)[1]), posinf=0)
-        by_curve = np.maximum(greatest(moves, curves.argument, size), 0.0)
-    return _Drift(direct, indirect, by_curve, block)
-
-
-def _sides(form: Form, x: Array, drift: _Drift) -> tuple[Array, Array]:
+def _sides(form: Form, x: Array, drift: Drift) -> tuple[Array, Array]:
     """Mark the terms that are beside a jump on its open side, and those on its closed side."""
     jumps, at = form.jumps, x[form.jumps.term]
     factor = LEAST_CLEARANCE * FEASIBILITY / ROUNDING  # from a row's rounding to all its tolerance

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plmodel._tolerances import BESIDE_A_JUMP, RESIDUE
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.farkas import is_farkas_certificate, rules_out_open_side
 from plmodel.solving.certificate.findings import Infeasible
@@ -83,9 +84,17 @@ def _children(refinement: Refinement, part: Certificate) -> list[_Node]:
 
 
 def _check_margins(node: Form, whole: Form) -> None:
-    """Raise `Infeasible` if a term's range lies within a margin, even with the rows smallest."""
-    lo, hi = clear_of_jumps(whole, node.centre)
-    if ((lo < node.lower[whole.excluded.term]) & (node.upper[whole.excluded.term] < hi)).any():
+    """Raise `Infeasible` if a term's range lies within a margin, even with the rows smallest.
+
+    A wide margin rests on an estimate, and may hold true points. So only its narrow part counts.
+    """
+    excluded, (lo, hi) = whole.excluded, clear_of_jumps(whole, node.centre)
+    # A jump at 0 has no size of its own, so it takes that of the largest value.
+    at_zero = (excluded.lo <= 0) & (excluded.hi >= 0)
+    reach = BESIDE_A_JUMP * (excluded.hi - excluded.lo)
+    reach += at_zero * RESIDUE * np.abs(node.centre).max()
+    lo, hi = np.maximum(lo, excluded.lo - reach), np.minimum(hi, excluded.hi + reach)
+    if ((lo < node.lower[excluded.term]) & (node.upper[excluded.term] < hi)).any():
         raise Infeasible
 
 

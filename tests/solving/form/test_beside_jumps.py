@@ -98,3 +98,33 @@ def test_a_balance_that_is_typed_to_ten_digits_costs_no_extra_step(supplies, dem
         for b in (np.array(supplies + demands), np.round(9 * np.array(supplies + demands)) / 9)
     )
     assert (typed.status, typed.objective) == ("optimal", pytest.approx(exact.objective, rel=1e-4))
+
+
+def least_past_a_jump(units, size, coupling=0.0):
+    """A fee ends past x = 2, and x costs 1 more: the least is 2. Other columns follow x."""
+    count = len(units)
+    A = np.eye(count - 1, count) - np.eye(count - 1, count, k=1)
+    A[:, 0] += coupling
+    curves = [f"if(x > {2 * units[0]!r}, 0, 9) + x/{units[0]!r}"] + ["0*x"] * (count - 1)
+    b = np.append(-size, np.zeros(count - 2))
+    upper = np.array([1e6] + [1e7 + 2 * size] * (count - 1)) * units
+    rows = {"A": A / units, "row_lower": b, "row_upper": b}
+    return plm.solve(plm.Problem(curves, 0, upper, **rows, sense="minimize"))
+
+
+@settings(max_examples=20)
+@given(
+    st.lists(st.sampled_from([1e-6, 1e-3, 1.0, 1e4, 1e7]), min_size=2, max_size=8),
+    st.sampled_from([1.0, 1e3]),
+    st.sampled_from([0.0, 1e-6]),
+)
+def test_the_margin_at_a_jump_does_not_depend_on_other_columns_units(units, size, coupling):
+    result = least_past_a_jump(units, size, coupling)
+    assert result.bound <= 2 * (1 + 1e-8)
+    assert result.objective == pytest.approx(2, rel=1e-4)
+
+
+def test_a_margin_that_is_overestimated_does_not_reach_the_bound():
+    """The chain is too long for its rows to be seen to have slack."""
+    result = least_past_a_jump([1.0] * 30, 1e6, 1e-6)
+    assert result.bound <= 2 * (1 + 1e-5) and result.objective < 2.1
