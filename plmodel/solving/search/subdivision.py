@@ -92,7 +92,7 @@ def _check_margins(node: Form, whole: Form) -> None:
     # A jump at 0 has no size of its own, so it takes that of the largest value.
     at_zero = (excluded.lo <= 0) & (excluded.hi >= 0)
     reach = BESIDE_A_JUMP * (excluded.hi - excluded.lo)
-    reach += at_zero * RESIDUE * np.abs(node.centre).max()
+    reach += at_zero * RESIDUE * np.nan_to_num(np.abs(node.centre), posinf=0).max()
     lo, hi = np.maximum(lo, excluded.lo - reach), np.minimum(hi, excluded.hi + reach)
     if ((lo < node.lower[excluded.term]) & (node.upper[excluded.term] < hi)).any():
         raise Infeasible
