@@ -33,10 +33,6 @@ class Reading:
     arguments: dict[int, dict[int, float]]  # each auxiliary column's sum
     steps: list[PyomoStep]  # the comparisons and roundings of free variables
 
-    @property
-    def has_jumps(self) -> bool:
-        return bool(self.steps)
-
     def point(self) -> Array:
         """Return the variables' values. One that has none is as near to 0 as its bounds allow."""
         x = np.clip(0.0, self.problem.lower, self.problem.upper)

@@ -106,12 +106,10 @@ def _check_open_sides(refinement: Refinement, part: Certificate) -> None:
     # The margins are those of the whole problem, whose ranges have room for them.
     lower, upper = part.form.subdomain_at(form.snapped(refinement.x))
     clear = form.with_bounds(np.maximum(form.lower, lower), np.minimum(form.upper, upper))
+    if not (clear.lower <= clear.upper).all():
+        return
     x = clear.snapped(refinement.x)
-    if (
-        is_beside_jump(part.form, x).any()
-        and (clear.lower <= clear.upper).all()
-        and part.form.excess(x).any()
-    ):
+    if is_beside_jump(part.form, x).any() and part.form.excess(x).any():
         ray = repair_ray(clear, x, domain.width, part.clock)
         if is_farkas_certificate(domain, ray) or rules_out_open_side(form, ray):
             raise Infeasible
