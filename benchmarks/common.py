@@ -1,10 +1,12 @@
-"""What the benchmarks share: child processes, peak memory and Markdown tables."""
+"""What the benchmarks share: child processes, peak memory, means and Markdown tables."""
 
 import multiprocessing
 import os
 import resource
 import sys
 import traceback
+
+import numpy as np
 
 
 def _report(connection, function, arguments):
@@ -35,6 +37,17 @@ def peak_gib():
     """Return this process's peak resident memory."""
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
+
+
+def shifted_mean(seconds):
+    """Return the geometric mean with a shift of 1 s."""
+    return np.expm1(np.log1p(seconds).mean(axis=0))
+
+
+def seconds_to_within(plans, best, share=0.01):
+    """Return when a plan was first that near to the best, given pairs of seconds and objectives."""
+    near = (seconds for seconds, value in plans if abs(value - best) <= share * abs(best) + 1e-6)
+    return min(near, default=np.inf)
 
 
 def print_header(*columns):

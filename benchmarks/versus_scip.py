@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from common import in_child, print_header, print_row
+from common import in_child, print_header, print_row, shifted_mean
 
 import plmodel as plm
 
@@ -29,11 +29,6 @@ def outcome(problem, run, reference, limit):
     if reference is not None and sign * (bound - reference) > 1e-6 * abs(reference):
         return limit, f"false bound, {seconds:.2f}"
     return (seconds, f"{seconds:.2f}") if seconds < limit else (limit, f"gap {gap:.1g}")
-
-
-def mean(seconds):
-    """Return the geometric mean with a shift of 1 s."""
-    return np.expm1(np.log1p(seconds).mean(axis=0))
 
 
 def main(*folders):
@@ -55,7 +50,7 @@ def main(*folders):
     is_closed = times < LIMIT
     print(f"\nOf {len(times)}, plmodel and SCIP close {is_closed.sum(axis=0).tolist()}.")
     for name, own in (("All", times), ("Both close", times[is_closed.all(axis=1)])):
-        ours, theirs = mean(own)
+        ours, theirs = shifted_mean(own)
         print(
             f"{name} ({len(own)}): shifted geometric mean {ours:.3f} s against {theirs:.3f} s, "
             f"ratio {ours / theirs:.2f}; SCIP is faster on {(own[:, 1] < own[:, 0]).sum()}"
