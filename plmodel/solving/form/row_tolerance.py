@@ -24,6 +24,7 @@ from plmodel._tolerances import (
     CLEARANCE,
     FEASIBILITY,
     FEASIBILITY_IN_RANGE,
+    INDISTINCT,
     LEAST_CLEARANCE,
     MOST_CURVED,
     RESIDUE,
@@ -35,6 +36,7 @@ from plmodel.solving.form.drift import Drift, drift_at
 
 if TYPE_CHECKING:
     from plmodel.solving.form.form import Form
+    from plmodel.solving.form.relations.table import Relations
 
 
 @quiet
@@ -107,8 +109,11 @@ def _play_and_rounding(form: Form, x: Array) -> tuple[Array, Array]:
         column, at = curves.column, size[curves.argument]
         from_x = slope * (play * ~integer)[curves.argument]
         play[column] = uncapped[column] + np.minimum(from_x, MOST_CURVED * size[column])
-        rounding[column] += 2 * ROUNDING * (slope * at + bend * at**2)
+        rounding[column] += 2 * ROUNDING * slope * at
+        rounding[column] += _cancellation(curves, x, bend, play[column])
     row_play, row_rounding = rows.sizes @ (play * ~integer), rows.sizes @ (rounding * ~integer)
+    # Where the terms cancel, as in a balance, the limit is smaller than they are and earns less.
+    share = (1 + np.fmin(np.abs(rows.matrix @ x) / (rows.sizes @ size), 1.0)) / 2
     if integer.any():
         # Integer terms earn a row little, or x + 1e9 * off <= 1e9 would let x be 1.
         movable = rows.sizes @ (np.minimum(span, np.maximum(size, 1.0)) * ~integer)
@@ -116,8 +121,24 @@ def _play_and_rounding(form: Form, x: Array) -> tuple[Array, Array]:
         row_rounding += np.minimum(rows.sizes @ (rounding * integer), most)
         # With no continuous term to take it up, 0.3333333333 * 3 must pass for 1.
         is_rigid = rows.total(~integer[rows.term]) == 0
-        row_rounding += is_rigid * np.where(rows.is_whole, WHOLE, rows.sizes @ uncapped)
-    return row_play / 2 if form.is_widened else row_play, row_rounding
+        row_rounding += is_rigid * np.where(rows.is_whole, WHOLE, share * (rows.sizes @ uncapped))
+    return row_play / 2 if form.is_widened else share * row_play, row_rounding
+
+
+def _cancellation(curves: Relations, x: Array, bend: Array, play: Array) -> Array:
+    """Return what each curve may lose where its parts cancel, as those of x**2 - 2*c*x + c**2 do.
+
+    Its bend tells how large such parts would be. But (x - c)**2 has none, and far from zero that
+    estimate would excuse any violation. So where it counts, an enclosure measures the loss.
+    """
+    at = x[curves.argument]
+    estimate = 2 * ROUNDING * bend * at**2
+    if not (counts := estimate > play).any():
+        return estimate
+    value = curves.function.enclose(at, at, 0)[0]
+    # At the bottom of a curve, repair closes in only by halves, and must be able to end.
+    measured = 2 * (value.hi - value.lo) + bend * (INDISTINCT * at) ** 2
+    return np.where(counts, np.fmin(estimate, measured), estimate)
 
 
 def _sides(form: Form, x: Array, drift: Drift) -> tuple[Array, Array]:
