@@ -182,8 +182,8 @@ class Case:
         return self._unless_off(place, x, self._in_row(row, place, x)) if row.curves[place] else 0.0
 
     def entries(self, row, x):
-        linear = [a * exact(at) for a, at in zip(row.coefficients, x, strict=True)]
-        bends = (float(self.bend(row, place, at)) for place, at in enumerate(x))
+        linear = [a * exact(at) for a, at in zip(row.coefficients, x, strict=True) if a]
+        bends = (float(self.bend(row, k, at)) for k, at in enumerate(x) if row.curves[k])
         return linear + [row.weight * exact(bend) for bend in bends]
 
     def holds(self, row, x, tolerance=0):
@@ -193,7 +193,8 @@ class Case:
         limit = min(max(activity, row.lower), row.upper)
         size = sum(map(abs, entries)) + abs(limit)
         # No float is a root of x**2 - 2, so a curve may also be off by the rounding of its parts.
-        beside = (self.bend(row, k, x[k] + t.unit * _BESIDE) for k, t in enumerate(self.terms))
+        curved = ((k, term) for k, term in enumerate(self.terms) if row.curves[k])
+        beside = (self.bend(row, k, x[k] + term.unit * _BESIDE) for k, term in curved)
         parts = sum(np.abs(np.nan_to_num(ends, posinf=0, neginf=0)).max() for ends in beside)
         rounding = _ROUNDING * abs(row.weight) * parts if tolerance else 0
         return isfinite(activity) and abs(activity - limit) <= tolerance * size + exact(rounding)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 import plmodel as plm
-from stress import comparisons, jumps, planted, prices, rules, searched
+from stress import chains, comparisons, jumps, planted, prices, rules, searched
 from stress.case import evaluated, multiplied
 from stress.disguises import disguised
 from stress.judge import Fault, is_left_open, judge, lacks_price
@@ -44,6 +44,10 @@ _SERIES = (
         *(jumps.nested_steps, jumps.coincident_steps, jumps.limits_on_jumps),
         *(comparisons.comparisons, comparisons.pyomo_comparisons),
         *(prices.many_kinks, prices.faint_rows),
+    ),
+    (
+        *(chains.planted_stocks, chains.decaying_stocks, chains.lot_sizes, chains.started_units),
+        *(chains.running_costs, chains.ladders, chains.ramps),
     ),
 )
 FAMILIES = {family.__name__: family for series in _SERIES for family in series}

@@ -70,6 +70,9 @@ def test_no_answer_is_false(family):
         ("many_kinks", 3000005),
         ("many_kinks", 3000019),  # four budgets
         ("faint_rows", 3000475),
+        ("decaying_stocks", 4000400),  # a balance, whose limit of 0 earns it no tolerance
+        ("running_costs", 4000053),  # a square about 1000, which has no parts that cancel
+        ("running_costs", 4000151),
     ],
 )
 def test_no_answer_is_false_on_seeds_known_to_be_hard(family, seed):
