@@ -39,6 +39,7 @@ KINK_JUMP = 1e-4  # one-sided slopes that differ by a smaller share are one slop
 
 # In a solver's scaled units.
 MIP_TOLERANCE = 1e-6  # every solver's own for rows and wholeness, or less
+HAIR = 1e-5  # of a row's scale: a few such tolerances, as on the row and on its terms together
 LP_TOLERANCE = 1e-7  # HiGHS's own for rows and reduced costs
 TIGHT_TOLERANCE = 1e-9  # the least that HiGHS keeps to without failing
 DROPPED_ENTRY = 1e-12  # the least that HiGHS can be told to keep in a matrix

@@ -21,6 +21,7 @@ from plmodel.solving.certificate.absolute_gap import last_resolution, resolution
 from plmodel.solving.certificate.dual_bound import Proven
 from plmodel.solving.certificate.findings import Infeasible
 from plmodel.solving.certificate.milp_bound import claimed_bound, doubt_about
+from plmodel.solving.certificate.near_misses import NearMisses
 from plmodel.solving.form.form import Form
 from plmodel.solving.heuristics.repair import repaired
 
@@ -73,6 +74,7 @@ class Certificate:
         self.doubt: str | None = None  # why the solver's last word was not taken
         self.is_part = False  # its bounds are for a part of the problem, and may pass the value
         self.history: list[Progress] = []
+        self.near_misses = NearMisses()
 
     @property
     def noise(self) -> float:
@@ -119,6 +121,7 @@ class Certificate:
         grace = self.clock if self.x is not None else self.clock.with_grace()
         point = repaired(self.form, x, self.width, grace)
         if point is None:
+            self.near_misses.note(self.form, x, self.width)
             return False
         values = self.form.values(point)
         if not -np.inf < values.sum() < self.value:

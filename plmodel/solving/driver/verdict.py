@@ -60,7 +60,7 @@ def outcome(problem: Problem, certificate: Certificate, work: Work) -> Result:
     result = Result(
         problem,
         "no_solution",
-        _message(certificate, work, certified),
+        _message(certificate, work, certified) + _rejections(problem, certificate),
         state.seconds,
         bound=state.bound,
         certified=certified,
@@ -111,6 +111,15 @@ def _message(certificate: Certificate, work: Work, certified: bool) -> str:
         )
         text = f"{_why(certificate, work)}; the gap to the nonlinear optimum is at most {most}."
     return text if certified else f"{text} The bound rests on samples: it is not certified."
+
+
+def _rejections(problem: Problem, certificate: Certificate) -> str:
+    """Say so if the gap is open, and points that would have narrowed it missed a row by a hair."""
+    if certificate.is_closed:
+        return ""
+    cutoff = np.inf if certificate.x is None else certificate.value - certificate.gap_tolerance
+    sentence = certificate.near_misses.sentence(problem.row_names, cutoff)
+    return sentence and f" {sentence}"
 
 
 def _why(certificate: Certificate, work: Work) -> str:
