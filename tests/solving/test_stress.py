@@ -73,6 +73,7 @@ def test_no_answer_is_false(family):
         ("decaying_stocks", 4000400),  # a balance, whose limit of 0 earns it no tolerance
         ("running_costs", 4000053),  # a square about 1000, which has no parts that cancel
         ("running_costs", 4000151),
+        ("running_costs", 4000452),  # a total in shuffled rows, from which repair goes astray
     ],
 )
 def test_no_answer_is_false_on_seeds_known_to_be_hard(family, seed):

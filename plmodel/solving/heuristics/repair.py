@@ -4,7 +4,7 @@ A solver's point meets the rows only to its tolerance, in its units, and with po
 the curves. So the point is moved the least distance, in the 1-norm, that makes it meet the
 linearized rows. That LP is scaled to the size of the violation, which puts the solver's tolerance
 far below ours. With curves in the rows the step is repeated, which is Newton's method. What
-is too small for any LP is left to substitution.
+is too small for any LP is left to substitution, and so is a point from which the steps go astray.
 """
 
 from dataclasses import replace
@@ -44,7 +44,7 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
     x = _onto_ends(form, x, RESIDUE * np.minimum(np.abs(x), width))
     is_wide = form.integer & (np.maximum(width, np.abs(x - form.centre)) > WIDEST_INTEGER)
     attempts, noise = _NEWTON_ATTEMPTS if form.has_curved_rows else _ATTEMPTS, CANCELLED * width
-    violation = np.inf
+    start, violation = x, np.inf
     for attempt in range(_MOST_CONVERGING):
         if form.is_feasible(x):
             return x
@@ -54,10 +54,9 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
         if form.is_feasible(cleaned):
             return cleaned
         excess = form.excess(x)
-        if (excess <= LP_TOLERANCE * (form.rows.sizes @ width)).all():
-            computed = substituted(form, x, width)
-            if computed is not None and form.is_feasible(computed):
-                return computed
+        is_tiny = (excess <= LP_TOLERANCE * (form.rows.sizes @ width)).all()
+        if is_tiny and (computed := _computed(form, x, width)) is not None:
+            return computed
         before, violation = violation, excess.sum()
         if attempt >= attempts and not (form.has_curved_rows and violation < _CONVERGING * before):
             break
@@ -65,7 +64,7 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
         moved = _onto_rows(form, x, width, is_wide, clock, moves_all=attempt >= _ATTEMPTS).x
         if moved is None or not np.isfinite(x := form.snapped(moved)).all():
             break
-    return None
+    return _computed(form, start, width) if form.has_curved_rows else None
 
 
 def repair_ray(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
@@ -81,6 +80,11 @@ def can_be_exact(form: Form, x: Array, width: Array, clock: Clock) -> bool:
         return True
     is_wide = np.zeros(len(x), dtype=bool)
     return _onto_rows(form, x, width, is_wide, clock, True, tolerance).ending != "infeasible"
+
+
+def _computed(form: Form, x: Array, width: Array) -> Array | None:
+    point = substituted(form, x, width)
+    return point if point is not None and form.is_feasible(point) else None
 
 
 def _onto_ends(form: Form, x: Array, distance: Array) -> Array:
