@@ -17,6 +17,7 @@ from plmodel.solving.certificate.findings import Infeasible, Unbounded
 from plmodel.solving.driver import ranges
 from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.form.jumps import with_jumps
+from plmodel.solving.tightening.ends import wild_ends
 
 logger = logging.getLogger("plmodel")
 
@@ -24,15 +25,15 @@ _CLEAR_OF_A_JUMP = 1e-5  # of the range: solvers may misplace a binary, and so x
 
 
 def implied_ranges(form: Form, reading: Reading, sets: list[Any]) -> Bounds:
-    """Return the bounds that the rows imply. One that they leave open, the objective may close.
+    """Return the bounds that the rows imply. The objective may move one that is open or a pole.
 
     `sets` are the model's SOS constraints, which the form does not have.
     """
     refuse(form.lower > form.upper, "there is no whole number within its bounds")
     clock, bounds = Clock(np.inf), (form.lower, form.upper)
     try:
-        bounds = ranges.implied_by_rows(form, clock)
-        if ranges.is_open(form, *bounds).any():
+        bounds = ranges.implied_by_rows(form, clock, for_knots=True)
+        if wild_ends(form, *bounds, for_knots=True).any():
             cutoff = feasible_cost(reading, sets) if sets else -np.inf
             bounds = ranges.find_ranges(form, clock, cutoff) if cutoff < np.inf else bounds
     except Infeasible:

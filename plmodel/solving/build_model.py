@@ -115,7 +115,7 @@ def _knotted(problem: Problem, knots: Knots) -> tuple[Form, Bounds, SharedLines]
         form = standard_form(problem)
         refuse(form.lower > form.upper, "there is no whole number within its bounds")
         try:
-            implied = ranges.implied_by_rows(form, clock)
+            implied = ranges.implied_by_rows(form, clock, for_knots=True)
         except Infeasible:  # the user may be about to change the rows
             implied = form.lower, form.upper
         ranges.refuse_open(ranges.is_open(form, *implied))

@@ -1,20 +1,22 @@
 """Turn a row such as x >= 0 into a bound, where a curve such as sqrt(x) is undefined beyond it.
 
 The solver widens a bound that it derives from a row, to allow for rounding, and would then evaluate
-the curve where it has no value. A given bound is exact. The row implies it, so no point is lost,
-and the terms and rows stay the same, so no way back is needed.
+the curve where it has no value, or on the far side of a pole, as that of 1/x. A given bound is
+exact. The row implies it, so no point is lost, and the terms and rows stay the same, so no way back
+is needed.
 """
 
 import numpy as np
 
-from plmodel._arrays import greatest, least, quiet
-from plmodel._tolerances import FEASIBILITY
+from plmodel._arrays import Array, greatest, least, quiet
+from plmodel._tolerances import FEASIBILITY, ROUNDING
+from plmodel.curves.function import Function
 from plmodel.model.problem import Problem
 
 
 @quiet
 def within_domains(problem: Problem) -> Problem:
-    """Copy each one-term row into its term's bounds, if a curve has no value just beyond it.
+    """Copy each one-term row into its term's bounds, if a curve has no value at or beyond it.
 
     Other rows are left alone, since a bound at the same place would take over their price.
     """
@@ -30,11 +32,21 @@ def within_domains(problem: Problem) -> Problem:
     limits = np.clip(limits, *given)
     if not (is_tighter := (limits != given) & (limits[0] <= limits[1]) & ~problem.can_be_off).any():
         return problem
-    beyond = limits + np.outer([-1, 1], FEASIBILITY) * np.maximum(np.abs(limits), 1.0)
-    beyond = np.where(is_tighter, beyond, 0.0)
-    is_undefined = np.isnan(problem._function(beyond))
+    ends = np.where(is_tighter, limits, 0.0)
+    is_undefined = _ends_at(problem._function, ends)
     if curves:
-        side, curve = np.nonzero(np.isnan(curves.function(beyond[:, curves.term])))
+        side, curve = np.nonzero(_ends_at(curves.function, ends[:, curves.term]))
         is_undefined[side, curves.term[curve]] = True
     lower, upper = np.where(is_tighter & is_undefined, limits, given)
     return problem._changed(lower=lower, upper=upper)
+
+
+def _ends_at(function: Function, ends: Array) -> Array:
+    """Mark the lower (first row) and upper ends with a pole, or with no value just beyond."""
+    beyond = ends + np.outer([-1, 1], FEASIBILITY) * np.maximum(np.abs(ends), 1.0)
+    is_last = np.isnan(function(beyond)) | np.isinf(function(ends))
+    for side, (end, past) in enumerate(zip(ends, beyond, strict=True)):
+        blur = ROUNDING * np.abs(end)
+        (at,), (after,) = function.enclose(end - blur, end + blur, 0), function.enclose(past, past, 0)
+        is_last[side] |= np.isinf(at.hi - at.lo) & np.isfinite(after.hi - after.lo)
+    return is_last

@@ -1,8 +1,9 @@
-"""Closing open ranges by the objective.
+"""Closing ranges by the objective, where they are open or end at a pole.
 
-A box is put around a feasible point, and solved roughly, for an incumbent and for prices. If the
-reduced cost of each open side is above the gap all the way out, no better point lies outside the
-box. Otherwise the box grows.
+A box is put around a feasible point, clear of the poles, and solved roughly, for an incumbent and
+for prices. There are then two proofs that no better point lies far out. The incumbent's value as a
+cutoff may imply bounds (`cutoff.py`). Or the reduced cost of each side may be above the gap, from
+the box out to those bounds. If neither is enough, the box grows.
 """
 
 from contextlib import suppress
@@ -16,6 +17,7 @@ from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import Lagrangian, lagrangian_at
 from plmodel.solving.certificate.findings import QUICK_SEARCH, Infeasible
+from plmodel.solving.driver.cutoff import under_cutoff
 from plmodel.solving.form.form import Bounds, Form, whole_bounds
 from plmodel.solving.form.jumps import with_jumps
 from plmodel.solving.lagrangian.decomposition import Decomposition, decomposition_pays
@@ -25,10 +27,11 @@ from plmodel.solving.search import new_knots
 from plmodel.solving.search.feasibility import any_point
 from plmodel.solving.search.milp_round import Method
 from plmodel.solving.search.refinement import Refinement
-from plmodel.solving.tightening.ends import analysed, rises_beyond
+from plmodel.solving.tightening.ends import analysed, rises_beyond, wild_ends
 from plmodel.solving.tightening.propagation import through_curves
 from plmodel.solving.tightening.reduced_cost import pruned
 
+_OUTWARD = np.array([[-1.0], [1.0]])
 _GROWTH, _MOST_BOXES = 16, 14  # a box may reach 1e15 times the first, where whole numbers end
 _BOX_GAP = 1e-3
 _LPS_IN_A_BOX = 8
@@ -38,18 +41,22 @@ _HALVINGS, _COARSE = 30, 0.25  # of a cell in a box, while its error is over thi
 _MOST_CELLS, _MOST_CELLS_PER_TERM = 2000, 100  # a curve with more is a wave that never rises
 
 
+@quiet
 def closed_by_objective(
-    form: Form, bounds: Bounds, sides: Array, least_cutoff: float, clock: Clock
+    form: Form, bounds: Bounds, sides: Array, least_cutoff: float, for_knots: bool, clock: Clock
 ) -> tuple[Bounds, Array]:
-    """Close the marked sides of the bounds. Return the new bounds, and the sides that stay open."""
+    """Close the marked sides of the bounds. Return the new bounds, and the sides at fault."""
     best = None if form.has_curved_rows else any_point(form, clock).point()
     if best is None and form.is_plain:
         raise OutOfTime
     centre = np.clip(0.0, *bounds) if best is None else best
-    radius, unproven = _first_radius(form, centre, sides), sides
+    outer, poles = np.array(bounds), sides & np.isfinite(bounds)
+    radius, unproven, wild, last = _first_radius(form, centre, sides & ~poles), sides, sides, np.inf
+    margin = np.ptp(np.where(sides & ~poles, centre + _OUTWARD * radius, bounds), axis=0) / _GROWTH
     for attempt in range(_MOST_BOXES):
         clock.check()
-        box = np.where(sides, centre + np.outer([-1, 1], radius), bounds)
+        edges = np.where(poles, bounds - _OUTWARD * margin, centre + _OUTWARD * radius)
+        box = np.where(sides, np.clip(edges, *outer), bounds)
         try:
             certificate, lagrangian = _solve_box(
                 form, whole_bounds(form.integer, *box), best, clock
@@ -59,16 +66,25 @@ def closed_by_objective(
                 raise
             break
         best, cutoff = certificate.x, max(certificate.value, least_cutoff) + certificate.noise
+        if best is not None and cutoff < last:
+            cut = under_cutoff(form, outer, wild, best, last := cutoff, clock)
+            outer = np.where(sides, cut, bounds)
+            box, wild = np.clip(box, *outer), sides & wild_ends(form, *outer, for_knots)
+            is_inside = ((_OUTWARD * (edges - best) > 0) | ~sides | (box == outer)).all()
+            if is_inside and not for_knots and not wild.any():
+                break
         if lagrangian is not None and best is not None:
-            lagrangian, unproven = _best_proof(lagrangian, box, sides, cutoff)
+            lagrangian, unproven = _best_proof(lagrangian, box, outer, cutoff)
             if not unproven.any():
                 kept = pruned(lagrangian, cutoff, holes=False)
                 inner = box if kept.is_empty else [kept.form.lower, kept.form.upper]
-                return whole_bounds(form.integer, *np.where(sides, inner, box)), unproven
+                inner = np.where(sides, np.clip(inner, *box), bounds)
+                return whole_bounds(form.integer, *inner), unproven
             if len(lagrangian.domain.cells) > _MOST_CELLS + _MOST_CELLS_PER_TERM * len(centre):
                 break
         radius = np.where(unproven.any(axis=0), _GROWTH * radius, radius)
-    return bounds, unproven
+        margin = np.where((unproven & poles).any(axis=0), margin / _GROWTH, margin)
+    return (outer[0], outer[1]), wild & unproven
 
 
 @quiet
@@ -77,7 +93,7 @@ def _first_radius(form: Form, centre: Array, sides: Array) -> Array:
     radius = first = np.maximum(np.abs(centre), 1.0)
     argument = form.relations.argument
     for _ in range(_MOST_BOXES):
-        values = form.relations.values(centre + np.outer([-1, 1], radius) * sides)
+        values = form.relations.values(centre + _OUTWARD * radius * sides)
         is_wild = (sides[:, argument] & ~np.isfinite(values)).any(axis=0)
         overflows = (np.bincount(argument, is_wild, len(centre)) > 0) & ~form.integer
         if not overflows.any():
@@ -88,7 +104,7 @@ def _first_radius(form: Form, centre: Array, sides: Array) -> Array:
 
 
 def _best_proof(
-    best: Lagrangian, box: Array, sides: Array, cutoff: float
+    best: Lagrangian, box: Array, outer: Array, cutoff: float
 ) -> tuple[Lagrangian, Array]:
     """Return the Lagrangian at the prices that close most sides, and the sides that stay open.
 
@@ -98,7 +114,7 @@ def _best_proof(
     proofs = []
     for share in _PRICE_SHARES:
         lagrangian = _sharpened(best.domain, share * best.prices, cutoff)
-        proofs.append((lagrangian, sides & ~rises_beyond(lagrangian, box, cutoff)))
+        proofs.append((lagrangian, ~rises_beyond(lagrangian, box, outer, cutoff)))
         if not proofs[-1][1].any():
             break
     return min(proofs, key=lambda proof: proof[1].sum())

@@ -1,19 +1,23 @@
 """Finite ranges for the curved terms, which underestimators need.
 
-An open range is closed by propagation, then by OBBT on the linear rows, and last by the objective.
+An end is wild if it is infinite, or if a curve has a pole there. It is moved in by propagation,
+then by OBBT or probing on the rows, and last by the objective.
 """
 
 import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import refuse
+from plmodel.curves.function import require_finite
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.findings import QUICK_SEARCH, Infeasible
 from plmodel.solving.driver.box import closed_by_objective
+from plmodel.solving.driver.probing import off_poles
 from plmodel.solving.form.form import Bounds, Form, whole_bounds
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.segments import lp_over_bounds
 from plmodel.solving.search.feasibility import any_point, refuse_rays
+from plmodel.solving.tightening.ends import wild_ends
 from plmodel.solving.tightening.obbt import obbt
 from plmodel.solving.tightening.propagation import propagate
 
@@ -22,18 +26,27 @@ _MOST_SIDES_BY_LP = 2000  # each takes an LP
 _LONG_RANGE = 1000  # steps of an integer, over which branching alone may never end
 
 
-def find_ranges(form: Form, clock: Clock, least_cutoff: float = -np.inf) -> Bounds:
+def find_ranges(form: Form, clock: Clock, least_cutoff: float = -np.inf, for_knots: bool = True) -> Bounds:
     """Return bounds that hold an optimum, and are finite for every curved term.
 
-    They also hold every feasible point that costs no more than `least_cutoff`.
+    They also hold every feasible point that costs no more than `least_cutoff`. Ranges
+    `for_knots` are made narrower, since no search follows. A pole that stays at an end is left for
+    the analysis to refuse.
     """
-    implied = implied_by_rows(form, clock)
+    implied, sides = _implied_and_wild(form, clock, for_knots)
     refuse_rays(form, *implied, clock)
     if (form.integer & ~(implied[1] - implied[0] < _LONG_RANGE)).any():
         any_point(form, clock, QUICK_SEARCH).point()
-    if (sides := is_open(form, *implied)).any():
-        implied, sides = closed_by_objective(form, implied, sides, least_cutoff, clock)
-        refuse_open(sides)
+    if sides.any():
+        # No cutoff can keep a term from a pole at which its own cost falls without limit.
+        sides &= ~form.relations.costs.poles(*implied)[1]
+    if sides.any():
+        implied, sides = closed_by_objective(form, implied, sides, least_cutoff, for_knots, clock)
+        refuse_open(sides & np.isinf(implied))
+        if is_open(form, *implied).any():  # only because a pole stood in the way of the proof
+            side, term = np.nonzero(sides)
+            require_finite(term, np.array(implied)[side, term], ~sides[side, term], *implied)
+            refuse_open(is_open(form, *implied))
     return implied
 
 
@@ -47,8 +60,23 @@ def refuse_open(sides: Array) -> None:
     refuse(sides[0] | sides[1], _OPEN_RANGE, np.where(sides[0], "below", "above"))
 
 
-def implied_by_rows(form: Form, clock: Clock) -> Bounds:
-    """Return bounds that hold every feasible point. Some may still be infinite."""
+def implied_by_rows(form: Form, clock: Clock, for_knots: bool = False) -> Bounds:
+    """Return bounds that hold every feasible point. Some may still be infinite, or at a pole."""
+    return _implied_and_wild(form, clock, for_knots)[0]
+
+
+def _implied_and_wild(form: Form, clock: Clock, for_knots: bool) -> tuple[Bounds, Array]:
+    bounds = _closed_by_rows(form, clock)
+    sides = wild_ends(form, *bounds, for_knots)
+    if form.rows.count and (poles := sides & np.isfinite(bounds)).any():
+        bounds = off_poles(form.widened(), bounds, poles, clock)
+        if (bounds[0] > bounds[1]).any():
+            raise Infeasible
+        sides = wild_ends(form, *bounds, for_knots)
+    return bounds, sides
+
+
+def _closed_by_rows(form: Form, clock: Clock) -> Bounds:
     if (form.lower > form.upper).any():
         raise Infeasible
     lower, upper = propagate(form)

@@ -110,7 +110,7 @@ def _offer_even_splits(job: Job, implied: Bounds) -> None:
 
 
 def _find_ranges_and_jumps(job: Job, knotted: bool = False) -> Bounds:
-    implied = find_ranges(job.form, job.clock)
+    implied = find_ranges(job.form, job.clock, for_knots=knotted)
     ranges = knotted_range(job.form, implied) if knotted else implied
     with stopped_by(job.clock.check):
         form = with_jumps(job.form, *ranges)

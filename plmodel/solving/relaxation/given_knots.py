@@ -80,9 +80,10 @@ class Knots:
 
 
 def knotted_range(form: Form, implied: Bounds) -> Bounds:
-    """Return the terms' own bounds, or else those that are implied."""
+    """Return the terms' own bounds, or the implied ones where those are missing or at a pole."""
     given = np.array([form.lower, form.upper])
-    lower, upper = np.where(np.isfinite(given), given, implied)
+    is_pole = np.logical_or(*form.relations.poles(form.lower, form.upper))
+    lower, upper = np.where(np.isfinite(given) & ~is_pole, given, implied)
     return lower, upper
 
 

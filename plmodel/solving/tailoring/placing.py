@@ -19,14 +19,14 @@ from plmodel.model.problem import Problem
 from plmodel.model.scenarios import Scenarios
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.findings import Infeasible, Unbounded
-from plmodel.solving.driver.ranges import find_ranges, implied_by_rows, is_open
+from plmodel.solving.driver.ranges import find_ranges, implied_by_rows
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.jumps import with_jumps
 from plmodel.solving.relaxation.given_knots import Knots
 from plmodel.solving.tailoring.draws import draws
 from plmodel.solving.tailoring.outlook import Outlook, is_priced, outlook
-from plmodel.solving.tightening.ends import analysed
+from plmodel.solving.tightening.ends import analysed, wild_ends
 
 _DRAWS = 32  # each takes a rough solve; the prices are blurred to fill in between them
 _RANGED = 5  # scenarios, from the least to the greatest, whose own ranges are sought
@@ -82,12 +82,10 @@ class Placer:
 def _with_ranges(form: Form, scenarios: Scenarios, clock: Clock) -> Form | None:
     """Give the curved terms the bounds that they lack. Return None if there are none to give."""
     bounds = np.array([form.lower, form.upper])
-    if is_open(form, *bounds).any():
+    if (sides := wild_ends(form, *bounds, for_knots=True)).any():
         with suppress(Infeasible, Unbounded):
-            bounds = np.where(
-                is_open(form, *bounds), _ranges_of_all(form, scenarios, clock), bounds
-            )
-    is_hopeless = is_open(form, *bounds).any() or (bounds[0] > bounds[1]).any()
+            bounds = np.where(sides, _ranges_of_all(form, scenarios, clock), bounds)
+    is_hopeless = wild_ends(form, *bounds, for_knots=True).any() or (bounds[0] > bounds[1]).any()
     return None if is_hopeless else with_jumps(form, *bounds).with_bounds(*bounds)
 
 
@@ -97,7 +95,7 @@ def _ranges_of_all(form: Form, scenarios: Scenarios, clock: Clock) -> Array:
     A range that only the objective closes is about one optimum, and the others lie elsewhere.
     """
     found = [find_ranges(form, clock)]
-    if len(scenarios.changes) > 1 and is_open(form, *implied_by_rows(form, clock)).any():
+    if len(scenarios.changes) > 1 and _needs_objective(form, clock):
         ranked = sorted(scenarios.changes, key=lambda changes: sum(changes.values()))
         for place in np.unique(np.linspace(0, len(ranked) - 1, _RANGED).astype(int)):
             with suppress(Infeasible, Unbounded, InputError):
@@ -105,6 +103,11 @@ def _ranges_of_all(form: Form, scenarios: Scenarios, clock: Clock) -> Array:
                 found.append(find_ranges(standard_form(scenario), clock))
     lower, upper = zip(*(pair for pair in found if len(pair[0]) == len(form.lower)), strict=True)
     return np.array([np.min(lower, axis=0), np.max(upper, axis=0)])
+
+
+def _needs_objective(form: Form, clock: Clock) -> bool:
+    implied = implied_by_rows(form, clock, for_knots=True)
+    return bool(wild_ends(form, *implied, for_knots=True).any())
 
 
 def _in_form(problem: Problem, form: Form, scenarios: Scenarios) -> Iterator[tuple[Array, Array]]:

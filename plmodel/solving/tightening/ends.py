@@ -11,6 +11,7 @@ from plmodel._arrays import Array, quiet
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.dual_bound import Lagrangian
 from plmodel.solving.form.form import Bounds, Form
+from plmodel.solving.form.relations.implied_bounds import value_range
 from plmodel.solving.relaxation.analysis import Analysis
 from plmodel.solving.relaxation.domain import Domain
 
@@ -25,14 +26,30 @@ def analysed(form: Form, bounds: Bounds, clock: Clock, analysis: Analysis | None
     return (analysis or Analysis()).domain(form, *_off_infinite_ends(form, *bounds), clock)
 
 
+def wild_ends(form: Form, lower: Array, upper: Array, for_knots: bool = False) -> Array:
+    """Mark the curved terms' lower (first row) and upper bounds that are infinite or at a pole.
+
+    The analysis can step off a wall by itself, but knots that are given need an end further in.
+    """
+    rising, falling = form.relations.poles(lower, upper)
+    if rising.any() and not for_knots:
+        rising &= ~_walls(form, lower, upper)
+    return (form.curved & np.isinf([lower, upper])) | rising | falling
+
+
+def _walls(form: Form, lower: Array, upper: Array) -> Array:
+    """Mark the bounds at which the cost rises without limit, and no row gains without limit."""
+    rising = form.relations.costs.poles(lower, upper)[0]
+    return rising & ~form.relations.in_rows.poles(lower, upper)[1] if rising.any() else rising
+
+
 @quiet
 def _off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Step in from an end where the cost is infinite, as log(x) is at 0 when maximizing."""
     bounds, span = np.array([lower, upper]), upper - lower
+    walls = _walls(form, lower, upper)
     for side, inward in enumerate((1.0, -1.0)):
-        term = np.flatnonzero(
-            form.curved & (form.relations.cost(bounds[side]) == np.inf) & (span > 0)
-        )
+        term = np.flatnonzero(walls[side])
         if not len(term):
             continue
         function, end = form.relations.cost.take(term), bounds[side, term]
@@ -47,7 +64,7 @@ def _off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, A
         # What is cut off must be no better than the new end, or than a point as far again.
         further = np.clip(2 * moved - end, lower[term], upper[term])
         kept = np.fmin(function(moved), function(further))
-        rest = function.enclose(np.minimum(end, moved), np.maximum(end, moved), 0)[0]
+        rest = value_range(function, np.minimum(end, moved), np.maximum(end, moved))
         worse = (rest.lo >= kept) | ~function.certified()
         worse = (worse | (form.integer[term] & (step <= 1))) & (step < span[term])
         bounds[side, term[worse]] = moved[worse]
@@ -55,24 +72,27 @@ def _off_infinite_ends(form: Form, lower: Array, upper: Array) -> tuple[Array, A
 
 
 @quiet
-def rises_beyond(lagrangian: Lagrangian, box: Array, cutoff: float) -> Array:
-    """Mark the box's sides beyond which the Lagrangian is too high, all the way out."""
+def rises_beyond(lagrangian: Lagrangian, box: Array, outer: Array, cutoff: float) -> Array:
+    """Mark the box's sides beyond which the Lagrangian is too high, out to the `outer` bounds."""
     form = lagrangian.domain.form
     column_price = form.rows.transposed @ lagrangian.prices
     function = form.relations.weighted_sum(form.relations.weights(column_price))
     result = []
-    for edge, outward in zip(box, (-1.0, 1.0), strict=True):
-        tail = np.sort([edge, np.full(len(edge), outward * np.inf)], axis=0)
+    for edge, end, outward in zip(box, outer, (-1.0, 1.0), strict=True):
+        tail = np.sort([edge, end], axis=0)
         value, slope, bend = function.enclose(*tail)
         start, tangent = function.jet(edge, 1)
         least_slope = slope.lo if outward > 0 else -slope.hi
         least_slope = np.where(bend.lo >= 0, np.fmax(least_slope, outward * tangent), least_slope)
-        lowest = np.where(outward * column_price <= 0, value.lo, -np.inf)
+        lowest = value.lo.copy()
+        if len(term := np.flatnonzero(np.isfinite(end) & (edge != end))):  # it may be a pole
+            lowest[term] = value_range(function.take(term), *tail[:, term]).lo
+        lowest -= np.where(outward * column_price <= 0, 0.0, column_price * (end - edge))
         lowest = np.where(least_slope >= outward * column_price, start, lowest)
         needed = lagrangian.minimum + (cutoff - lagrangian.bound)
-        rises = lowest - column_price * edge > needed
+        rises = (edge == end) | (lowest - column_price * edge > needed)
         # Intervals end in inf - inf on x**4 - x**3; the curve's series far out does not.
-        term = np.flatnonzero(form.curved & ~rises & (outward * edge > 0))
+        term = np.flatnonzero(form.curved & ~rises & (outward * edge > 0) & np.isinf(end))
         if len(term):
             far = function.take(term).beyond(edge[term], column_price[term])
             rises[term] = far.lo > needed[term]

@@ -61,7 +61,7 @@ def _met_if_barely_crossed(form: Form, lower: Array, upper: Array) -> Bounds:
     return np.where(meet, middle, lower), np.where(meet, middle, upper)
 
 
-def propagate(form: Form, start: Bounds | None = None) -> Bounds:
+def propagate(form: Form, start: Bounds | None = None, every_end: bool = False) -> Bounds:
     """Tighten bounds by the rows, and by enclosures of their curves while open sides close."""
     relations = form.relations
     bounds = np.array(propagate_rows(form, *(start or (form.lower, form.upper))))
@@ -70,7 +70,7 @@ def propagate(form: Form, start: Bounds | None = None) -> Bounds:
             break
         before = np.isinf(bounds).sum()
         bounds = np.array(propagate_rows(form, *relations.implied_bounds(bounds)))
-        bounds = relations.implied_bounds(bounds, of_arguments=True)
+        bounds = relations.implied_bounds(bounds, of_arguments=True, every_end=every_end)
         bounds = np.array(propagate_rows(form, *whole_bounds(form.integer, *bounds)))
         if np.isinf(bounds).sum() == before:
             break

@@ -10,7 +10,7 @@ Afterwards, the underestimators give sharper bounds for less work.
 
 import numpy as np
 
-from plmodel._arrays import Array
+from plmodel._arrays import Array, quiet
 from plmodel._stopping import checkpoint
 from plmodel._tolerances import RESIDUE
 from plmodel.curves.enclosures.interval import Interval, choose
@@ -22,10 +22,28 @@ _CLOSE_ENOUGH = 1e-3  # of how far an end has come; the underestimators do the r
 _MOST_CUTS = 60  # steps that halve on failure, which is enough to resolve any double
 
 
+@quiet
+def end_values(function: Function, end: Array, other: Array) -> Array:
+    """Return the curves' values at one end of their ranges. A pole has its sign from inside.
+
+    Floating point does not know from which side a zero is reached: it gives -1/(x - 5) as -inf.
+    """
+    values = function(end)
+    if len(pole := np.flatnonzero(np.isinf(values) & np.isfinite(end))):
+        function, end, span = function.take(pole), end[pole], (other - end)[pole]
+        size = np.where(end == 0, np.minimum(np.abs(span), 1.0), np.abs(end))
+        step = np.sign(span) * np.minimum(RESIDUE * size, np.abs(span) / 2)
+        near, further = function(end + step), function(end + 2 * step)
+        is_growing = np.sign(near - further) * near > 0
+        values = values.copy()
+        values[pole] = np.where(is_growing, near * np.inf, values[pole])
+    return values
+
+
 def value_range(function: Function, lower: Array, upper: Array) -> Interval:
     """Enclose curves on ranges that may be open, where intervals alone end in inf - inf."""
     ends = np.array([lower, upper])
-    at_ends = np.array([function(lower), function(upper)])
+    at_ends = np.array([end_values(function, lower, upper), end_values(function, upper, lower)])
     is_pole = np.isfinite(ends) & np.isinf(at_ends)
     inner = np.where(is_pole, _just_inside(ends, ends[::-1]), ends)
     (value,) = function.enclose(inner[0], inner[1], 0)
@@ -46,13 +64,17 @@ def value_range(function: Function, lower: Array, upper: Array) -> Interval:
     return Interval(lo, hi)
 
 
-def argument_end(function: Function, ranges: Array, allowed: Array, side: int) -> Array:
+def argument_end(
+    function: Function, ranges: Array, allowed: Array, side: int, every_end: bool = False
+) -> Array:
     """Return each range's lower (0) or upper (1) end, moved in if it is infinite or a pole.
 
-    What is cut off has no value within the `allowed` ones.
+    What is cut off has no value within the `allowed` ones. With `every_end`, others move too.
     """
     ends, outward = ranges[side].copy(), (-1.0, 1.0)[side]
-    is_wild = np.isinf(ends) | np.isinf(function(ends))
+    at_ends = function(ends)
+    is_wild = np.isinf(ends) | np.isinf(at_ends)
+    is_wild |= every_end & _outside(Interval(at_ends, at_ends), Interval(*allowed))
     wild = np.flatnonzero(is_wild & np.isfinite(allowed).any(axis=0))
     if not len(wild):
         return ends
@@ -63,7 +85,7 @@ def argument_end(function: Function, ranges: Array, allowed: Array, side: int) -
         end = np.where(np.isinf(end), _first_edge_beyond(function, other, outward, limits), end)
     end = _off_poles(function, end, other, limits)
     start = np.nan_to_num(ends[wild], posinf=0, neginf=0)
-    step = np.where(np.isfinite(other), np.abs(end - other), np.abs(end)) / 2
+    step = np.where(np.isfinite(other), np.abs(end - other), np.where(end, np.abs(end), 1.0)) / 2
     for _ in range(_MOST_CUTS if np.isfinite(end).any() else 0):
         checkpoint()
         trial = outward * np.maximum(outward * end - step, outward * other)
@@ -84,7 +106,7 @@ def _just_inside(end: Array, other: Array) -> Array:
 def _off_poles(function: Function, end: Array, other: Array, limits: Interval) -> Array:
     """Step off an end at which a curve is infinite, if its limits rule that end out."""
     inner = _just_inside(end, other)
-    values = np.array([function(end), function(inner)])
+    values = np.array([end_values(function, end, other), function(inner)])
     is_cut = np.isfinite(inner) & _outside(Interval(values.min(axis=0), values.max(axis=0)), limits)
     return np.where(is_cut, inner, end)
 

@@ -26,7 +26,7 @@ from plmodel.curves.function import Function
 from plmodel.curves.kinds.formula import zeros
 from plmodel.curves.kinds.stack import stack
 from plmodel.curves.shape.cells import Cells
-from plmodel.solving.form.relations.implied_bounds import argument_end, value_range
+from plmodel.solving.form.relations.implied_bounds import argument_end, end_values, value_range
 from plmodel.solving.form.relations.underestimators import Underestimators, underestimate
 from plmodel.solving.form.relations.weighted_sum import WeightedSum
 
@@ -192,10 +192,27 @@ class Relations:
         return self.values(x) - under.at(cells.find(self.argument, at), at)
 
     @quiet
-    def implied_bounds(self, bounds: Array, of_arguments: bool = False) -> Array:
+    def poles(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Mark the columns' finite bounds at which some f tends to +inf, and those for -inf.
+
+        Each has a row for the lower and a row for the upper bounds.
+        """
+        marks = np.zeros((2, 2, self.size), dtype=bool)
+        ends = np.array([lower[self.argument], upper[self.argument]])
+        for side in range(2 if len(self) else 0):
+            values = end_values(self.function, ends[side], ends[1 - side])
+            is_pole = np.isinf(values) & np.isfinite(ends[side]) & (ends[0] < ends[1])
+            marks[1 * (values[is_pole] < 0), side, self.argument[is_pole]] = True
+        return marks[0], marks[1]
+
+    @quiet
+    def implied_bounds(
+        self, bounds: Array, of_arguments: bool = False, every_end: bool = False
+    ) -> Array:
         """Tighten the auxiliary columns' bounds by their arguments', or the other way round.
 
-        `bounds` has a row of lower and a row of upper bounds, which may be infinite.
+        `bounds` has a row of lower and a row of upper bounds, which may be infinite. An argument's
+        end moves only if it is infinite or a pole, unless `every_end` is asked for.
         """
         curves, bounds = self.definitions, bounds.copy()
         function, argument, column = curves.function, curves.argument, curves.column
@@ -206,8 +223,8 @@ class Relations:
             bounds[1, column] = np.fmin(bounds[1, column], ends[1])
             return bounds
         allowed = np.where(curves.side > 0, bounds[:, column], -bounds[::-1, column])
-        lowest = argument_end(function, bounds[:, argument], allowed, 0)
+        lowest = argument_end(function, bounds[:, argument], allowed, 0, every_end)
         bounds[0] = np.maximum(bounds[0], greatest(lowest, argument, self.size))
-        highest = argument_end(function, bounds[:, argument], allowed, 1)
+        highest = argument_end(function, bounds[:, argument], allowed, 1, every_end)
         bounds[1] = np.minimum(bounds[1], least(highest, argument, self.size))
         return bounds
