@@ -47,6 +47,9 @@ def _ends_at(function: Function, ends: Array) -> Array:
     is_last = np.isnan(function(beyond)) | np.isinf(function(ends))
     for side, (end, past) in enumerate(zip(ends, beyond, strict=True)):
         blur = ROUNDING * np.abs(end)
-        (at,), (after,) = function.enclose(end - blur, end + blur, 0), function.enclose(past, past, 0)
+        (at,), (after,) = (
+            function.enclose(end - blur, end + blur, 0),
+            function.enclose(past, past, 0),
+        )
         is_last[side] |= np.isinf(at.hi - at.lo) & np.isfinite(after.hi - after.lo)
     return is_last

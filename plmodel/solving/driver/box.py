@@ -7,6 +7,7 @@ the box out to those bounds. If neither is enough, the box grows.
 """
 
 from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from plmodel.solving.relaxation.lp import lp_relaxation
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.feasibility import any_point
 from plmodel.solving.search.milp_round import Method
+from plmodel.solving.search.primal import Primal
 from plmodel.solving.search.refinement import Refinement
 from plmodel.solving.tightening.ends import analysed, rises_beyond, wild_ends
 from plmodel.solving.tightening.propagation import through_curves
@@ -34,6 +36,7 @@ from plmodel.solving.tightening.reduced_cost import pruned
 _OUTWARD = np.array([[-1.0], [1.0]])
 _GROWTH, _MOST_BOXES = 16, 14  # a box may reach 1e15 times the first, where whole numbers end
 _BOX_GAP = 1e-3
+_HASTY_GAP = 0.5  # where the box is only to give a first cutoff
 _LPS_IN_A_BOX = 8
 _ROUNDS_IN_A_BOX = 6  # of refinement, if it takes that to find any point
 _PRICE_SHARES = (1.0, 0.5, 0.0)  # of a box's best prices, tried in turn
@@ -41,50 +44,93 @@ _HALVINGS, _COARSE = 30, 0.25  # of a cell in a box, while its error is over thi
 _MOST_CELLS, _MOST_CELLS_PER_TERM = 2000, 100  # a curve with more is a wave that never rises
 
 
-@quiet
 def closed_by_objective(
-    form: Form, bounds: Bounds, sides: Array, least_cutoff: float, for_knots: bool, clock: Clock
+    form: Form,
+    bounds: Bounds,
+    sides: Array,
+    least_cutoff: float,
+    clock: Clock,
+    points: list[Array] | None = None,
 ) -> tuple[Bounds, Array]:
-    """Close the marked sides of the bounds. Return the new bounds, and the sides at fault."""
+    """Move the marked sides of the bounds in. Return the new bounds, and the sides at fault.
+
+    If a search is to follow, it gives a list for the `points` that are found, and any finite
+    ranges will do. Otherwise the ranges are for knots, and reduced costs narrow them.
+    """
     best = None if form.has_curved_rows else any_point(form, clock).point()
     if best is None and form.is_plain:
         raise OutOfTime
-    centre = np.clip(0.0, *bounds) if best is None else best
-    outer, poles = np.array(bounds), sides & np.isfinite(bounds)
-    radius, unproven, wild, last = _first_radius(form, centre, sides & ~poles), sides, sides, np.inf
-    margin = np.ptp(np.where(sides & ~poles, centre + _OUTWARD * radius, bounds), axis=0) / _GROWTH
+    box = _Box.around(form, np.clip(0.0, *bounds) if best is None else best, bounds, sides)
+    outer, wild, unproven, for_knots = np.array(bounds), sides, sides, points is None
+    is_hasty, value = form.has_curved_rows and not for_knots, np.inf
     for attempt in range(_MOST_BOXES):
         clock.check()
-        edges = np.where(poles, bounds - _OUTWARD * margin, centre + _OUTWARD * radius)
-        box = np.where(sides, np.clip(edges, *outer), bounds)
+        edges = np.where(sides, np.clip(box.edges, *outer), bounds)
+        # The first point may be enough for a cutoff. Only if it is not is a better one sought.
+        is_second = is_hasty and best is not None and bool(wild.any())
+        is_hasty &= not is_second
         try:
-            certificate, lagrangian = _solve_box(
-                form, whole_bounds(form.integer, *box), best, clock
-            )
+            certificate, lagrangian = _solve_box(form, edges, best, clock, is_hasty, is_second)
         except TermError:
             if attempt == 0:
                 raise
             break
         best, cutoff = certificate.x, max(certificate.value, least_cutoff) + certificate.noise
-        if best is not None and cutoff < last:
-            cut = under_cutoff(form, outer, wild, best, last := cutoff, clock)
-            outer = np.where(sides, cut, bounds)
-            box, wild = np.clip(box, *outer), sides & wild_ends(form, *outer, for_knots)
-            is_inside = ((_OUTWARD * (edges - best) > 0) | ~sides | (box == outer)).all()
-            if is_inside and not for_knots and not wild.any():
-                break
+        if best is not None and certificate.value < value:
+            value = certificate.value
+            if points is not None:
+                points.append(best)
+            outer = np.where(sides, under_cutoff(form, outer, wild, best, cutoff, clock), bounds)
+            edges, wild = np.clip(edges, *outer), sides & wild_ends(form, *outer, for_knots)
         if lagrangian is not None and best is not None:
-            lagrangian, unproven = _best_proof(lagrangian, box, outer, cutoff)
+            lagrangian, unproven = _best_proof(lagrangian, edges, outer, cutoff)
             if not unproven.any():
                 kept = pruned(lagrangian, cutoff, holes=False)
-                inner = box if kept.is_empty else [kept.form.lower, kept.form.upper]
-                inner = np.where(sides, np.clip(inner, *box), bounds)
+                inner = edges if kept.is_empty else [kept.form.lower, kept.form.upper]
+                inner = np.where(sides, np.clip(inner, *edges), bounds)
                 return whole_bounds(form.integer, *inner), unproven
-            if len(lagrangian.domain.cells) > _MOST_CELLS + _MOST_CELLS_PER_TERM * len(centre):
+            if len(lagrangian.domain.cells) > _MOST_CELLS + _MOST_CELLS_PER_TERM * len(best):
                 break
-        radius = np.where(unproven.any(axis=0), _GROWTH * radius, radius)
-        margin = np.where((unproven & poles).any(axis=0), margin / _GROWTH, margin)
+        box = box.grown(unproven)
+        if not wild.any() and (
+            (edges == outer).all() or (not for_knots and _is_easy(form, outer, box))
+        ):
+            break
     return (outer[0], outer[1]), wild & unproven
+
+
+@dataclass(frozen=True)
+class _Box:
+    """Each edge is at a distance from its anchor: outward from the centre, or inward from a pole."""
+
+    anchor: Array
+    distance: Array
+
+    @classmethod
+    @quiet
+    def around(cls, form: Form, centre: Array, bounds: Bounds, sides: Array) -> "_Box":
+        is_open = sides & np.isinf(bounds)
+        radius = _first_radius(form, centre, is_open)
+        span = np.ptp(np.where(is_open, centre + _OUTWARD * radius, bounds), axis=0)
+        distance = np.where(is_open, radius, np.where(sides, -span / _GROWTH, 0.0))
+        return cls(np.where(is_open, centre, bounds), distance)
+
+    @property
+    def edges(self) -> Array:
+        return self.anchor + _OUTWARD * self.distance
+
+    def grown(self, sides: Array) -> "_Box":
+        factor = np.where(self.distance > 0, _GROWTH ** sides.any(axis=0), 1 / _GROWTH**sides)
+        return replace(self, distance=factor * self.distance)
+
+
+@quiet
+def _is_easy(form: Form, bounds: Array, box: _Box) -> bool:
+    """Say whether the curves are sure to have few runs and jumps, or hardly more than in a box."""
+    argument = form.relations.argument
+    bend = form.relations.function.enclose(*bounds[:, argument])[2]
+    is_far = ((box.distance > 0) & (_OUTWARD * (bounds - box.edges) > 0)).any(axis=0)
+    return bool(((bend.lo >= 0) | (bend.hi <= 0) | ~is_far[argument]).all())
 
 
 @quiet
@@ -135,16 +181,19 @@ def _sharpened(domain: Domain, prices: Array, cutoff: float) -> Lagrangian:
     return lagrangian
 
 
+@quiet
 def _solve_box(
-    form: Form, box: Bounds, start: Array | None, clock: Clock
+    form: Form, edges: Array, start: Array | None, clock: Clock, is_hasty: bool, improves: bool
 ) -> tuple[Certificate, Lagrangian | None]:
     """Return a certificate with a good point in the box, and the Lagrangian at good prices.
 
     That must hold outside the box too. So nothing is pruned from it, and no indicator is used,
     since the box's own bounds could make a binary look like one.
     """
+    box = whole_bounds(form.integer, *edges)
     domain = analysed(form := with_jumps(form, *box), box, clock)
-    certificate, domain = Certificate(form, clock, _BOX_GAP), domain.with_cells(domain.cells)
+    certificate = Certificate(form, clock, _HASTY_GAP if is_hasty else _BOX_GAP)
+    domain = domain.with_cells(domain.cells)
     if domain.is_empty:
         return certificate, None
     certificate.width, lagrangian = domain.width, None
@@ -156,7 +205,12 @@ def _solve_box(
             stage.round(rounds=2)
             domain = new_knots.at_minimizers(domain, stage.dual.prices)
             return certificate, lagrangian_at(domain, stage.dual.prices, with_indicators=False)
-        if certificate.x is None:
+        if certificate.x is None and form.has_curved_rows:
+            # An LP's point is at a vertex, where a curve such as r**2 may have no slope to follow.
+            middle = np.where(form.curved, np.mean(box, axis=0), np.clip(0.0, *box))
+            if certificate.offer(middle):
+                Primal(domain, certificate).improve(certificate.x, domain)
+        if improves or certificate.x is None or (start is None and not is_hasty):
             method = Method(rounds=_ROUNDS_IN_A_BOX, nodes=QUICK_SEARCH)
             Refinement(domain, certificate, method).run()
         for _ in range(_LPS_IN_A_BOX):

@@ -40,7 +40,9 @@ def under_cutoff(
         wanted = capped.relations.to_auxiliaries(stuck.any(axis=0)) & np.isinf(cut)
         if 0 < wanted.sum() <= _MOST_SIDES_BY_LP:
             linear = Domain.linear(capped.with_bounds(*cut))
-            cut = whole_bounds(capped.integer, *obbt(linear, lp_over_bounds(linear.form), wanted, clock))
+            cut = whole_bounds(
+                capped.integer, *obbt(linear, lp_over_bounds(linear.form), wanted, clock)
+            )
         cut = off_poles(capped, cut, stuck & np.isfinite(given) & (cut == given), clock)
     if (cut[0] > cut[1]).any():  # x refutes that, so none of it is trusted
         return bounds

@@ -9,7 +9,7 @@ import numpy as np
 
 from plmodel._arrays import Array, quiet
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.certificate.findings import QUICK_SEARCH
+from plmodel.solving.certificate.findings import QUICK_SEARCH, Existence
 from plmodel.solving.form.form import Bounds, Form, whole_bounds
 from plmodel.solving.search.feasibility import any_point
 from plmodel.solving.tightening.ends import wild_ends
@@ -27,7 +27,9 @@ def propagated(form: Form, bounds: Bounds, clock: Clock) -> Bounds:
         clock.check()
         before, bounds = np.array(bounds), propagate(form, bounds, every_end=True)
         size = np.minimum(bounds[1] - bounds[0], np.abs(bounds))
-        if (bounds[0] > bounds[1]).any() or not (abs(bounds - before) > _WORTH_A_ROUND * size).any():
+        if (bounds[0] > bounds[1]).any() or not (
+            abs(bounds - before) > _WORTH_A_ROUND * size
+        ).any():
             break
         if not wild_ends(form, *bounds).any():
             break
@@ -53,12 +55,16 @@ def _clear_edge(form: Form, bounds: Bounds, side: int, term: int, clock: Clock) 
     """Return a place such that no feasible point is between it and the bound, if one is found."""
     end, span = bounds[side][term], bounds[1 - side][term] - bounds[side][term]
     span = span if np.isfinite(span) else np.sign(span) * max(abs(end), 1.0)
-    for edge in end + _PIECES * span:
+
+    def probe(edge: float) -> Existence:
         piece = np.array(bounds)
         piece[1 - side, term] = edge
         lower, upper = propagated(form, whole_bounds(form.integer, *piece), clock)
         if (lower > upper).any():
-            return edge
-        if any_point(form.linear_part().with_bounds(lower, upper), clock, QUICK_SEARCH).is_infeasible:
-            return edge
-    return None
+            return Existence(is_infeasible=True)
+        return any_point(form.linear_part().with_bounds(lower, upper), clock, QUICK_SEARCH)
+
+    edges = end + _PIECES * span
+    if probe(edges[-1]).x is not None:  # then no longer piece can be shown to be empty
+        return None
+    return next((edge for edge in edges if probe(edge).is_infeasible), None)

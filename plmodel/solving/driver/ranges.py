@@ -26,14 +26,16 @@ _MOST_SIDES_BY_LP = 2000  # each takes an LP
 _LONG_RANGE = 1000  # steps of an integer, over which branching alone may never end
 
 
-def find_ranges(form: Form, clock: Clock, least_cutoff: float = -np.inf, for_knots: bool = True) -> Bounds:
+def find_ranges(
+    form: Form, clock: Clock, least_cutoff: float = -np.inf, points: list[Array] | None = None
+) -> Bounds:
     """Return bounds that hold an optimum, and are finite for every curved term.
 
-    They also hold every feasible point that costs no more than `least_cutoff`. Ranges
-    `for_knots` are made narrower, since no search follows. A pole that stays at an end is left for
-    the analysis to refuse.
+    They also hold every feasible point that costs no more than `least_cutoff`. A pole that
+    stays at an end is left for the analysis to refuse. A search that is to follow gives a list for
+    the feasible `points` that are found on the way. Otherwise the ranges are for knots.
     """
-    implied, sides = _implied_and_wild(form, clock, for_knots)
+    implied, sides = _implied_and_wild(form, clock, for_knots=points is None)
     refuse_rays(form, *implied, clock)
     if (form.integer & ~(implied[1] - implied[0] < _LONG_RANGE)).any():
         any_point(form, clock, QUICK_SEARCH).point()
@@ -41,7 +43,7 @@ def find_ranges(form: Form, clock: Clock, least_cutoff: float = -np.inf, for_kno
         # No cutoff can keep a term from a pole at which its own cost falls without limit.
         sides &= ~form.relations.costs.poles(*implied)[1]
     if sides.any():
-        implied, sides = closed_by_objective(form, implied, sides, least_cutoff, for_knots, clock)
+        implied, sides = closed_by_objective(form, implied, sides, least_cutoff, clock, points)
         refuse_open(sides & np.isinf(implied))
         if is_open(form, *implied).any():  # only because a pole stood in the way of the proof
             side, term = np.nonzero(sides)

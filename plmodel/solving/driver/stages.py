@@ -104,13 +104,14 @@ def _offer_given_plans(job: Job) -> str | None:
 
 
 def _offer_even_splits(job: Job, implied: Bounds) -> None:
+    known = job.fallback[-1:]
     job.fallback += even_splits(job.form, *implied)
-    for x in job.fallback if job.form.curved.sum() > _MOST_ANALYSED_AT_ONCE else ():
+    for x in job.fallback if job.form.curved.sum() > _MOST_ANALYSED_AT_ONCE else known:
         job.certificate.offer(x)
 
 
 def _find_ranges_and_jumps(job: Job, knotted: bool = False) -> Bounds:
-    implied = find_ranges(job.form, job.clock, for_knots=knotted)
+    implied = find_ranges(job.form, job.clock, points=None if knotted else job.fallback)
     ranges = knotted_range(job.form, implied) if knotted else implied
     with stopped_by(job.clock.check):
         form = with_jumps(job.form, *ranges)

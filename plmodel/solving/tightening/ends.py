@@ -89,7 +89,7 @@ def rises_beyond(lagrangian: Lagrangian, box: Array, outer: Array, cutoff: float
             lowest[term] = value_range(function.take(term), *tail[:, term]).lo
         lowest -= np.where(outward * column_price <= 0, 0.0, column_price * (end - edge))
         lowest = np.where(least_slope >= outward * column_price, start, lowest)
-        needed = lagrangian.minimum + (cutoff - lagrangian.bound)
+        needed = lagrangian.minimum + max(cutoff - lagrangian.bound, 0.0)
         rises = (edge == end) | (lowest - column_price * edge > needed)
         # Intervals end in inf - inf on x**4 - x**3; the curve's series far out does not.
         term = np.flatnonzero(form.curved & ~rises & (outward * edge > 0) & np.isinf(end))
