@@ -33,7 +33,7 @@ def implied_ranges(form: Form, reading: Reading, sets: list[Any]) -> Bounds:
     clock, bounds = Clock(np.inf), (form.lower, form.upper)
     try:
         bounds = ranges.implied_by_rows(form, clock, for_knots=True)
-        if wild_ends(form, *bounds, for_knots=True).any():
+        if wild_ends(form, bounds, for_knots=True).any():
             cutoff = feasible_cost(reading, sets) if sets else -np.inf
             bounds = ranges.find_ranges(form, clock, cutoff) if cutoff < np.inf else bounds
     except Infeasible:

@@ -125,8 +125,6 @@ def test_case(name, options, write, run):
         coefficients=f"constraint,variable,coefficient\n{''.join(entries)}",
         settings=f"setting,value\nsense,{sense}",
     )
-    if name == "log_at_zero" and options:
-        expected = "refused", "tv"
     done = run("solve", folder, "--json", *options)
     if not isinstance(expected, tuple):
         result, sign = done.json, 1 if sense == "minimize" else -1

@@ -61,47 +61,47 @@ def closed_by_objective(
     if best is None and form.is_plain:
         raise OutOfTime
     box = _Box.around(form, np.clip(0.0, *bounds) if best is None else best, bounds, sides)
-    outer, wild, unproven, for_knots = np.array(bounds), sides, sides, points is None
-    is_hasty, value = form.has_curved_rows and not for_knots, np.inf
+    for_knots, value = points is None, np.inf
+    outer, wild, unproven = np.array(bounds), sides, sides  # `wild` are those that no cutoff moved
+    gap = _BOX_GAP if for_knots or not form.has_curved_rows else _HASTY_GAP
     for attempt in range(_MOST_BOXES):
         clock.check()
         edges = np.where(sides, np.clip(box.edges, *outer), bounds)
-        # The first point may be enough for a cutoff. Only if it is not is a better one sought.
-        is_second = is_hasty and best is not None and bool(wild.any())
-        is_hasty &= not is_second
+        refines = for_knots and best is None
+        if gap == _HASTY_GAP and best is not None and wild.any():  # that point was not enough
+            gap, refines = _BOX_GAP, True
         try:
-            certificate, lagrangian = _solve_box(form, edges, best, clock, is_hasty, is_second)
+            certificate, lagrangian = _solve_box(form, edges, best, gap, refines, clock)
         except TermError:
             if attempt == 0:
                 raise
             break
         best, cutoff = certificate.x, max(certificate.value, least_cutoff) + certificate.noise
         if best is not None and certificate.value < value:
-            value = certificate.value
             if points is not None:
                 points.append(best)
             outer = np.where(sides, under_cutoff(form, outer, wild, best, cutoff, clock), bounds)
-            edges, wild = np.clip(edges, *outer), sides & wild_ends(form, *outer, for_knots)
+            edges, wild = np.clip(edges, *outer), sides & wild_ends(form, outer, for_knots)
+            value = certificate.value
         if lagrangian is not None and best is not None:
             lagrangian, unproven = _best_proof(lagrangian, edges, outer, cutoff)
             if not unproven.any():
                 kept = pruned(lagrangian, cutoff, holes=False)
                 inner = edges if kept.is_empty else [kept.form.lower, kept.form.upper]
-                inner = np.where(sides, np.clip(inner, *edges), bounds)
-                return whole_bounds(form.integer, *inner), unproven
+                outer = np.where(sides, np.clip(inner, *edges), bounds)
+                break
             if len(lagrangian.domain.cells) > _MOST_CELLS + _MOST_CELLS_PER_TERM * len(best):
                 break
         box = box.grown(unproven)
-        if not wild.any() and (
-            (edges == outer).all() or (not for_knots and _is_easy(form, outer, box))
-        ):
+        is_narrow = (edges == outer).all()
+        if not wild.any() and (is_narrow or (not for_knots and _is_easy(form, outer, box))):
             break
-    return (outer[0], outer[1]), wild & unproven
+    return whole_bounds(form.integer, *outer), wild & unproven
 
 
 @dataclass(frozen=True)
 class _Box:
-    """Each edge is at a distance from its anchor: outward from the centre, or inward from a pole."""
+    """Each edge is some way from its anchor: outward from the centre, or inward from a pole."""
 
     anchor: Array
     distance: Array
@@ -183,16 +183,17 @@ def _sharpened(domain: Domain, prices: Array, cutoff: float) -> Lagrangian:
 
 @quiet
 def _solve_box(
-    form: Form, edges: Array, start: Array | None, clock: Clock, is_hasty: bool, improves: bool
+    form: Form, edges: Array, start: Array | None, gap: float, refines: bool, clock: Clock
 ) -> tuple[Certificate, Lagrangian | None]:
     """Return a certificate with a good point in the box, and the Lagrangian at good prices.
 
     That must hold outside the box too. So nothing is pruned from it, and no indicator is used,
-    since the box's own bounds could make a binary look like one.
+    since the box's own bounds could make a binary look like one. Refinement to the `gap` is used
+    if there is no point without it, or if it `refines`.
     """
     box = whole_bounds(form.integer, *edges)
     domain = analysed(form := with_jumps(form, *box), box, clock)
-    certificate = Certificate(form, clock, _HASTY_GAP if is_hasty else _BOX_GAP)
+    certificate = Certificate(form, clock, gap)
     domain = domain.with_cells(domain.cells)
     if domain.is_empty:
         return certificate, None
@@ -208,9 +209,9 @@ def _solve_box(
         if certificate.x is None and form.has_curved_rows:
             # An LP's point is at a vertex, where a curve such as r**2 may have no slope to follow.
             middle = np.where(form.curved, np.mean(box, axis=0), np.clip(0.0, *box))
-            if certificate.offer(middle):
-                Primal(domain, certificate).improve(certificate.x, domain)
-        if improves or certificate.x is None or (start is None and not is_hasty):
+            if certificate.offer(middle) and (x := certificate.x) is not None:
+                Primal(domain, certificate).improve(x, domain)
+        if certificate.x is None or refines:
             method = Method(rounds=_ROUNDS_IN_A_BOX, nodes=QUICK_SEARCH)
             Refinement(domain, certificate, method).run()
         for _ in range(_LPS_IN_A_BOX):

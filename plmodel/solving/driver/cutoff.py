@@ -35,7 +35,7 @@ def under_cutoff(
     sides = np.pad(sides, [(0, 0), (0, len(capped.lower) - size)])
     given = np.array([capped.lower, capped.upper])
     cut = propagated(capped, (capped.lower, capped.upper), clock)
-    if (stuck := sides & (cut == given)).any() and not (cut[0] > cut[1]).any():
+    if (stuck := sides & (given == cut)).any() and not (cut[0] > cut[1]).any():
         # An open curve is bounded through its value, which only several rows together may limit.
         wanted = capped.relations.to_auxiliaries(stuck.any(axis=0)) & np.isinf(cut)
         if 0 < wanted.sum() <= _MOST_SIDES_BY_LP:
@@ -43,7 +43,7 @@ def under_cutoff(
             cut = whole_bounds(
                 capped.integer, *obbt(linear, lp_over_bounds(linear.form), wanted, clock)
             )
-        cut = off_poles(capped, cut, stuck & np.isfinite(given) & (cut == given), clock)
+        cut = off_poles(capped, cut, stuck & np.isfinite(given) & (given == cut), clock)
     if (cut[0] > cut[1]).any():  # x refutes that, so none of it is trusted
         return bounds
     return np.clip([np.minimum(cut[0][:size], x), np.maximum(cut[1][:size], x)], *bounds)

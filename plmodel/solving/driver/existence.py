@@ -38,7 +38,7 @@ def decide(form: Form, clock: Clock, nodes: int | None = None) -> Existence:
     form, sides = _without_objective(form), np.zeros(1, dtype=bool)
     try:
         implied = np.array(implied_by_rows(form, clock))
-        sides, centre = wild_ends(form, *implied), np.clip(0.0, *implied)
+        sides, centre = wild_ends(form, implied), np.clip(0.0, *implied)
         size = np.maximum(np.abs(centre), 1.0)
         far = centre + np.outer([-_FAR, _FAR], size)
         span = np.ptp(np.where(np.isinf(implied), far, implied), axis=0)

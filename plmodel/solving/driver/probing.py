@@ -31,7 +31,7 @@ def propagated(form: Form, bounds: Bounds, clock: Clock) -> Bounds:
             abs(bounds - before) > _WORTH_A_ROUND * size
         ).any():
             break
-        if not wild_ends(form, *bounds).any():
+        if not wild_ends(form, bounds).any():
             break
     return bounds
 

@@ -69,12 +69,12 @@ def implied_by_rows(form: Form, clock: Clock, for_knots: bool = False) -> Bounds
 
 def _implied_and_wild(form: Form, clock: Clock, for_knots: bool) -> tuple[Bounds, Array]:
     bounds = _closed_by_rows(form, clock)
-    sides = wild_ends(form, *bounds, for_knots)
+    sides = wild_ends(form, bounds, for_knots)
     if form.rows.count and (poles := sides & np.isfinite(bounds)).any():
         bounds = off_poles(form.widened(), bounds, poles, clock)
         if (bounds[0] > bounds[1]).any():
             raise Infeasible
-        sides = wild_ends(form, *bounds, for_knots)
+        sides = wild_ends(form, bounds, for_knots)
     return bounds, sides
 
 

@@ -82,10 +82,10 @@ class Placer:
 def _with_ranges(form: Form, scenarios: Scenarios, clock: Clock) -> Form | None:
     """Give the curved terms the bounds that they lack. Return None if there are none to give."""
     bounds = np.array([form.lower, form.upper])
-    if (sides := wild_ends(form, *bounds, for_knots=True)).any():
+    if (sides := wild_ends(form, bounds, for_knots=True)).any():
         with suppress(Infeasible, Unbounded):
             bounds = np.where(sides, _ranges_of_all(form, scenarios, clock), bounds)
-    is_hopeless = wild_ends(form, *bounds, for_knots=True).any() or (bounds[0] > bounds[1]).any()
+    is_hopeless = wild_ends(form, bounds, for_knots=True).any() or (bounds[0] > bounds[1]).any()
     return None if is_hopeless else with_jumps(form, *bounds).with_bounds(*bounds)
 
 
@@ -107,7 +107,7 @@ def _ranges_of_all(form: Form, scenarios: Scenarios, clock: Clock) -> Array:
 
 def _needs_objective(form: Form, clock: Clock) -> bool:
     implied = implied_by_rows(form, clock, for_knots=True)
-    return bool(wild_ends(form, *implied, for_knots=True).any())
+    return bool(wild_ends(form, implied, for_knots=True).any())
 
 
 def _in_form(problem: Problem, form: Form, scenarios: Scenarios) -> Iterator[tuple[Array, Array]]:

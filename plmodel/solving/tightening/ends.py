@@ -26,11 +26,13 @@ def analysed(form: Form, bounds: Bounds, clock: Clock, analysis: Analysis | None
     return (analysis or Analysis()).domain(form, *_off_infinite_ends(form, *bounds), clock)
 
 
-def wild_ends(form: Form, lower: Array, upper: Array, for_knots: bool = False) -> Array:
+def wild_ends(form: Form, bounds: Bounds | Array, for_knots: bool = False) -> Array:
     """Mark the curved terms' lower (first row) and upper bounds that are infinite or at a pole.
 
-    The analysis can step off a wall by itself, but knots that are given need an end further in.
+    A pole of the cost alone, on its dear side, is a wall. The analysis steps off that by itself,
+    so it counts only `for_knots`, which need an end further in.
     """
+    lower, upper = bounds
     rising, falling = form.relations.poles(lower, upper)
     if rising.any() and not for_knots:
         rising &= ~_walls(form, lower, upper)
