@@ -204,8 +204,9 @@ def _solve_box(
         if decomposition_pays(form):
             stage = Decomposition(through_curves(domain), certificate)
             stage.round(rounds=2)
-            domain = new_knots.at_minimizers(domain, stage.dual.prices)
-            return certificate, lagrangian_at(domain, stage.dual.prices, with_indicators=False)
+            if certificate.x is not None:
+                domain = new_knots.at_minimizers(domain, stage.dual.prices)
+                return certificate, lagrangian_at(domain, stage.dual.prices, with_indicators=False)
         if certificate.x is None and form.has_curved_rows:
             # An LP's point is at a vertex, where a curve such as r**2 may have no slope to follow.
             middle = np.where(form.curved, np.mean(box, axis=0), np.clip(0.0, *box))

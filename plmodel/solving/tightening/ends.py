@@ -35,7 +35,7 @@ def wild_ends(form: Form, bounds: Bounds | Array, for_knots: bool = False) -> Ar
     lower, upper = bounds
     rising, falling = form.relations.poles(lower, upper)
     if rising.any() and not for_knots:
-        rising &= ~_walls(form, lower, upper)
+        rising &= ~_walls(form, lower, upper) if form.has_curved_rows else False
     return (form.curved & np.isinf([lower, upper])) | rising | falling
 
 
