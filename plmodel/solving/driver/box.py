@@ -24,6 +24,7 @@ from plmodel.solving.form.jumps import with_jumps
 from plmodel.solving.lagrangian.decomposition import Decomposition, decomposition_pays
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.lp import lp_relaxation
+from plmodel.solving.relaxation.segments import lp_over_bounds
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.feasibility import any_point
 from plmodel.solving.search.milp_round import Method
@@ -39,6 +40,9 @@ _BOX_GAP = 1e-3
 _HASTY_GAP = 0.5  # where the box is only to give a first cutoff
 _LPS_IN_A_BOX = 8
 _ROUNDS_IN_A_BOX = 6  # of refinement, if it takes that to find any point
+_MOST_REFINED = 2  # boxes in which a MILP looks for a better point than the first
+_ROOM = 1e-4  # of the terms' values, added to a cutoff so that no range shrinks to a point
+_ROOM_FOR_KNOTS = 0.1  # polylines in rows may have no point that is as good as the incumbent
 _PRICE_SHARES = (1.0, 0.5, 0.0)  # of a box's best prices, tried in turn
 _HALVINGS, _COARSE = 30, 0.25  # of a cell in a box, while its error is over this share of the gap
 _MOST_CELLS, _MOST_CELLS_PER_TERM = 2000, 100  # a curve with more is a wave that never rises
@@ -63,15 +67,16 @@ def closed_by_objective(
     box = _Box.around(form, np.clip(0.0, *bounds) if best is None else best, bounds, sides)
     for_knots, value = points is None, np.inf
     outer, wild, unproven = np.array(bounds), sides, sides  # `wild` are those that no cutoff moved
-    gap = _BOX_GAP if for_knots or not form.has_curved_rows else _HASTY_GAP
+    room = _ROOM_FOR_KNOTS if for_knots and form.has_curved_rows else _ROOM
+    refined = 0 if form.has_curved_rows else _MOST_REFINED
     for attempt in range(_MOST_BOXES):
         clock.check()
         edges = np.where(sides, np.clip(box.edges, *outer), bounds)
-        refines = for_knots and best is None
-        if gap == _HASTY_GAP and best is not None and wild.any():  # that point was not enough
-            gap, refines = _BOX_GAP, True
+        # Any point may be enough for a cutoff. A better one is sought once it has proved not to be.
+        refines = for_knots if best is None else bool(wild.any()) and refined < _MOST_REFINED
+        refined += refines and best is not None
         try:
-            certificate, lagrangian = _solve_box(form, edges, best, gap, refines, clock)
+            certificate, lagrangian = _solve_box(form, edges, best, refines, clock)
         except TermError:
             if attempt == 0:
                 raise
@@ -80,7 +85,8 @@ def closed_by_objective(
         if best is not None and certificate.value < value:
             if points is not None:
                 points.append(best)
-            outer = np.where(sides, under_cutoff(form, outer, wild, best, cutoff, clock), bounds)
+            roomy = cutoff + room * np.abs(certificate.values).sum()
+            outer = np.where(sides, under_cutoff(form, outer, wild, best, roomy, clock), bounds)
             edges, wild = np.clip(edges, *outer), sides & wild_ends(form, outer, for_knots)
             value = certificate.value
         if lagrangian is not None and best is not None:
@@ -183,21 +189,21 @@ def _sharpened(domain: Domain, prices: Array, cutoff: float) -> Lagrangian:
 
 @quiet
 def _solve_box(
-    form: Form, edges: Array, start: Array | None, gap: float, refines: bool, clock: Clock
+    form: Form, edges: Array, start: Array | None, refines: bool, clock: Clock
 ) -> tuple[Certificate, Lagrangian | None]:
     """Return a certificate with a good point in the box, and the Lagrangian at good prices.
 
     That must hold outside the box too. So nothing is pruned from it, and no indicator is used,
-    since the box's own bounds could make a binary look like one. Refinement to the `gap` is used
-    if there is no point without it, or if it `refines`.
+    since the box's own bounds could make a binary look like one. A MILP is solved only if there
+    is no point without one, or if it `refines`.
     """
     box = whole_bounds(form.integer, *edges)
     domain = analysed(form := with_jumps(form, *box), box, clock)
-    certificate = Certificate(form, clock, gap)
+    certificate = Certificate(form, clock, _BOX_GAP if refines or form.is_plain else _HASTY_GAP)
     domain = domain.with_cells(domain.cells)
     if domain.is_empty:
         return certificate, None
-    certificate.width, lagrangian = domain.width, None
+    certificate.width, lagrangian, last = domain.width, None, None
     if start is not None:
         certificate.offer(start)
     with suppress(Infeasible):  # a larger box may not be
@@ -208,10 +214,7 @@ def _solve_box(
                 domain = new_knots.at_minimizers(domain, stage.dual.prices)
                 return certificate, lagrangian_at(domain, stage.dual.prices, with_indicators=False)
         if certificate.x is None and form.has_curved_rows:
-            # An LP's point is at a vertex, where a curve such as r**2 may have no slope to follow.
-            middle = np.where(form.curved, np.mean(box, axis=0), np.clip(0.0, *box))
-            if certificate.offer(middle) and (x := certificate.x) is not None:
-                Primal(domain, certificate).improve(x, domain)
+            _guess(domain, certificate)
         if certificate.x is None or refines:
             method = Method(rounds=_ROUNDS_IN_A_BOX, nodes=QUICK_SEARCH)
             Refinement(domain, certificate, method).run()
@@ -221,5 +224,31 @@ def _solve_box(
                 break
             certificate.offer(lp.x)
             domain = new_knots.at_point(new_knots.at_minimizers(domain, lp.prices), lp.x)
-            lagrangian = lagrangian_at(domain, lp.prices, with_indicators=False)
+            lagrangian, last = lagrangian_at(domain, lp.prices, with_indicators=False), lp.x
+        if form.has_curved_rows and last is not None:
+            _offer_completed(last, certificate)
     return certificate, lagrangian
+
+
+def _guess(domain: Domain, certificate: Certificate) -> None:
+    """Look for a first point without a MILP, in a form with curves in its rows."""
+    form = domain.form
+    # An LP's point is at a vertex, where a curve such as r**2 may have no slope to follow.
+    middle = np.where(form.curved, (form.lower + form.upper) / 2, form.centre)
+    x = None if certificate.offer(middle) else lp_relaxation(domain).solve(certificate.clock).x
+    if x is not None:
+        _offer_completed(x, certificate)
+    if certificate.x is not None:
+        Primal(domain, certificate).improve(certificate.x, domain)
+
+
+def _offer_completed(x: Array, certificate: Certificate) -> None:
+    """Hold x's curved terms, and let the linear ones mend the rows. Repair fails near a pole."""
+    form, x = certificate.form, certificate.form.snapped(x)
+    is_held = form.curved | form.is_auxiliary | form.integer
+    if is_held.all() or not np.isfinite(x).all():
+        return
+    rest = form.linear_part().with_bounds(*np.where(is_held, x, [form.lower, form.upper]))
+    lp = lp_over_bounds(replace(rest, slope=form.slope)).solve(certificate.clock)
+    if lp.x is not None:
+        certificate.offer(lp.x)

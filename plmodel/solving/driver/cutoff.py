@@ -14,7 +14,6 @@ import numpy as np
 from scipy import sparse
 
 from plmodel._arrays import Array, quiet
-from plmodel._tolerances import DEFAULT_GAP
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.driver.probing import off_poles, propagated
 from plmodel.solving.form.form import Form, whole_bounds
@@ -59,8 +58,6 @@ def _with_cutoff_row(form: Form, x: Array, cutoff: float) -> Form:
     relations = relations.take(np.flatnonzero(~is_straight))
     costs, count = relations.is_cost, int(relations.is_cost.sum())
     level = np.where(relations.costs.is_argument, form.level, values - slope * x)
-    # The gap's worth of room keeps the ranges from shrinking to a point.
-    limit = cutoff - level.sum() + DEFAULT_GAP * np.abs(values).sum()
     column = np.where(costs, size - 1 + np.cumsum(costs), relations.column)
     matrix = sparse.hstack([form.rows.matrix, sparse.csc_array((form.rows.count, count))])
     widened, off = form.widened(), form.violation(x)
@@ -71,7 +68,7 @@ def _with_cutoff_row(form: Form, x: Array, cutoff: float) -> Form:
         np.pad(form.integer, (0, count)),
         Rows(sparse.vstack([matrix, sparse.csc_array([np.append(slope, np.ones(count))])])),
         np.append(widened.row_lower - off, -np.inf),
-        np.append(widened.row_upper + off, limit),
+        np.append(widened.row_upper + off, cutoff - level.sum()),
         np.zeros(size + count),
         np.zeros(size + count),
         form.excluded,

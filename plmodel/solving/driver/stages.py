@@ -104,9 +104,8 @@ def _offer_given_plans(job: Job) -> str | None:
 
 
 def _offer_even_splits(job: Job, implied: Bounds) -> None:
-    known = job.fallback[-1:]
     job.fallback += even_splits(job.form, *implied)
-    for x in job.fallback if job.form.curved.sum() > _MOST_ANALYSED_AT_ONCE else known:
+    for x in job.fallback if job.form.curved.sum() > _MOST_ANALYSED_AT_ONCE else ():
         job.certificate.offer(x)
 
 
