@@ -235,9 +235,10 @@ def _guess(domain: Domain, certificate: Certificate) -> None:
     form = domain.form
     # An LP's point is at a vertex, where a curve such as r**2 may have no slope to follow.
     middle = np.where(form.curved, (form.lower + form.upper) / 2, form.centre)
-    x = None if certificate.offer(middle) else lp_relaxation(domain).solve(certificate.clock).x
-    if x is not None:
-        _offer_completed(x, certificate)
+    _offer_completed(middle, certificate)
+    if certificate.x is None and not certificate.offer(middle):
+        x = lp_relaxation(domain).solve(certificate.clock).x
+        _offer_completed(middle if x is None else x, certificate)
     if certificate.x is not None:
         Primal(domain, certificate).improve(certificate.x, domain)
 
