@@ -98,7 +98,11 @@ def outcome(data, run, limit):
     gap = abs(objective - bound) / max(abs(objective), 1e-3)
     if gap > 1.01 * GAP:
         return limit, min(to_plan, limit), f"gap {gap:.1g}, plan at {to_plan:.2f}"
-    return min(seconds, 0.999 * limit), min(to_plan, seconds), f"{seconds:.2f}, plan at {to_plan:.2f}"
+    return (
+        min(seconds, 0.999 * limit),
+        min(to_plan, seconds),
+        f"{seconds:.2f}, plan at {to_plan:.2f}",
+    )
 
 
 def main():
@@ -121,7 +125,9 @@ def main():
     print(f"\nOf {len(proofs)}, plmodel and SCIP close {is_closed.sum(axis=0).tolist()}.")
     for name, seconds in (("the proof", proofs), ("a plan within 1%", plans)):
         ours, theirs = shifted_mean(seconds[is_closed[:, 1]])
-        print(f"To {name}, where SCIP closes: {ours:.3f} s against {theirs:.3f} s, {ours / theirs:.2f}")
+        print(
+            f"To {name}, where SCIP closes: {ours:.2f} s against {theirs:.2f}, {ours / theirs:.2f}"
+        )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """plmodel rate-control"""
 
+import sys
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -106,35 +107,41 @@ class Study:
         gap: float | None = None,
         time_limit: float = DEFAULT_TIME_LIMIT,
     ) -> None:
-        self.network, self.counts = network, counts
+        self.network, self.counts, self.time_limit = network, counts, time_limit
         self.tables: dict[str, pd.DataFrame] = {}
         self.models: list[Result] = []
         problem = network.problem._changed(_columns=network._labels)
-        with working("Solving to a proven gap", log=True) as update:
+        with working("Solving to a proven gap", log=True):
             self.result = result = solve(problem, gap=gap, time_limit=time_limit)
-            if result.x is None:
-                return
+        if result.x is not None:
             self.tables = {
                 "rates": network._by_user(result),
                 "classes": network.by_class(result),
                 "loads": network.link_loads(result),
             }
-            if counts and not result.message.startswith("Interrupted"):
-                models = [(count, method) for count in counts for method in _METHODS]
-                trial = Trial(models, limit=checked_time_limit(time_limit), callback=update)
-                self.tables["comparison"], self.models = trial.on(problem, result)
+
+    def _compare(self) -> None:
+        result = self.result
+        if self.counts and result.x is not None and not result.message.startswith("Interrupted"):
+            models = [(count, method) for count in self.counts for method in _METHODS]
+            with working("Comparing knots", log=True) as update:
+                trial = Trial(models, limit=checked_time_limit(self.time_limit), callback=update)
+                self.tables["comparison"], self.models = trial.on(result.problem, result)
 
     def _flat_tables(self) -> dict[str, pd.DataFrame]:
         return {k: v.reset_index(drop=v.index.name is None) for k, v in self.tables.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys of `solve --json`, and a list of records for each table."""
+        self._compare()
         records = {name: table.to_dict("records") for name, table in self._flat_tables().items()}
         return self.result.to_dict() | {name: records.get(name) for name in _TABLES}
 
     def show(self, title: str) -> None:
-        """Print the tables."""
+        """Print the plan at once, and then the comparison, which takes longer."""
         show(f"{title}\n", network_view(self.network, self.result))
+        sys.stdout.flush()
+        self._compare()
         if "comparison" in self.tables:
             show(
                 "\nOptimized knots have the least area error. Tailored ones are placed to lose"

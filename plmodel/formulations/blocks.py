@@ -1,6 +1,6 @@
 """A mixed-integer linear model, kept as named blocks of columns and rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +75,28 @@ class Blocks:
     def put(self, rows: Array, columns: Array, values: Any = 1.0) -> None:
         """Add coefficients."""
         self.entries.append((rows, columns, np.full(len(rows), values, dtype=float)))
+
+    def substitute(self, columns: Array, rows: Array) -> None:
+        """Take each column out of all rows but the one that defines it, at its lower limit."""
+        matrix = self.matrix()
+        is_other = ~np.isin(np.arange(matrix.shape[0]), rows)
+        multiples = matrix[:, columns] * is_other[:, None] / matrix[rows, columns]
+        shift = multiples @ joined(self.row_blocks, "lower")[rows]
+        self._change_rows(matrix - multiples @ matrix.tocsr()[rows], -shift, -shift)
+
+    def drop(self, rows: Array) -> None:
+        """Leave some rows empty and free. The others keep their numbers."""
+        is_dropped = np.isin(np.arange(count(self.row_blocks)), rows)
+        room = np.where(is_dropped, np.inf, 0.0)
+        self._change_rows(self.matrix() * ~is_dropped[:, None], -room, room)
+
+    def _change_rows(self, matrix: Any, to_lower: Array, to_upper: Array) -> None:
+        matrix, start = matrix.tocoo(), 0
+        self.entries = [(matrix.row, matrix.col, matrix.data)]
+        for place, block in enumerate(self.row_blocks):
+            span = slice(start, start := start + len(block.owner))
+            lower, upper = block.lower + to_lower[span], block.upper + to_upper[span]
+            self.row_blocks[place] = replace(block, lower=lower, upper=upper)
 
     def matrix(self) -> Any:
         """Return the coefficients as a sparse array by columns."""

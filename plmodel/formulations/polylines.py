@@ -123,6 +123,17 @@ class Polylines:
         is_off = np.abs(self.y - self.y[left] - share * (self.y[right] - self.y[left])) > noise
         return kept | (np.bincount(left, is_off, len(kept))[left] > 0)
 
+    def between_holes(self) -> "Polylines":
+        """Return each part between holes as a polyline of its own, numbered from 0."""
+        part = np.cumsum(is_first(self.term) | self.after_hole) - 1
+        return Polylines(part, self.x, self.y, np.zeros(len(part), dtype=bool))
+
+    def lowered_to_hull(self) -> "Polylines":
+        """Return the same vertices, each moved down onto its line's convex hull."""
+        return replace(
+            self, y=np.minimum(self.hull().as_function().take(self.line)(self.x), self.y)
+        )
+
     def hull(self) -> "Polylines":
         """Return the greatest convex polylines that lie under these."""
         keep = np.ones(len(self.x), dtype=bool)

@@ -29,7 +29,6 @@ from plmodel.solving.solve import (
     DEFAULT_TIME_LIMIT,
     check_problem,
     checked_time_limit,
-    load_pyomo,
 )
 from plmodel.solving.tailoring.placing import Placer
 
@@ -151,11 +150,9 @@ class Trial:
 
     def _knots(self, placer: Placer) -> list[Knots]:
         # A measure is for the other methods.
-        knots = [
+        return [
             placer.read(n, m, "area" if m == TAILORED else self.measure) for n, m in self.models
         ]
-        load_pyomo()
-        return knots
 
     def _tell(self, line: str) -> None:
         if self.callback:

@@ -16,7 +16,7 @@ from plmodel.curves.function import Function
 from plmodel.knots.tailored.supply import Supply
 
 _PASSES = 2
-_AT_ONCE = 4  # curves, so that work arrays stay in the cache
+_AT_ONCE = 12  # curves, so that work arrays stay in the cache
 _SHARES = (np.arange(10) + 0.5) / 10  # of the range, and of the places where the term has been
 _NUDGES = np.array([0.1, 0.3, 0.6])[:, None]  # of the way to each neighbour
 _NOTABLE = 1e-9  # of a curve's span; a move that gains less may be rounding

@@ -22,6 +22,9 @@ BRANCHING_ONLY = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 2,  # strong branching and old cuts are dear beside many tangents
+    "mip_pool_age_limit": 5,
+    "threads": 1,  # two take more nodes, and no less time
 }
 
 

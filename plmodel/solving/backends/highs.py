@@ -64,6 +64,7 @@ class Outcome:
     values: Array | None = None
     bound: float = -np.inf
     duals: Array | None = None
+    basic: Array | None = None  # marks the columns, and then the rows, of an optimal basis
 
 
 class Highs:
@@ -81,7 +82,12 @@ class Highs:
         self.is_mixed = integer is not None and bool(integer.any())
         self.solver = highspy.Highs()
         self.enough = np.inf  # a mixed-integer solve stops once its bound is this high
-        self.task: dict[str, Any] = {"options": {}, "start": None, "is_mixed": self.is_mixed}
+        self.task: dict[str, Any] = {
+            "options": {},
+            "start": None,
+            "basis": None,
+            "is_mixed": self.is_mixed,
+        }
         self.set(output_flag=False, **safe_options(self.is_mixed))
         kinds = np.zeros(len(cost), dtype=np.int32) if integer is None else integer.astype(np.int32)
         self.task["model"] = (
@@ -109,6 +115,12 @@ class Highs:
         if len(columns) == self.task["model"][-1].sum():
             self.task["start"] = len(columns), columns.astype(np.int32), values.astype(float)
             self.solver.setSolution(*self.task["start"])
+
+    def start_from(self, columns: Array, rows: Array) -> None:
+        """Offer the basic columns and rows of an LP."""
+        if self.is_sound:
+            self.task["basis"] = columns, rows
+            own_process.set_basis(self.solver, columns, rows)
 
     def run(self, clock: Clock) -> Outcome:
         """Solve within the time that is left, in another process if it might not keep to it."""
@@ -143,7 +155,13 @@ def _outcome(state: dict[str, Any], otherwise: Ending) -> Outcome:
     ending = _ENDINGS.get(_Status(state["status"]), "failed") if "status" in state else otherwise
     if ending not in ("optimal", "limit"):
         return Outcome(ending, duals=state.get("ray"))
-    return Outcome(ending, state.get("values"), state.get("bound", -np.inf), state.get("duals"))
+    return Outcome(
+        ending,
+        state.get("values"),
+        state.get("bound", -np.inf),
+        state.get("duals"),
+        state.get("basic"),
+    )
 
 
 def stop_on_interrupt(solver: Any, clock: Clock, enough: float = np.inf) -> None:

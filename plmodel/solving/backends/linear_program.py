@@ -6,6 +6,7 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._tolerances import COST_RANGE, DROPPED_DUAL, LP_TOLERANCE, TIGHT_TOLERANCE
+from plmodel.solving.backends.basis import Basis, Groups
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.highs import Ending, Highs, Outcome
 from plmodel.solving.form.scaling import Scaling
@@ -24,6 +25,7 @@ class LpSolution:
     x: Array | None = None
     prices: Array | None = None
     ray: Array | None = None
+    basis: Basis | None = None
 
 
 class LinearProgram:
@@ -39,24 +41,28 @@ class LinearProgram:
         term: Array,
         cost: Array,
         unit: float,
+        groups: Groups,
         offset: float = 0.0,
     ) -> None:
         self.highs, self.scale, self.term, self.width = highs, scale, term, scale.width[term]
         self.cost, self.unit, self.offset = cost, unit, offset
-        self.has_cutoff = False
+        self.has_cutoff, self.groups = False, groups
         highs.set(presolve="off", mip_feasibility_tolerance=TIGHT_TOLERANCE)
         self._set_tolerance(TIGHT_TOLERANCE)
 
     def _set_tolerance(self, tolerance: float) -> None:
         self.highs.set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
 
-    def solve(self, clock: Clock) -> LpSolution:
-        """Minimize the cost."""
+    def solve(self, clock: Clock, start: Basis | None = None) -> LpSolution:
+        """Minimize the cost, perhaps starting from the basis of a like LP."""
+        if start is not None:
+            self.highs.start_from(*start.carried_to(self.groups))
         first = self._solution(self.highs.run(clock))
         if first.ending in ("optimal", "limit") or self.highs.is_mixed:
             return first
         # The tight tolerance may be all that is wrong. If not, its ray is still worth checking.
         self.highs.solver.clearSolver()
+        self.highs.task["basis"] = None
         self._set_tolerance(LP_TOLERANCE)
         second = self._solution(self.highs.run(clock))
         if second.ending == "failed":
@@ -81,7 +87,11 @@ class LinearProgram:
             prices = self._prices(outcome.duals) * self.unit
         if outcome.ending == "infeasible":
             return LpSolution(outcome.ending, ray=prices)
-        return LpSolution(outcome.ending, x, prices)
+        basis = None
+        if outcome.basic is not None:
+            columns, rows = np.split(outcome.basic, [len(self.groups[0])])
+            basis = Basis(columns, rows, self.groups)
+        return LpSolution(outcome.ending, x, prices, basis=basis)
 
     def cost_to_row(self, cutoff: float) -> None:
         """Replace the cost by a row that keeps it under a cutoff."""

@@ -17,11 +17,13 @@ from typing import Any
 import highspy
 import numpy as np
 
+Array = np.ndarray
+
 _POLL = 0.02  # seconds between looks at the clock
 
 
 def findings(solver: Any, is_mixed: bool) -> dict[str, Any]:
-    """Return the `status`, and whichever of `values`, `bound`, `duals` and `ray` there are."""
+    """Return the `status`, and any of `values`, `bound`, `duals`, `basic` and `ray`."""
     status, solution = solver.getModelStatus(), solver.getSolution()
     found: dict[str, Any] = {"status": int(status)}
     if status == highspy.HighsModelStatus.kOptimal or (
@@ -35,7 +37,26 @@ def findings(solver: Any, is_mixed: bool) -> dict[str, Any]:
         found["ray"] = np.array(ray) if has_ray else None
     elif solution.dual_valid:
         found["duals"] = np.array(solution.row_dual)
+        if status == highspy.HighsModelStatus.kOptimal and solver.getNumNz():
+            found["basic"] = basic(solver)
     return found
+
+
+def basic(solver: Any) -> Array:
+    """Mark the basic columns, and after them the basic rows, of an LP that has been solved."""
+    columns, variables = solver.getNumCol(), solver.getBasicVariables()[1]
+    marks = np.zeros(columns + solver.getNumRow(), dtype=bool)
+    marks[np.where(variables < 0, columns - 1 - variables, variables)] = True
+    return marks
+
+
+def set_basis(solver: Any, columns: Array, rows: Array) -> None:
+    """Start from the marked columns and rows, of which HiGHS makes a basis."""
+    status = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = (status[1 * marks].tolist() for marks in (columns, rows))
+    basis.valid = basis.alien = True
+    solver.setBasis(basis)
 
 
 def run(task: dict[str, Any], may_stop: Callable[[float], bool]) -> dict[str, Any]:
@@ -91,6 +112,8 @@ def _serve() -> None:
     for name, value in task["options"].items():
         solver.setOptionValue(name, value)
     solver.passModel(*task["model"])
+    if task["basis"]:
+        set_basis(solver, *task["basis"])
     if task["start"]:
         solver.setSolution(*task["start"])
     solver.cbMipInterrupt.subscribe(send_bound)

@@ -74,6 +74,7 @@ class Certificate:
         self.doubt: str | None = None  # why the solver's last word was not taken
         self.is_part = False  # its bounds are for a part of the problem, and may pass the value
         self.history: list[Progress] = []
+        self.rejections = 0  # of points that could not be repaired
         self.near_misses = NearMisses()
 
     @property
@@ -121,6 +122,7 @@ class Certificate:
         grace = self.clock if self.x is not None else self.clock.with_grace()
         point = repaired(self.form, x, self.width, grace)
         if point is None:
+            self.rejections += 1
             self.near_misses.note(self.form, x, self.width)
             return False
         values = self.form.values(point)

@@ -5,6 +5,8 @@ are in the range in which solvers have been found reliable, and what the solver'
 add to it is taken off.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from plmodel._arrays import quiet
@@ -14,6 +16,7 @@ from plmodel._tolerances import (
     LEAST_REACH,
     LP_TOLERANCE,
     MIP_TOLERANCE,
+    TIGHT_TOLERANCE,
 )
 from plmodel.solving.backends.highs import Outcome
 from plmodel.solving.backends.model import Milp
@@ -56,6 +59,20 @@ def claimed_bound(model: Milp, outcome: Outcome) -> float:
     if outcome.ending == "infeasible":
         return np.inf
     return model.offset + model.unit * (outcome.bound - margin(model))
+
+
+@quiet
+def as_root_node(model: Milp, lp: Outcome) -> Outcome:
+    """Give the outcome of a model's LP relaxation the bound that its duals prove for the model."""
+    if lp.values is None or lp.duals is None:
+        return lp
+    limit = np.where(lp.duals > 0, *model.limits)
+    duals, limit = (np.where(np.isfinite(limit), values, 0.0) for values in (lp.duals, limit))
+    reduced = model.cost - model.matrix.T @ duals
+    end = np.where(reduced > 0, *model.bounds)
+    # As in the solver's own bound, a cost within its tolerance is not followed without end.
+    end = np.where(np.isinf(end) & (np.abs(reduced) <= TIGHT_TOLERANCE), lp.values, end)
+    return replace(lp, bound=float(duals @ limit + reduced @ end))
 
 
 def needed_for(model: Milp, bound: float) -> float:

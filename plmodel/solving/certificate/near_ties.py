@@ -4,10 +4,18 @@ HiGHS errs on them if it presolves, or if its tolerance is tightened: one step t
 integers that just misses a limit for feasible and drops others, and the next step does not.
 """
 
+from typing import Any
+
 import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
-from plmodel._tolerances import DROPPED_ENTRY, LEAST_PRESOLVED_ENTRY, NEAR_TIE
+from plmodel._tolerances import (
+    DROPPED_ENTRY,
+    LEAST_ENTRY,
+    LEAST_PRESOLVED_ENTRY,
+    NEAR_TIE,
+    TIGHT_TOLERANCE,
+)
 from plmodel.solving.backends.model import Milp
 
 _MOST_STEPS = 1000  # in a row's largest coefficient; sums on a finer grid miss only by chance
@@ -17,8 +25,11 @@ _DIVISIONS = 12  # Euclid's algorithm needs no more for so many steps
 @quiet
 def is_safe_to_presolve(model: Milp) -> bool:
     """Say whether the model has no tiny or huge number, and no near tie."""
-    value, (lower, upper), rooms = model.matrix.data, model.bounds, _rooms(model)[0]
-    sizes = np.abs(np.concatenate([value, upper - lower, rooms[np.abs(rooms) > DROPPED_ENTRY]]))
+    matrix, (lower, upper), rooms = _as_solved(model), model.bounds, _rooms(model)[0]
+    value, smallest = matrix.data, least(np.abs(matrix.data), matrix.row, matrix.shape[0])
+    # To take such a room for none misplaces no column by more than the tightest tolerance.
+    is_rounding = np.abs(rooms) <= np.maximum(TIGHT_TOLERANCE * smallest, DROPPED_ENTRY)[matrix.row]
+    sizes = np.abs(np.concatenate([value, upper - lower, rooms[~is_rounding]]))
     is_tiny = (sizes > 0) & (sizes < LEAST_PRESOLVED_ENTRY)
     is_huge = np.abs(value) > 1 / LEAST_PRESOLVED_ENTRY
     return not (is_tiny.any() or is_huge.any() or has_near_tie(model))
@@ -27,7 +38,7 @@ def is_safe_to_presolve(model: Milp) -> bool:
 @quiet
 def has_near_tie(model: Milp) -> bool:
     """Say whether a row's integers move it in even steps that just miss its limit or each other."""
-    matrix, (lower, upper), (rooms, size) = model.matrix.tocoo(), model.bounds, _rooms(model)
+    matrix, (lower, upper), (rooms, size) = _as_solved(model), model.bounds, _rooms(model)
     row, whole = matrix.row, (model.integer & (lower < upper))[matrix.col]
     step, largest = _common_steps(np.abs(matrix.data[whole]), row[whole], matrix.shape[0])
     miss = _off_grid(np.vstack([rooms, matrix.data * whole]), step[row])
@@ -35,9 +46,17 @@ def has_near_tie(model: Milp) -> bool:
     return bool(((miss > noise[row]) & (miss < near[row])).any())
 
 
+def _as_solved(model: Milp) -> Any:
+    """Return the matrix without the coefficients that HiGHS drops. `doubt_about` judges those."""
+    matrix = model.matrix.tocoo(copy=True)
+    matrix.data[np.abs(matrix.data) <= LEAST_ENTRY] = 0.0
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def _rooms(model: Milp) -> tuple[Array, Array]:
     """Return each entry's row's room, also once that column has crossed its range; and its size."""
-    matrix, (lower, upper) = model.matrix.tocoo(), model.bounds
+    matrix, (lower, upper) = _as_solved(model), model.bounds
     ends = np.sort(matrix.data * [lower[matrix.col], upper[matrix.col]], axis=0)
     lowest, highest = (
         np.bincount(matrix.row, np.where(np.isinf(end), 0.0, end), matrix.shape[0]) for end in ends

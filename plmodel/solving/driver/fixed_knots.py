@@ -13,7 +13,7 @@ from plmodel._arrays import Array
 from plmodel._tolerances import DEFAULT_GAP
 from plmodel.formulations.assembly import SharedLines
 from plmodel.solving.backends.clock import Clock, OutOfTime
-from plmodel.solving.backends.dispatch import MilpOptions, is_large, solve_fixed
+from plmodel.solving.backends.dispatch import MilpOptions, solve_fixed, solve_round
 from plmodel.solving.backends.model import Milp
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.findings import Infeasible
@@ -26,6 +26,7 @@ from plmodel.solving.driver.verdict import Work
 from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.form.routes import Route
 from plmodel.solving.form.symmetry import symmetry_classes
+from plmodel.solving.heuristics.large_models import good_points, relaxed_if_large
 from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.lagrangian.decomposition import DualEstimate, decomposition_pays
 from plmodel.solving.relaxation.analysis import Analysis
@@ -37,6 +38,7 @@ from plmodel.solving.tightening.propagation import narrowed
 
 _MODEL_GAP = 1e-7  # as a share of the terms' spans, so that all formulations give one value
 _LARGEST_MODEL_GAP = 1e-2  # in the model's units, where one huge term would make that share large
+_TIME_WITHOUT_A_POINT = 0.8  # of the time left; refinement has the rest, with its own heuristics
 _AS_ONE_MODEL = 1e-7  # the gap that makes refinement give what one model would have
 
 
@@ -63,17 +65,19 @@ class FixedKnotSolve:
         job.work.size = model.size()
         return model
 
-    def by_one_model(self, excess: float) -> None:
+    def by_one_model(self, excess: float, in_pyomo: bool = True) -> None:
         """Hand it to the solver. Its objective is at most `excess` above the true one."""
         job, certificate, model = self.job, self.job.certificate, self.model()
         job.work.formulation = model.describe()
         job.clock.check()
         options = self._options(model)
-        outcome = solve_fixed(model, job.method.solver, job.clock, options)
+        clock = job.clock.part(_TIME_WITHOUT_A_POINT) if options.start is None else job.clock
+        solve = solve_fixed if in_pyomo else solve_round
+        outcome = solve(model, job.method.solver, clock, options)
         x = None if outcome.values is None else model.point(outcome.values)
         is_kept = x is not None and self._offer(x)
         is_solved = outcome.ending == "optimal" and not doubt_about(model, outcome)
-        if options.start is not None and job.clock.expired:
+        if options.start is not None and not (is_solved and is_kept):
             certificate.offer(options.start)
         if not job.form.has_curved_rows:
             certificate.take_milp_bound(model, outcome, less=excess)
@@ -81,18 +85,26 @@ class FixedKnotSolve:
             is_kept |= repaired(self.domain.form, x, certificate.width, job.clock) is not None
         job.work.is_complete = is_solved and is_kept
         if not job.work.is_complete and not job.clock.expired:
-            self._by_closing_the_gap(_AS_ONE_MODEL)  # the numbers were too hard for one model
+            self._by_closing_the_gap(
+                _AS_ONE_MODEL
+            )  # one model was too slow, or its numbers too hard
 
     def _options(self, model: Milp) -> MilpOptions:
-        job, knots, start = self.job, model.knots, None
+        knots, form = model.knots, self.job.form
+        knots_per_term = max(len(knots.x), 1) / max(len(knots.first), 1)
+        gap = min(_MODEL_GAP * np.abs(model.cost).sum() / knots_per_term, _LARGEST_MODEL_GAP)
+        if not model.integer.any():
+            return MilpOptions(gap)
         # Left to itself, HiGHS may find no point at all in a large model, and another solver may
         # lose its own when it is stopped.
-        needs_start = (is_large(model) or job.method.solver != "highs") and model.integer.any()
-        if needs_start and not job.form.has_curved_rows:
-            start = lp_over_hulls(job.form, knots, job.certificate.width).solve(job.clock).x
-        knots_per_term = max(len(knots.x), 1) / max(len(knots.first), 1)
-        gap = _MODEL_GAP * np.abs(model.cost).sum() / knots_per_term
-        return MilpOptions(min(gap, _LARGEST_MODEL_GAP), start)
+        if form.is_plain and not form.integer.any():
+            lp = lp_over_hulls(form, knots, self.job.certificate.width)
+            return MilpOptions(gap, lp.solve(self.job.clock).x)
+        start, parts = None, relaxed_if_large(model, self.job.clock.part(_TIME_WITHOUT_A_POINT))
+        for x in good_points(parts, gap * model.unit) if parts else ():
+            point = repaired(self.domain.form, x, self.job.certificate.width, self.job.clock)
+            start = start if point is None else point
+        return MilpOptions(gap, start, is_thorough=True)
 
     def _offer(self, x: Array) -> bool:
         """Offer the model's point, and say so if it breaks a row whose curves it approximates."""

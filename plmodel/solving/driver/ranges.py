@@ -81,7 +81,7 @@ def _implied_and_wild(form: Form, clock: Clock, for_knots: bool) -> tuple[Bounds
 def _closed_by_rows(form: Form, clock: Clock) -> Bounds:
     if (form.lower > form.upper).any():
         raise Infeasible
-    lower, upper = propagate(form)
+    lower, upper = _along_chains(form, (form.lower, form.upper), clock)
     if (lower > upper).any():
         raise Infeasible
     sides = is_open(form, lower, upper) & (np.diff(form.rows.matrix.indptr) > 0)
@@ -90,4 +90,15 @@ def _closed_by_rows(form: Form, clock: Clock) -> Bounds:
     linear = Domain.linear(form.with_bounds(lower, upper))
     bounds = obbt(linear, lp_over_bounds(linear.form), sides, clock)
     whole = whole_bounds(form.integer, *np.clip(bounds, form.lower, form.upper))
-    return propagate(form, whole) if form.has_curved_rows else whole
+    needs_more = form.has_curved_rows or is_open(form, *whole).any()
+    return _along_chains(form, whole, clock) if needs_more else whole
+
+
+def _along_chains(form: Form, bounds: Bounds, clock: Clock) -> Bounds:
+    """Propagate for as long as infinite sides close: along a chain, a round closes only one."""
+    while True:
+        before, bounds = np.isinf(bounds).sum(), propagate(form, bounds)
+        is_settled = (bounds[0] > bounds[1]).any() or not is_open(form, *bounds).any()
+        if is_settled or np.isinf(bounds).sum() == before:
+            return bounds
+        clock.check()

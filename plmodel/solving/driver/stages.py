@@ -69,14 +69,15 @@ def with_fixed_knots(job: Job, knots: Knots) -> None:
 
 
 def model_alone(job: Job, knots: Knots) -> None:
-    """Solve one piecewise model, and nothing else."""
+    """Solve one piecewise model, and nothing else. HiGHS gets it directly, as there are many."""
     implied = _find_ranges_and_jumps(job, knotted=True)
+    job.fallback += even_splits(job.form, *implied)
     piecewise = FixedKnotSolve(job, _placed(job, knots, implied), implied)
     if piecewise.goes_by_decomposition:
         piecewise.by_decomposition()
         piecewise.model()  # for its size
     else:
-        piecewise.by_one_model(np.inf)
+        piecewise.by_one_model(np.inf, in_pyomo=False)
 
 
 def _hold_given_plans(job: Job) -> None:

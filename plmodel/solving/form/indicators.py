@@ -15,15 +15,26 @@ from plmodel._arrays import Array, quiet
 from plmodel._tolerances import ROUNDING
 from plmodel.solving.form.form import Form
 
+_LEAST_STEP = 1e-3  # of a range; a smaller minimum gains nothing, and a solver could blur it
+
 
 @dataclass(frozen=True)
 class Indicators:
-    """Each curved `term` is held at its `off_value` while its `binary` equals `off`."""
+    """Each curved `term` is held at its `off_value` while its `binary` equals `off`.
+
+    Otherwise it is no nearer to that value than its `on_end`.
+    """
 
     term: Array
     off_value: Array
     binary: Array
     off: Array  # 0 or 1
+    on_end: Array
+
+    @property
+    def leaves_off(self) -> Array:
+        """Mark the terms that cannot be at their off value while the binary is on."""
+        return self.on_end != self.off_value
 
     def __len__(self) -> int:
         return len(self.term)
@@ -55,7 +66,29 @@ def find_indicators(form: Form) -> Indicators:
         found.append((rows.term[held], end[held], rows.term[entry], 1 * (value[entry] > 0)))
     columns = list(map(np.concatenate, zip(*found, strict=True)))
     first = np.unique(columns[0], return_index=True)[1]
-    return Indicators(*(column[first] for column in columns))
+    term, off_value, binary, off = (column[first] for column in columns)
+    return Indicators(term, off_value, binary, off, _on_ends(form, term, off_value, binary, off))
+
+
+def _on_ends(form: Form, term: Array, off_value: Array, binary: Array, off: Array) -> Array:
+    """Propagate each term's rows once, with its binary on."""
+    if not len(term):
+        return off_value
+    rows, away = form.rows, np.where(off_value == form.lower[term], 1.0, -1.0)
+    owner, entry = rows.entries_of(term)
+    row, furthest = rows.row[entry], away * off_value
+    of_binary = rows.matrix[row, binary[owner]] if len(row) else np.zeros(0)
+    for sign, limit in ((1.0, form.row_upper), (-1.0, -form.row_lower)):
+        value = sign * rows.value
+        lowest = value * np.where(value > 0, form.lower[rows.term], form.upper[rows.term])
+        when_on = sign * of_binary * (1 - off[owner]) - np.minimum(sign * of_binary, 0.0)
+        size = (rows.total(np.abs(lowest)) + np.abs(limit))[row] + np.abs(of_binary)
+        room = (limit - rows.total(lowest))[row] - when_on + lowest[entry] + ROUNDING * size
+        pushes = (away[owner] * value[entry] < 0) & np.isfinite(room)
+        np.maximum.at(furthest, owner[pushes], (away[owner] * room / value[entry])[pushes])
+    span = (form.upper - form.lower)[term]
+    is_apart = furthest - away * off_value > _LEAST_STEP * span
+    return np.where(is_apart, away * furthest, off_value)
 
 
 def _room_after_a_step(form: Form, lowest: Array, limit: Array) -> Array:

@@ -15,6 +15,7 @@ class Route(Enum):
     PIECEWISE_BY_PRICES = auto()  # with fixed knots, decomposition in place of the one model
     WITHOUT_PYOMO = auto()  # a fixed-knot model goes straight to HiGHS
     PRESOLVE = auto()  # a round's model is presolved, if its numbers allow
+    SUBMODELS = auto()  # points from small parts of a MILP, before it is solved
     OWN_PROCESS = auto()  # HiGHS runs where it can be ended on time
     LINEAR_IN_OWN_PROCESS = auto()  # the same for an LP
     PARTIAL_REPAIR = auto()  # only some of the terms move to mend a point
@@ -30,7 +31,8 @@ _LARGEST_WITHOUT = {
     Route.CORES_ONLY: 30_000,  # curves; a model of more is not solved in any useful time
     Route.PIECEWISE_BY_PRICES: 2000,  # curves; the model of fewer is solved exactly in seconds
     Route.WITHOUT_PYOMO: 30_000,  # columns; Pyomo takes about a second to build so many
-    Route.PRESOLVE: 50,  # integers; with fewer it saves too little to be worth any risk
+    Route.PRESOLVE: 20,  # integers; with fewer it saves too little to be worth any risk
+    Route.SUBMODELS: 299,  # integers; with fewer, the solver has as good a point as soon
     Route.OWN_PROCESS: 30_000,  # columns; with more, HiGHS may not read its clock for minutes
     Route.LINEAR_IN_OWN_PROCESS: 100_000,  # columns; one simplex step on more can take seconds
     Route.PARTIAL_REPAIR: 20_000,  # terms; an LP of more takes seconds

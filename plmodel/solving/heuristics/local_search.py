@@ -28,22 +28,23 @@ _UNIT_IN_RADII = 10  # a term's unit in the LP
 def local_optimum(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
 ) -> tuple[Array, Array | None]:
-    """Step until the gain is no more than `enough`. With curves in rows, return prices too."""
+    """Step until the gain is no more than `enough`. Return the last step's prices too."""
     if form.has_curved_rows:
         return _along_curved_rows(form, runs, x, radius, width, clock, enough)
     value, local = form.values(x).sum() if form.is_feasible(x) else np.inf, linearized(form, x)
+    prices = None
     for _ in range(MOST_STEPS):
         step = local_step(local, runs, x, radius, width, clock)
         if step.x is None or step.ending != "optimal":
             break
-        moved = form.snapped(step.x)
+        moved, prices = form.snapped(step.x), step.prices
         gain = value - (new_value := form.values(moved).sum())
         if not gain > 0 or not np.isfinite(new_value):
             break
         x, value, radius = moved, new_value, np.maximum(radius / SHRINK, 2 * np.abs(moved - x))
         if gain <= enough:
             break
-    return x, None
+    return x, prices
 
 
 def _along_curved_rows(

@@ -41,24 +41,29 @@ def put_auxiliary_rows(
     curves: SharedLines,
     scale: tuple[Array, Array],
     by_pieces: Array,
-) -> None:
-    """Add the rows, given the columns' origins and widths, and the arguments to do `by_pieces`."""
+) -> Array:
+    """Add the rows, given the columns' origins and widths, and the arguments to do `by_pieces`.
+
+    Return each relation's row, or -1 if it has none or one for each piece.
+    """
+    row = np.full(len(relations), -1)
     (origin, width), lines = scale, curves.lines
     column, argument, side = relations.column, relations.argument, relations.side
     if not (needs_row := ~relations.is_cost & (width[column] > 0)).any():
-        return
+        return row
     unit, entry = np.where(width > 0, width, 1.0), lines.term
     x = (lines.x - origin[argument[entry]]) / unit[argument[entry]]
     y = (lines.y - side[entry] * origin[column[entry]]) / unit[column[entry]]
     scaled, has_pieces = replace(lines, x=x, y=y), by_pieces[argument] & (width[argument] > 0)
     _put_pieces(blocks, relations, scaled[(needs_row & has_pieces)[entry] & lines.corners()])
     if not len(shared := np.flatnonzero(needs_row & ~has_pieces)):
-        return
-    values, row = assembly.sums(replace(curves, lines=scaled)), np.full(len(relations), -1)
+        return row
+    values = assembly.sums(replace(curves, lines=scaled))
     row[shared] = blocks.rows("curve_in_row", column[shared], values.start[shared], np.inf)
     blocks.put(row[shared], column[shared], side[shared])
     used = row[values.owner] >= 0
     blocks.put(row[values.owner[used]], values.column[used], -values.coefficient[used])
+    return row
 
 
 def _put_pieces(blocks: Blocks, relations: Relations, lines: Polylines) -> None:

@@ -99,6 +99,14 @@ class Domain:
         shortfalls = self.form.relations.shortfalls(self.under, self.cells, x)
         return shortfalls if self.lazy is None else np.where(self.lazy, 0.0, shortfalls)
 
+    def is_like(self, other: "Domain") -> bool:
+        """Say whether another domain of the same problem has the same relaxation."""
+        mine, theirs = (
+            np.concatenate([d.form.lower, d.form.upper, d.cells.lo, d.cells.hi])
+            for d in (self, other)
+        )
+        return self.runs is other.runs and self.lazy is other.lazy and np.array_equal(mine, theirs)
+
     def with_cells(self, cells: Cells) -> "Domain":
         """Take other cells, with whole ends for integers, and bounds to match."""
         form, size = self.form, len(self.form.lower)

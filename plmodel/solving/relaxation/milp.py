@@ -25,11 +25,10 @@ from plmodel.solving.form.scaling import Scaling, objective_unit, scaling, width
 from plmodel.solving.form.symmetry import neighbours
 from plmodel.solving.relaxation.auxiliary_rows import put_auxiliary_rows, with_auxiliary_bounds
 from plmodel.solving.relaxation.big_m import without_big_m
-from plmodel.solving.relaxation.perspective import put_perspective
+from plmodel.solving.relaxation.implications import put_implications
+from plmodel.solving.relaxation.perspective import put_perspective, without_tied_holes
 
-_MOST_CURVES_BY_PIECES = (
-    2  # in the rows of one term; with more, shared columns are the smaller model
-)
+_MOST_CURVES_BY_PIECES = 2  # in one term's rows; with more, shared columns are the smaller model
 _TOLERANCE_SHARE = 0.05  # of the accuracy that is asked for, what a misplaced column may cost
 
 
@@ -124,6 +123,8 @@ def _put_curves(
     size, moves, knots = len(form.lower), scale.width > 0, curves.knots_with_peaks()
     unit = np.where(moves, scale.width, 1.0)
     scaled = replace(knots, x=(knots.x - scale.origin[knots.term]) / unit[knots.term])
+    if indicators and formulation == "auto":
+        scaled = without_tied_holes(scaled, knots, indicators)
     has_indicator = np.isin(np.arange(size), indicators.term if indicators else ())
     chosen = choose(scaled, formulation, size, None if indicators is None else has_indicator)
     chosen = {name: terms & moves for name, terms in chosen.items()}
@@ -147,8 +148,30 @@ def _put_curves(
     x = assembly.x()
     blocks.put(row[knots.term[knots.first]][x.owner], x.column, x.coefficient)
     units = scale.origin, scale.width
-    put_auxiliary_rows(blocks, assembly, form.relations, curves, units, is_apart)
+    definition = put_auxiliary_rows(blocks, assembly, form.relations, curves, units, is_apart)
+    if is_enumerated.any():
+        _put_choices_in_rows(blocks, form, is_enumerated, row, definition)
+        put_implications(blocks, replace(assembly, knots=knots), form, is_enumerated)
     return assembly, chosen
+
+
+def _put_choices_in_rows(
+    blocks: Blocks, form: Form, is_enumerated: Array, link: Array, definition: Array
+) -> None:
+    """Write the rows in the enumerated terms' binaries, where a solver sees them as knapsacks.
+
+    An auxiliary column that has one relation gains nothing from being beyond its polyline, so that
+    relation's row defines it. A term keeps its `link`, from which its value is read.
+    """
+    term, relations = np.flatnonzero(is_enumerated), form.relations
+    sides = np.bincount(relations.column[definition >= 0], minlength=len(form.lower))
+    entry = np.flatnonzero((definition >= 0) & is_enumerated[relations.argument])
+    entry = entry[sides[relations.column[entry]] == 1]
+    blocks.substitute(
+        np.append(term, relations.column[entry]), np.append(link[term], definition[entry])
+    )
+    blocks.drop(definition[entry])
+    blocks.column_blocks[0].integer[term] = False
 
 
 def _has_knots_on_all_values(form: Form, knots: Polylines) -> Array:

@@ -67,7 +67,8 @@ def lp_along(
         (start, form.rows.row[entry], scale.value[entry]),
         np.append(form.integer[segments.term], False) if whole else None,
     )
-    return LinearProgram(highs, scale, segments.term, cost, unit)
+    groups = np.append(segments.term, -1), np.arange(form.rows.count)
+    return LinearProgram(highs, scale, segments.term, cost, unit, groups)
 
 
 def lp_over_bounds(form: Form) -> LinearProgram:

@@ -16,6 +16,7 @@ _KNOTS = 5  # on each convex run
 _KNOTS_IN_ROWS = 10  # a row's prices show too late where its curves need them
 # Beside many coefficients a few curves' knots cost nothing, and may save a whole round.
 _ENTRIES_PER_FREE_KNOT, _MOST_KNOTS = 20, 200
+_FREE_KNOTS = 200  # in all, however small the model is: a round with integers is dearer than those
 _MOST_STEPS = 24  # of an integer that is enumerated; with more, most values never matter
 _GRID = 12  # cells over which a run's bend is measured
 
@@ -38,7 +39,7 @@ def with_first_knots(domain: Domain) -> Domain:
     mass = density(curves.take(cells.term[cell]), cells.lo[cell], cells.hi[cell], _GRID)
     knots = _KNOTS_IN_ROWS if form.has_curved_rows else _KNOTS
     if form.integer.any():
-        free = len(form.rows.value) // (_ENTRIES_PER_FREE_KNOT * len(cell))
+        free = max(len(form.rows.value) // _ENTRIES_PER_FREE_KNOT, _FREE_KNOTS) // len(cell)
         knots = int(np.clip(free, knots, _MOST_KNOTS))
     return domain.split(np.tile(cell, knots), mass.even_knots(knots)[1:-1].ravel())
 

@@ -64,6 +64,5 @@ def relaxed_polylines(domain: Domain) -> SharedLines:
     if domain.lazy is None or not domain.lazy.any():
         return curves
     is_lazy, y = domain.lazy[lines.term], lines.y.copy()
-    lazy = lines[is_lazy]
-    y[is_lazy] = np.minimum(lazy.hull().as_function().take(lazy.line)(lazy.x), lazy.y)
+    y[is_lazy] = lines[is_lazy].lowered_to_hull().y
     return replace(curves, lines=replace(lines, y=y))

@@ -12,6 +12,7 @@ from plmodel._arrays import Array
 from plmodel._stopping import stopped_by
 from plmodel.curves.shape.cells import CONCAVE
 from plmodel.formulations.polylines import Polylines
+from plmodel.solving.backends.basis import Basis
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import Lagrangian, lagrangian_at
 from plmodel.solving.certificate.farkas import is_farkas_certificate
@@ -24,6 +25,7 @@ from plmodel.solving.search.first_knots import with_first_knots
 from plmodel.solving.search.lazy_sides import activated_by_prices, with_lazy_sides
 from plmodel.solving.search.primal import UNNOTICED, Primal
 from plmodel.solving.search.sharpening import allowed_error, coarse_cells, loose_cells
+from plmodel.solving.tightening.minimum_output import without_unusable_values
 from plmodel.solving.tightening.obbt import obbt
 from plmodel.solving.tightening.propagation import has_no_multiple, narrowed, through_curves
 from plmodel.solving.tightening.reduced_cost import pruned
@@ -49,31 +51,39 @@ class LpRounds:
         self.is_fresh = True
         self.knots: Polylines | None = None  # of the last relaxation that was solved
         self.x: Array | None = None  # its solution
+        self.basis: Basis | None = None  # of the last LP
 
     def improve(self, x: Array) -> Array:
         """Run the heuristics from a point, and return the local optimum that they reach."""
-        return self.primal.improve(x, self.domain)
+        local_optimum, prices = self.primal.improve(x, self.domain)
+        form, certificate = self.domain.form, self.certificate
+        if prices is not None and not form.integer.any() and not certificate.is_done:
+            # If the problem is convex, they prove it at once, where an LP would need many knots.
+            lagrangian = lagrangian_at(new_knots.at_minimizers(self.domain, prices), prices)
+            certificate.prove(lagrangian.bound, lagrangian.prices)
+        return local_optimum
 
     def tighten(self, with_obbt: bool = True) -> None:
         """Make rounds for as long as they pay."""
         certificate = self.certificate
         if self.is_fresh and not self.domain.is_empty:
-            self.domain = through_curves(
-                with_first_knots(through_curves(with_lazy_sides(self.domain)))
-            )
+            domain = through_curves(with_lazy_sides(self.domain))
+            if self.holes and not domain.is_empty:
+                domain = without_unusable_values(domain)
+            self.domain = through_curves(with_first_knots(domain))
         if self.domain.is_empty or (self.is_fresh and has_no_multiple(self.domain.form)):
             raise Infeasible
         if self.is_fresh and len(self.primal.runs) > _MOST_RUNS_UNPRICED:
             certificate.prove(lagrangian_at(self.domain, self.prices).bound)
         for _ in range(_MOST_ROUNDS):
-            before, bound = certificate.difference, certificate.bound
+            before, bound, solved = certificate.difference, certificate.bound, self.domain
             if certificate.clock.expired or not self._round():
                 break
             if certificate.x is None:
                 pays = self._pays_without_incumbent(bound)
             else:
                 pays = certificate.difference < _PAYING * before or (with_obbt and self._obbt())
-            if not pays:
+            if not pays or self.domain.is_like(solved):
                 break
 
     def _pays_without_incumbent(self, last_bound: float) -> bool:
@@ -89,7 +99,7 @@ class LpRounds:
         """Solve one LP and use its solution. Return whether there is more to do."""
         certificate, domain, form = self.certificate, self.domain, self.domain.form
         self.knots = domain.polylines.knots
-        lp = lp_relaxation(domain, certificate.gap_tolerance).solve(certificate.clock)
+        lp = lp_relaxation(domain, certificate.gap_tolerance).solve(certificate.clock, self.basis)
         may_be_empty = lp.ending == "infeasible" and (certificate.x is None or certificate.is_part)
         # HiGHS gives no ray if one row shows it, and then propagation does.
         if may_be_empty and (
@@ -99,7 +109,7 @@ class LpRounds:
             raise Infeasible(lp.ray)
         if lp.x is None or lp.prices is None:
             return False
-        self.x, self.prices = lp.x, lp.prices
+        self.x, self.prices, self.basis = lp.x, lp.prices, lp.basis
         if certificate.clock.expired:
             certificate.prove(lagrangian_at(domain, self.prices).bound)
             return False

@@ -24,7 +24,7 @@ from plmodel.solving.search.lazy_sides import relaxed_polylines
 _MODEL_GAP_IN_TOLERANCE, _MODEL_GAP_IN_GAP = 0.5, 0.02
 _ENOUGH = 0.9  # of the gap tolerance; a bound this near to the incumbent surely closes the gap
 _EXACT = 0.1  # of the model's gap; with no more error than that, one model is all that it takes
-_EASY_MODELS = 2  # a problem that outlasts so many is hard
+_EASY_MODELS = 3  # a problem that outlasts so many is hard
 
 
 @dataclass(frozen=True)

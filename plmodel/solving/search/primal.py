@@ -3,14 +3,21 @@
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.model import Milp
 from plmodel.solving.certificate.certificate import Certificate
+from plmodel.solving.certificate.milp_bound import as_root_node
+from plmodel.solving.heuristics.interior_point import interior_point
+from plmodel.solving.heuristics.large_models import good_points, relaxed_if_large
 from plmodel.solving.heuristics.local_search import local_optimum
 from plmodel.solving.heuristics.substitution import substituted
-from plmodel.solving.heuristics.windows import by_windows
 from plmodel.solving.relaxation.domain import Domain
 
 UNNOTICED = 0.02  # of the gap tolerance; a change in the objective that makes no odds
+_SUBMODEL_GAP = 0.2  # of the gap tolerance
+# Time kept back from a MILP: so many local searches, but no more than a share of the limit.
+_RESERVE, _LEAST_SECONDS, _MOST_RESERVED = 2, 0.05, 0.1
+_MOST_FAILURES = 2
 _FIRST_RADIUS = 0.25  # of a range; where the search for a local optimum begins
 
 
@@ -21,35 +28,65 @@ class Primal:
         self.certificate, self.runs, self.width = certificate, root.cells, root.width
         # Each relation's weight in the Lagrangian, at the last local optimum where it had any.
         self.weights = np.zeros(len(root.form.relations))
+        self.failures = 0  # in a row, of the interior-point method
+        self.seconds = _LEAST_SECONDS  # the longest that improving a point has taken
 
-    def improve(self, x: Array, domain: Domain) -> Array:
-        """Offer a point and the local optimum near it to the certificate, and return that."""
+    def clock_for_a_model(self) -> Clock:
+        """Return a clock that runs out early enough for the model's point to be improved."""
+        clock = self.certificate.clock
+        reserve = min(_RESERVE * self.seconds, _MOST_RESERVED * clock.limit)
+        return clock.part(seconds=clock.remaining - reserve) if clock.remaining > reserve else clock
+
+    def improve(self, x: Array, domain: Domain) -> tuple[Array, Array | None]:
+        """Offer a point and the local optimum near it. Return that, and its prices if known."""
         certificate, form, clock = self.certificate, self.certificate.form, self.certificate.clock
         if not form.has_curved_rows or clock.expired:  # else repair is as much work as the search
             certificate.offer(x)
         else:
             self._offer_computed(x)
         if clock.expired:
-            return x
+            return x, None
         enough = UNNOTICED * min(certificate.gap_tolerance, certificate.difference)
         if not enough < np.inf:
             enough = UNNOTICED * certificate.target * abs(form.values(x).sum())
-        start, radius = form.snapped(x), _FIRST_RADIUS * domain.width
+        start, radius, began = form.snapped(x), _FIRST_RADIUS * domain.width, clock.elapsed
         better, prices = local_optimum(form, self.runs, start, radius, self.width, clock, enough)
-        certificate.offer(better)
+        prices = prices if form.has_curved_rows else None  # then the LP's own are as good
+        # With no prices, not even the first step's linearized rows could be met.
+        if not self._offer_if_mended(better) and prices is not None:
+            better, prices = self._by_interior_point(start) or (better, prices)
+        self.seconds = max(self.seconds, clock.elapsed - began)
         if prices is not None:
             weights = form.relations.weights(form.rows.transposed @ prices, of_cost=0.0)
             self.weights = np.where(weights > 0, weights, self.weights)
-        return better
+        return better, prices
 
-    def search_model(self, model: Milp, domain: Domain) -> bool:
-        """Look for good points in a large MILP. Return whether the incumbent has improved."""
-        before = self.certificate.value
-        for x in by_windows(model, self.certificate.clock):
+    def search_model(self, model: Milp, domain: Domain) -> None:
+        """Look for good points in a large MILP, and take the bound of its LP relaxation."""
+        certificate = self.certificate
+        if (parts := relaxed_if_large(model, self.clock_for_a_model())) is None:
+            return
+        certificate.take_milp_bound(model, as_root_node(model, parts.relaxed))
+        for x in good_points(parts, _SUBMODEL_GAP * certificate.gap_tolerance):
             self.improve(x, domain)
-            if self.certificate.is_done:
+            if certificate.is_done:
                 break
-        return self.certificate.value < before
+
+    def _offer_if_mended(self, x: Array) -> bool:
+        """Offer x. Say whether it led to a feasible point, be that the best or not."""
+        before = self.certificate.rejections
+        self.certificate.offer(x)
+        return self.certificate.rejections == before
+
+    def _by_interior_point(self, start: Array) -> tuple[Array, Array] | None:
+        """Try that method where LP steps have failed, unless it keeps failing too."""
+        form, clock = self.certificate.form, self.certificate.clock
+        if self.failures >= _MOST_FAILURES or clock.expired:
+            return None
+        x, prices = interior_point(form, start, self.width, clock)
+        is_feasible = self._offer_if_mended(x)
+        self.failures = 0 if is_feasible else self.failures + 1
+        return (form.snapped(x), prices) if is_feasible else None
 
     def _offer_computed(self, x: Array) -> None:
         """Offer x, if linear terms can take up what its true curves break the rows by."""

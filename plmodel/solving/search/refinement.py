@@ -108,17 +108,19 @@ class Refinement(LpRounds):
         tolerance, nodes = certificate.gap_tolerance, self.method.nodes
         if self.spatial and not self.spatial.is_finished:
             nodes = _MILP_NODES_PER_NODE * self.spatial.tree.expanded
-        self.model = model = milp_relaxation(domain, self.method, tolerance, self.x, self.classes)
+        # Without a point, the bound may be near 0 where the optimum is not.
+        accuracy = np.inf if certificate.x is None else tolerance
+        self.model = model = milp_relaxation(domain, self.method, accuracy, self.x, self.classes)
         self.knots, self.models = model.knots, self.models + 1
         least_shortfall = (
             _LEAST_SHORTFALL * min(tolerance, certificate.difference) / max(form.curved.sum(), 1)
         )
+        if self.models == 1 and self.method.nodes is None:  # a solve on few nodes must be quick
+            self.primal.search_model(model, domain)
+            if certificate.is_done:
+                return False
         options = options_for(model, domain, certificate, self.models, nodes)
-        # A thorough solve runs the solver's own heuristics, and one on few nodes must be quick.
-        needs_points = self.models == 1 and self.method.nodes is None and not options.is_thorough
-        if needs_points and self.primal.search_model(model, domain):
-            options = options_for(model, domain, certificate, self.models, nodes)
-        outcome = solve_round(model, self.method.solver, certificate.clock, options)
+        outcome = solve_round(model, self.method.solver, self.primal.clock_for_a_model(), options)
         logger.debug("%s, presolved %s: %s", model.size(), options.presolves, outcome.ending)
         certificate.take_milp_bound(model, outcome)
         if outcome.values is None:

@@ -10,7 +10,7 @@ from plmodel._arrays import Array
 from plmodel.curves.shape.cells import CONCAVE
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import MilpOptions, solve_round
-from plmodel.solving.certificate.stationary import stationary
+from plmodel.solving.heuristics.local_search import local_optimum
 from plmodel.solving.lagrangian.weighting import has_one_curve_each
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.given_knots import Knots
@@ -20,6 +20,8 @@ _TERMS_PER_ROW = 10  # with fewer, a term that goes on or off takes much of its 
 _MOST_CURVES = 300  # a model of more is too slow to solve for each draw
 _KNOTS = 4  # on each curve, which they can follow only if it has no more runs
 _GAP = 2e-3  # of the sum of the curves' spans; the knots are no more exact
+_RADIUS = 1 / _KNOTS  # of a range: the local optimum is within a piece of the model's
+_LEAST_GAIN = 1e-6  # of the spans; the prices are then right to a few tenths of a percent
 _NODES = 50  # a good point comes early, and its proof is of no use
 
 
@@ -47,5 +49,7 @@ def by_coarse_model(domain: Domain, knots: Knots, clock: Clock) -> tuple[Array, 
     values = solve_round(model, "highs", clock, options).values
     if values is None:
         return None
-    x, slopes = stationary(form, domain.cells, form.snapped(model.point(values)), clock)
-    return None if slopes is None else (slopes.prices, x)
+    x, radius = form.snapped(model.point(values)), _RADIUS * domain.width
+    enough = _LEAST_GAIN * spans.sum()
+    x, prices = local_optimum(form, domain.cells, x, radius, domain.width, clock, enough)
+    return None if prices is None else (prices, x)

@@ -31,7 +31,10 @@ def draws(scenarios: Scenarios, count: int) -> Iterator[tuple[Array, Array]]:
 
 def _factors(problem: Problem, limits: Array, count: int, random: np.random.Generator) -> Array:
     """Move the limits together and apart. Equalities may rest on each other, so go together."""
-    together = 1 + _TOGETHER * np.linspace(-1, 1, count)[:, None]
+    # In sweeps up and down, so that the first few span them all, and each is near the last.
+    places = np.linspace(-1, 1, count)
+    sweeps = places[1::4], places[3::4][::-1], places[2::4], places[::4][::-1]
+    together = 1 + _TOGETHER * np.concatenate(sweeps)[:, None]
     apart = 1 + _APART * random.uniform(-1, 1, (count, limits.shape[1])) * (limits[0] < limits[1])
     # A limit that one step of an integer uses up is logic, such as a choice of one, not a resource.
     entries = problem.A.tocoo()

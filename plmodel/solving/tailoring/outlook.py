@@ -33,6 +33,7 @@ _SAMPLE, _SAMPLE_PER_ROW = 5000, 300  # terms that give the whole problem's pric
 _ROUGH_GAP = 1e-3  # of the objective; scenarios differ by far more
 _ROUNDINGS = 2  # the second is at the first one's prices, and more seldom change the choices
 _MOST_ROUNDED = 2000  # terms; with more, one term's choice hardly moves the prices
+_TIME_FOR_DRAWS, _FEWEST_DRAWS = 0.4, 4  # of the time left: the knots and their model need the rest
 _LEAST_OF_OTHERS = 0.01  # of a row's sensitivity, where one term seems to have all of it
 
 
@@ -95,10 +96,13 @@ def outlook(domain: Domain, draws: Iterable[tuple[Array, Array]], clock: Clock) 
     """Solve under each draw of bounds and limits. Return None if none has a point."""
     form, size = domain.form, domain.form.term_count
     kept = min(size, max(_SAMPLE, _SAMPLE_PER_ROW * form.rows.count))
-    found, estimate, rows = [], None, form.rows
+    found, estimate, rows = list[tuple[Array, Array]](), None, form.rows
     coarse = coarse_knots(domain, clock) if kept == size else None
+    share = clock.part(_TIME_FOR_DRAWS)
     for bounds, limits in draws:
         clock.check()
+        if share.expired and len(found) >= _FEWEST_DRAWS:
+            break
         drawn = replace(domain, form=replace(form, row_lower=limits[0], row_upper=limits[1]))
         if (bounds[0] > form.lower).any() or (bounds[1] < form.upper).any():
             drawn = narrowed(drawn, *bounds)

@@ -47,6 +47,39 @@ def test_a_switch_of_any_hand_gives_the_optimum(off, mirror, rest, formulation):
     assert_proves(plm.solve(problem, formulation=formulation), truth)
 
 
+@pytest.mark.parametrize("formulation", ["auto", "incremental", "logarithmic"])
+@pytest.mark.parametrize(("off", "mirror", "rest"), [(0, 1, 0), (1, 1, 2), (0, -1, 0), (1, -1, -3)])
+def test_a_minimum_output_of_any_hand_gives_the_optimum(off, mirror, rest, formulation):
+    """Concave costs put all units but one at an end, so the optimum can be enumerated."""
+    size, demand, random = 5, 11.0, np.random.default_rng(off + 2 * abs(rest))
+    least, scale, fee = random.uniform(1, 3, (3, size))
+    most, towards_on, eye = least + random.uniform(1, 3, size), 1 - 2 * off, np.eye(size)
+    truth = np.inf
+    for ends, free in itertools.product(itertools.product(range(3), repeat=size), range(size)):
+        output = np.choose(ends, [0, least, most])
+        output[free] += demand - output.sum()
+        if least[free] <= output[free] <= most[free]:
+            truth = min(truth, scale @ np.log1p(output) + fee @ (output > 0))
+    ends = np.sort([np.full(size, rest), rest + mirror * most], axis=0)
+    A = [[mirror * eye, -towards_on * np.diag(end)] for end in (most, least)]
+    total = [demand + mirror * rest * size]
+    problem = plm.Problem(
+        [
+            plm.Curve(f"s*log(1 + {mirror}*(x - {rest}))", s=scale),
+            plm.Curve(f"f*({off} + {towards_on}*x)", f=fee),
+        ],
+        [*ends[0], *[0] * size],
+        [*ends[1], *[1] * size],
+        A=np.block([*A, [mirror * np.ones(size), np.zeros(size)]]),
+        row_lower=[*[-np.inf] * size, *(off * least + mirror * rest), *total],
+        row_upper=[*(off * most + mirror * rest), *[np.inf] * size, *total],
+        integer=[False] * size + [True] * size,
+        sense="minimize",
+    )
+    assert find_indicators(standard_form(problem)).on_end == pytest.approx(rest + mirror * least)
+    assert_proves(plm.solve(problem, formulation=formulation), truth)
+
+
 def test_prices_alone_prove_nearly_all_of_a_switched_optimum():
     problem, truth = facilities(12, 0)
     result = plm.solve(problem, knots=3, method="equal", formulation="lp")

@@ -10,8 +10,9 @@ from scipy import sparse
 from support import assert_proves
 
 import plmodel as plm
-from plmodel.solving.heuristics import windows
-from plmodel.solving.search import primal
+from plmodel.solving.form.routes import Route, forcing
+from plmodel.solving.heuristics import interior_point, kernel, large_models, windows
+from plmodel.solving.search import primal, refinement
 
 
 def test_windows_alone_find_a_near_optimal_lot_size_plan(patch, monkeypatch):
@@ -36,15 +37,16 @@ def test_windows_alone_find_a_near_optimal_lot_size_plan(patch, monkeypatch):
     )
     found = []
 
-    def first_sweeps(model, clock):
-        for x in windows.by_windows(model, clock):
-            found.append(problem.objective(model.form.snapped(x)))
+    def first_sweeps(parts):
+        for x in windows.by_windows(parts):
+            found.append(problem.objective(parts.model.form.snapped(x)))
             yield x
-        clock.limit = 0
+        parts.clock.parent.limit = 0
 
-    monkeypatch.setattr(windows, "_FEWEST_WINDOWS", 2)
-    patch(primal, "by_windows", first_sweeps)
-    result = plm.solve(problem, formulation="convex-runs")
+    monkeypatch.setattr(large_models, "_MOST_FRACTIONAL", 0)
+    patch(large_models, "by_windows", first_sweeps)
+    with forcing(Route.SUBMODELS):
+        result = plm.solve(problem, formulation="convex-runs")
     assert result.bound <= best[-1] <= result.objective * (1 + 1e-9)
     assert min(found) <= 1.005 * best[-1]
 
@@ -75,3 +77,92 @@ def test_integers_with_few_values(seed):
         plm.Curve("sin(a*x) + x", a=a), 0, 5, **rows, integer=True, sense="maximize"
     )
     assert_proves(plm.solve(problem), (np.sin(a * x) + x).sum(axis=1)[load <= limit].max())
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_rules_between_pairs_of_such_integers(seed):
+    """The rows have either sign and either limit, and the ranges do not start at zero."""
+    random, first = np.random.default_rng(seed), np.array([-3, 2, 40, 0])
+    x = first + np.array(list(itertools.product(range(6), repeat=4)))
+    A = np.zeros((4, 4))
+    for row in A:
+        row[random.choice(4, 2, replace=False)] = random.choice([-2, -1, -0.7, 0.3, 1, 3], 2)
+    met, kind = A @ x[random.integers(len(x))], random.integers(0, 4, 4)
+    lower = np.choose(kind, [-np.inf, met - 1, met - 1.5, met])
+    upper = np.choose(kind, [met + 1, np.inf, met + 0.5, met])
+    a, rows = random.uniform(0.5, 3, 4), {"A": A, "row_lower": lower, "row_upper": upper}
+    curves = plm.Curve("sin(a*x) + 2", a=a)
+    problem = plm.Problem(curves, first, first + 5, **rows, integer=True, sense="maximize")
+    fits = ((x @ A.T >= lower - 1e-9) & (x @ A.T <= upper + 1e-9)).all(axis=1)
+    with forcing(*[Route.SUBMODELS] * (seed % 2)):
+        assert_proves(plm.solve(problem), (np.sin(a * x) + 2).sum(axis=1)[fits].max())
+
+
+def test_a_kernel_closes_a_large_knapsack_of_ladders_with_no_search_of_the_whole(
+    patch, monkeypatch
+):
+    size, limit, random = 400, 1500, np.random.default_rng(0)
+    top, half, weight = *random.uniform(2, 6, (2, size)), random.integers(1, 4, size)
+    best = np.zeros(limit + 1)  # by dynamic programming over what is used of the limit
+    for t, h, w in zip(top, half, weight, strict=True):
+        shifted = (np.append(np.full(k * w, -np.inf), best)[: limit + 1] for k in range(9))
+        best = np.max([used + t * k**2 / (h**2 + k**2) for k, used in enumerate(shifted)], axis=0)
+    # Rows that never bind keep it from the decomposition, which would close it first.
+    A = sparse.vstack([[weight], sparse.eye_array(size) + sparse.eye_array(size, k=1)])
+    curves = plm.Curve("t*x^2/(h^2 + x^2)", t=top, h=half)
+    problem = plm.Problem(
+        curves, 0, 8, A=A, b=[limit] + [16] * size, integer=True, sense="maximize"
+    )
+    patch(large_models, "by_kernels", kernel.by_kernels)
+    monkeypatch.delattr(refinement, "solve_round")
+    assert_proves(plm.solve(problem), best[-1])
+
+
+def test_the_interior_point_method_solves_a_long_chain_of_curved_equalities(patch):
+    """Steer x from 1 at a running cost of x^2 + u^2, whose least Riccati's recursion gives."""
+    steps, to_go = 150, 0.0
+    for _ in range(steps):
+        to_go = 1 / (1 / (to_go + 1 / steps) + 1 / steps)
+    eye = sparse.eye_array(steps)
+    change = sparse.eye_array(steps, k=-1) - eye
+    A = sparse.block_array([[change, eye / steps, None], [None, None, change]])
+    limits = -np.eye(2 * steps)[0]
+    square = f"x^2/{steps}"
+    squares = {steps + t: {t: square, steps + t: square} for t in range(steps)}
+    problem = plm.Problem(
+        ["0*x"] * (3 * steps - 1) + ["x"],
+        np.repeat([0, -np.inf, 0], steps),
+        np.repeat([1, np.inf, 1], steps),
+        A=A,
+        row_lower=limits,
+        row_upper=limits,
+        row_curves=squares,
+        sense="minimize",
+    )
+    patch(primal, "interior_point", interior_point.interior_point)
+    result = plm.solve(problem)
+    assert_proves(result, to_go)
+    assert result.history["objective"].dropna().iloc[0] == pytest.approx(to_go, rel=1e-6)
+
+
+def test_the_point_of_a_milp_that_runs_out_of_time_is_still_improved(patch, monkeypatch):
+    """Take the most of x + y in one of two discs. Polylines put the MILP's point outside them."""
+
+    def slow(model, solver, clock, options):
+        outcome = solve_round(model, solver, clock, options)
+        left = clock.remaining
+        for each in filter(None, (clock, clock.parent)):
+            each.start -= left
+        return outcome
+
+    solve_round = refinement.solve_round
+    patch(refinement, "solve_round", slow)
+    monkeypatch.setattr(primal, "_LEAST_SECONDS", 20)  # so that no machine is too slow
+    discs = {0: {0: "x^2", 1: "x^2"}, 1: {0: "(x - 1)^2", 1: "x^2"}}
+    rows = {"A": [[0, 0, -50], [0, 0, 50]], "b": [1, 51], "row_curves": discs}
+    problem = plm.Problem(
+        ["x", "x", "-0.1*x"], [-3, -3, 0], [3, 3, 1], **rows, integer=[0, 0, 1], sense="maximize"
+    )
+    result = plm.solve(problem, time_limit=1000)
+    assert result.objective == pytest.approx(0.9 + 2**0.5, rel=1e-6)
