@@ -27,6 +27,7 @@ from plmodel.pyomo.reading import read_model
 HEURISTICS = {
     "windows": "plmodel.solving.heuristics.large_models.by_windows",
     "kernels": "plmodel.solving.heuristics.large_models.by_kernels",
+    "blocks": "plmodel.solving.heuristics.submodels.Submodels.blocks",
     "implications": "plmodel.solving.relaxation.milp.put_implications",
 }
 
@@ -46,7 +47,9 @@ def ours(call, options):
     """Return the objective, the bound, the seconds, the plans on the way, and the peak memory."""
     model, without = made(call, options.models), contextlib.nullcontext()
     if options.without:
-        without = mock.patch(HEURISTICS[options.without], return_value=())
+        without = mock.patch(
+            HEURISTICS[options.without], return_value=None if options.without == "blocks" else ()
+        )
     start = time.perf_counter()
     problem = read_model(model).problem
     reading = time.perf_counter() - start
@@ -83,7 +86,7 @@ def shown(objective=None, bound=None, seconds=None):
     if objective is None:
         return "no point"
     gap = "" if bound is None else f", gap {abs(objective - bound) / abs(objective):.1e}"
-    return f"{objective:,.7g} in {seconds:.1f} s{gap}"
+    return f"{objective:,.8g} in {seconds:.1f} s{gap}"
 
 
 def main():

@@ -51,6 +51,14 @@ class Milp:
     def integer(self) -> Array:
         return joined(self.blocks.column_blocks, "integer")
 
+    @property
+    def tolerances(self) -> dict[str, float]:
+        """HiGHS's options for its tolerance."""
+        return {
+            "mip_feasibility_tolerance": self.tolerance,
+            "primal_feasibility_tolerance": min(self.tolerance, LP_TOLERANCE),
+        }
+
     def point(self, columns: Array) -> Array:
         """Return x in the user's units, in the subdomains that the solver's binaries chose."""
         x = self.scaling.origin + self.scaling.width * columns[: len(self.scaling.width)]
@@ -81,10 +89,7 @@ class Milp:
         matrix = self.matrix
         entries = matrix.indptr, matrix.indices, matrix.data
         highs = Highs(self.cost, self.bounds, self.limits, entries, self.integer)
-        highs.set(
-            mip_feasibility_tolerance=self.tolerance,
-            primal_feasibility_tolerance=min(self.tolerance, LP_TOLERANCE),
-        )
+        highs.set(**self.tolerances)
         if start is not None and highs.is_mixed:
             start = start if self.classes is None else in_falling_order(self.classes, start)
             terms, width = self.blocks.column_blocks[0], self.scaling.width

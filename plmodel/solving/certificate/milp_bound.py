@@ -5,18 +5,15 @@ are in the range in which solvers have been found reliable, and what the solver'
 add to it is taken off.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from plmodel._arrays import quiet
+from plmodel._arrays import Array, quiet
 from plmodel._tolerances import (
     FARTHEST_VALUE,
     LEAST_ENTRY,
     LEAST_REACH,
     LP_TOLERANCE,
     MIP_TOLERANCE,
-    TIGHT_TOLERANCE,
 )
 from plmodel.solving.backends.highs import Outcome
 from plmodel.solving.backends.model import Milp
@@ -41,14 +38,19 @@ def doubt_about(model: Milp, outcome: Outcome) -> str | None:
     return None
 
 
-@quiet
 def margin(model: Milp) -> float:
     """Return what the solver's tolerances can add to its bound, in the model's units."""
-    size = np.abs(model.cost)
+    return margin_of(model.cost, model.bounds, model.tolerance)
+
+
+@quiet
+def margin_of(cost: Array, bounds: tuple[Array, Array], tolerance: float) -> float:
+    """Return the same for some columns of a model."""
+    size = np.abs(cost)
     # A cost within the tolerance is not followed, however far it leads.
-    distance = np.where(model.cost > 0, -model.bounds[0], model.bounds[1])
+    distance = np.where(cost > 0, -bounds[0], bounds[1])
     unseen = (size * np.maximum(distance, 0.0))[(size > 0) & (size < LP_TOLERANCE)].sum()
-    return float(2 * MIP_TOLERANCE + model.tolerance * size.max() + unseen)
+    return float(2 * MIP_TOLERANCE + tolerance * size.max() + unseen)
 
 
 def claimed_bound(model: Milp, outcome: Outcome) -> float:
@@ -59,20 +61,6 @@ def claimed_bound(model: Milp, outcome: Outcome) -> float:
     if outcome.ending == "infeasible":
         return np.inf
     return model.offset + model.unit * (outcome.bound - margin(model))
-
-
-@quiet
-def as_root_node(model: Milp, lp: Outcome) -> Outcome:
-    """Give the outcome of a model's LP relaxation the bound that its duals prove for the model."""
-    if lp.values is None or lp.duals is None:
-        return lp
-    limit = np.where(lp.duals > 0, *model.limits)
-    duals, limit = (np.where(np.isfinite(limit), values, 0.0) for values in (lp.duals, limit))
-    reduced = model.cost - model.matrix.T @ duals
-    end = np.where(reduced > 0, *model.bounds)
-    # As in the solver's own bound, a cost within its tolerance is not followed without end.
-    end = np.where(np.isinf(end) & (np.abs(reduced) <= TIGHT_TOLERANCE), lp.values, end)
-    return replace(lp, bound=float(duals @ limit + reduced @ end))
 
 
 def needed_for(model: Milp, bound: float) -> float:

@@ -20,7 +20,7 @@ def relaxed_if_large(model: Milp, clock: Clock) -> Submodels | None:
     if not (model.integer.any() and Route.SUBMODELS.is_taken(model.integer.sum())):
         return None
     parts = Submodels(model, clock)
-    return parts if parts.relaxed.ending == "optimal" else None
+    return parts if parts.relaxed.ending == "optimal" and parts.relaxed.duals is not None else None
 
 
 def good_points(parts: Submodels, gap: float) -> Iterator[Array]:

@@ -12,8 +12,10 @@ from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import BRANCHING_ONLY
 from plmodel.solving.backends.highs import Highs, Outcome
 from plmodel.solving.backends.model import Milp
+from plmodel.solving.heuristics.ordering import places
 
 _SLIGHT = 0.003  # of a cost's range: its convex hull is near enough to choose by
+_POOR = 0.02  # of a part's cost; with such a gap, the solver's own heuristics get a turn
 
 
 class Submodels:
@@ -38,6 +40,21 @@ class Submodels:
         is_exact[_far_from_convex(model)] = True
         owner = joined(model.blocks.column_blocks, "owner")
         return model.integer & (is_exact[owner] | (np.arange(len(owner)) < size))
+
+    @cached_property
+    def places(self) -> Array | None:
+        """Each column's place in the order of the periods, if there is one."""
+        return places(self.model.matrix, self.integer)
+
+    def blocks(self, integers: float) -> Array | None:
+        """Number blocks of about so many integers. A term's columns stay together."""
+        if self.places is None:
+            return None
+        model, count = self.model, max(round(self.integer.sum() / integers), 2)
+        curves, term = model.form.relations.definitions, np.arange(len(model.form.lower))
+        term[curves.column] = curves.argument
+        place = self.places[term[joined(model.blocks.column_blocks, "owner")]]
+        return (place * count / (self.integer.sum() + 1)).astype(int)
 
     def is_fractional(self, column: Array) -> Array:
         """Mark which of some columns should be whole, and are not."""
@@ -64,11 +81,25 @@ class Submodels:
         is_whole = not self.is_fractional(free).any()
         if is_whole and whole.any():
             highs.suggest(np.flatnonzero(whole), np.round(before[whole]))
-        values = highs.run_here(self.clock).values
+        outcome = highs.run_here(self.clock)
+        if _is_poor(outcome, cost) and not is_whole:
+            highs.set(mip_heuristic_run_rens=True, mip_heuristic_run_rins=True)
+            again = highs.run_here(self.clock)
+            outcome = outcome if again.values is None else again
+        values = outcome.values
         if values is not None and not (is_whole and cost @ (values - before) > 0):
             self.columns[free] = values
             self.activity[rows] += part @ (values - before)
         return values is not None or is_whole
+
+
+def _is_poor(outcome: Outcome, cost: Array) -> bool:
+    """Say whether branching alone ran out of nodes far from its bound."""
+    if outcome.ending != "limit" or outcome.values is None:
+        return outcome.ending == "limit"
+    return bool(
+        cost @ outcome.values - outcome.bound > _POOR * np.abs(cost) @ np.abs(outcome.values)
+    )
 
 
 def _far_from_convex(model: Milp) -> Array:

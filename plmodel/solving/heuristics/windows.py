@@ -1,25 +1,20 @@
 """Relax-and-fix, and then fix-and-optimize, over windows of a large MILP.
 
-In a plan over time, each row links only a few neighbouring periods. Reverse Cuthill-McKee ordering
-finds that order from the matrix alone. Starting from the LP's solution, a small MILP makes one
-window of columns whole, with all that is far from it held still. The columns just beside the window
-may move too, so that it can meet the rows that cross its edges. Further sweeps, over shifted and
-then longer windows, improve the result. So the work grows linearly with the horizon.
+Starting from the LP's solution, a small MILP makes one window of neighbouring periods whole, with
+all that is far from it held still. The columns just beside the window may move too, so that it can
+meet the rows that cross its edges. Further sweeps, over shifted and then longer windows, improve
+the result. So the work grows linearly with the horizon.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from plmodel._arrays import Array
 from plmodel.solving.heuristics.submodels import Submodels
 
 _INTEGERS, _NODES = 60, 30  # in a window, which then takes about a tenth of a second
 _MARGIN = 0.4  # of a window, on each side
-_LONG_ROW = 100  # coefficients; such a row, as a budget is, says nothing of the order
-_WIDEST_BAND = 0.5  # of a window: how far apart in the order a row's columns may typically be
 _GAP = 1e-3  # of a window's own cost
 _MOST_SWEEPS = 5
 _PAYING = 1e-3  # of the objective; what a sweep must gain for another to be made
@@ -27,9 +22,10 @@ _PAYING = 1e-3  # of the objective; what a sweep must gain for another to be mad
 
 def by_windows(parts: Submodels) -> Iterator[Array]:
     """Yield the point after each sweep, or nothing if the model has no such order."""
-    if (ordered := _ordered(parts)) is None:
+    if parts.places is None:
         return
-    model, (order, place) = parts.model, ordered
+    model, order = parts.model, np.argsort(parts.places, kind="stable")
+    place = parts.places[order] / _INTEGERS
     for sweep in range(_MOST_SWEEPS):
         before, windows = model.cost @ parts.columns, place / (1 + sweep // 2)
         for first in np.arange(-(sweep % 2) / 2, windows[-1] + 1):
@@ -46,23 +42,6 @@ def by_windows(parts: Submodels) -> Iterator[Array]:
         value = model.cost @ parts.columns
         if sweep > 0 and not before - value > _PAYING * abs(value + model.offset / model.unit):
             break
-
-
-def _ordered(parts: Submodels) -> tuple[Array, Array] | None:
-    """Return the columns in order, and their places in windows; or None if rows are not local."""
-    by_row = parts.model.matrix.tocsr()
-    length = np.diff(by_row.indptr)
-    short = by_row[(length > 0) & (length <= _LONG_ROW)]
-    graph = sparse.block_array([[None, short.T], [short, None]], format="csr")
-    order = reverse_cuthill_mckee(graph, symmetric_mode=True)
-    order = order[order < by_row.shape[1]]
-    place = np.empty(len(order))
-    place[order] = np.cumsum(parts.integer[order]) / _INTEGERS
-    ends = [
-        pick.reduceat(place[short.indices], short.indptr[:-1]) for pick in (np.minimum, np.maximum)
-    ]
-    is_local = len(ends[0]) and np.mean(ends[1] - ends[0]) <= _WIDEST_BAND
-    return (order, place[order]) if is_local else None
 
 
 def _solve_window(

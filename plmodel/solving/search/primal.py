@@ -4,12 +4,11 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel.solving.backends.clock import Clock
-from plmodel.solving.backends.model import Milp
 from plmodel.solving.certificate.certificate import Certificate
-from plmodel.solving.certificate.milp_bound import as_root_node
 from plmodel.solving.heuristics.interior_point import interior_point
-from plmodel.solving.heuristics.large_models import good_points, relaxed_if_large
+from plmodel.solving.heuristics.large_models import good_points
 from plmodel.solving.heuristics.local_search import local_optimum
+from plmodel.solving.heuristics.submodels import Submodels
 from plmodel.solving.heuristics.substitution import substituted
 from plmodel.solving.relaxation.domain import Domain
 
@@ -61,12 +60,9 @@ class Primal:
             self.weights = np.where(weights > 0, weights, self.weights)
         return better, prices
 
-    def search_model(self, model: Milp, domain: Domain) -> None:
-        """Look for good points in a large MILP, and take the bound of its LP relaxation."""
+    def search_model(self, parts: Submodels, domain: Domain) -> None:
+        """Look for good points in a large MILP."""
         certificate = self.certificate
-        if (parts := relaxed_if_large(model, self.clock_for_a_model())) is None:
-            return
-        certificate.take_milp_bound(model, as_root_node(model, parts.relaxed))
         for x in good_points(parts, _SUBMODEL_GAP * certificate.gap_tolerance):
             self.improve(x, domain)
             if certificate.is_done:

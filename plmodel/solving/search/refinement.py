@@ -2,7 +2,8 @@
 
 Each round begins with LPs, and then deals with what is nonconvex, by a MILP or by spatial branch
 and bound. The relaxation lies under the curves, so its optimum is a lower bound. With a knot at its
-solution it is exact there, so the same solution cannot come back with a value that is too low.
+solution it is exact there, so the same solution cannot come back with a value that is too low. A
+large MILP is solved in parts for as long as that pays, and only then as a whole.
 """
 
 import logging
@@ -15,9 +16,11 @@ from plmodel._arrays import Array
 from plmodel._tolerances import TIGHT_TOLERANCE
 from plmodel.solving.backends.dispatch import MilpOptions, solve_round
 from plmodel.solving.backends.model import Milp
+from plmodel.solving.certificate.block_bound import as_root_node, by_blocks
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import lagrangian_at
 from plmodel.solving.form.symmetry import in_falling_order, symmetry_classes
+from plmodel.solving.heuristics.large_models import relaxed_if_large
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.fine_cells import with_fine_cells
@@ -34,6 +37,8 @@ _PAYING = 0.9  # a turn pays if it leaves less than this share of the gap
 _MOST_CURVES_SPATIAL_FIRST = 500  # with more, each node's LP is slow
 _FIRST_NODES = 100  # of spatial branching; most small problems need no more
 _MILP_NODES_PER_NODE = 2  # the MILP's turn, while spatial branching waits for its own
+_QUICK_INTEGERS = 25  # with more, a MILP's nodes are slower in proportion, so it gets fewer
+_FIRST_BLOCK, _BLOCK_GROWTH = 60, 1.4  # integers; longer blocks lose less at their ends
 _LEAST_SHORTFALL = 0.01  # of the gap tolerance, over all terms; a smaller shortfall needs no knot
 
 
@@ -45,7 +50,9 @@ class Refinement(LpRounds):
         self.method, self.root = method, domain.form
         self.spatial: SpatialSearch | None = None
         self.model: Milp | None = None
-        self.models = 0
+        self.models = 0  # that were solved whole
+        # In integers, or 0 once parts no longer pay. A solve on few nodes must be quick.
+        self.block_size = _FIRST_BLOCK if method.nodes is None else 0.0
 
     @cached_property
     def classes(self) -> Array:
@@ -106,19 +113,20 @@ class Refinement(LpRounds):
         """Solve the MILP relaxation. Return whether its solution led to new knots."""
         certificate, domain, form = self.certificate, self.domain, self.domain.form
         tolerance, nodes = certificate.gap_tolerance, self.method.nodes
-        if self.spatial and not self.spatial.is_finished:
-            nodes = _MILP_NODES_PER_NODE * self.spatial.tree.expanded
         # Without a point, the bound may be near 0 where the optimum is not.
         accuracy = np.inf if certificate.x is None else tolerance
         self.model = model = milp_relaxation(domain, self.method, accuracy, self.x, self.classes)
-        self.knots, self.models = model.knots, self.models + 1
+        self.knots = model.knots
+        least_shortfall = _LEAST_SHORTFALL * min(tolerance, certificate.difference)
         least_shortfall = (
-            _LEAST_SHORTFALL * min(tolerance, certificate.difference) / max(form.curved.sum(), 1)
+            least_shortfall / max(form.curved.sum(), 1) if least_shortfall < np.inf else 0.0
         )
-        if self.models == 1 and self.method.nodes is None:  # a solve on few nodes must be quick
-            self.primal.search_model(model, domain)
-            if certificate.is_done:
-                return False
+        if self.block_size and self._solve_in_parts(model, least_shortfall):
+            return True
+        self.models += 1
+        if self.spatial and not self.spatial.is_finished:
+            share = min(_QUICK_INTEGERS / max(model.integer.sum(), 1), 1.0) * _MILP_NODES_PER_NODE
+            nodes = int(np.ceil(share * self.spatial.tree.expanded))
         options = options_for(model, domain, certificate, self.models, nodes)
         outcome = solve_round(model, self.method.solver, self.primal.clock_for_a_model(), options)
         logger.debug("%s, presolved %s: %s", model.size(), options.presolves, outcome.ending)
@@ -131,10 +139,34 @@ class Refinement(LpRounds):
         if self.models == 1 and form.is_plain and not form.is_feasible(x):
             self._look_more_closely(model, options, form.values(x).sum())
         has_activated = self.domain is not domain
-        return (
-            self._add_knots(x, local_optimum, least_shortfall if least_shortfall < np.inf else 0.0)
-            or has_activated
+        return self._add_knots(x, local_optimum, least_shortfall) or has_activated
+
+    def _solve_in_parts(self, model: Milp, least_shortfall: float) -> bool:
+        """Take points and a bound from parts of a large model. Return whether there were any."""
+        certificate, clock, size = (
+            self.certificate,
+            self.primal.clock_for_a_model(),
+            self.block_size,
         )
+        self.block_size = 0.0
+        if (parts := relaxed_if_large(model, clock)) is None:
+            return False
+        certificate.take_milp_bound(model, as_root_node(model, parts.relaxed))
+        if size == _FIRST_BLOCK and not certificate.is_done:
+            self.primal.search_model(parts, self.domain)
+        if certificate.is_done or (block := parts.blocks(size)) is None:
+            return certificate.is_done
+        before, goal = certificate.difference, options_for(model, self.domain, certificate, 1, None)
+        outcome = by_blocks(model, parts.relaxed, block, parts.integer, goal, clock)
+        logger.debug("%s in %d blocks", model.size(), block.max() + 1)
+        certificate.take_milp_bound(model, outcome)
+        assert outcome.values is not None
+        x = self.domain.form.snapped(model.point(outcome.values))
+        # Integers that were chosen block by block seldom fit together.
+        self._add_knots(x, x if model.form.integer.any() else self.improve(x), least_shortfall)
+        if certificate.difference < _PAYING * before and block.max() > 1:
+            self.block_size = _BLOCK_GROWTH * size
+        return True
 
     def _look_more_closely(self, model: Milp, options: MilpOptions, value: float) -> None:
         """If a point owed its value to the solver's tolerance, ask for one that does not."""

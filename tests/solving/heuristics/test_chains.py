@@ -10,14 +10,15 @@ from scipy import sparse
 from support import assert_proves
 
 import plmodel as plm
+from plmodel.solving.certificate import block_bound
 from plmodel.solving.form.routes import Route, forcing
 from plmodel.solving.heuristics import interior_point, kernel, large_models, windows
 from plmodel.solving.search import primal, refinement
 
 
-def test_windows_alone_find_a_near_optimal_lot_size_plan(patch, monkeypatch):
+def lot_sizes(periods, seed):
     """Each period may make a lot, at a fee and a concave cost, and may keep stock."""
-    periods, random = 240, np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     demand, fee = random.uniform(1, 9, periods), random.uniform(5, 25, periods)
     best = [0.0]
     for end in range(1, periods + 1):  # Wagner and Whitin's recursion: a lot covers whole periods
@@ -35,6 +36,30 @@ def test_windows_alone_find_a_near_optimal_lot_size_plan(patch, monkeypatch):
         can_be_off=np.arange(2 * periods) < periods,
         sense="minimize",
     )
+    return problem, best[-1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_blocks_prove_much_of_what_the_lp_cannot(seed, patch):
+    problem, best = lot_sizes(200, seed)
+    bounds = []
+
+    def first_blocks(model, lp, *rest):
+        outcome = block_bound.by_blocks(model, lp, *rest)
+        for found in (block_bound.as_root_node(model, lp), outcome):
+            bounds.append(model.offset + model.unit * found.bound)
+        rest[-1].parent.limit = 0
+        return outcome
+
+    patch(refinement, "by_blocks", first_blocks)
+    with forcing(Route.SUBMODELS):
+        plm.solve(problem, formulation="convex-runs")
+    of_lp, of_blocks = bounds
+    assert 0 <= best - of_blocks < (best - of_lp) / 2
+
+
+def test_windows_alone_find_a_near_optimal_lot_size_plan(patch, monkeypatch):
+    problem, best = lot_sizes(240, 0)
     found = []
 
     def first_sweeps(parts):
@@ -47,8 +72,8 @@ def test_windows_alone_find_a_near_optimal_lot_size_plan(patch, monkeypatch):
     patch(large_models, "by_windows", first_sweeps)
     with forcing(Route.SUBMODELS):
         result = plm.solve(problem, formulation="convex-runs")
-    assert result.bound <= best[-1] <= result.objective * (1 + 1e-9)
-    assert min(found) <= 1.005 * best[-1]
+    assert result.bound <= best <= result.objective * (1 + 1e-9)
+    assert min(found) <= 1.005 * best
 
 
 @pytest.mark.parametrize("sense", ["minimize", "maximize"])
