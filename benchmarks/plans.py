@@ -85,7 +85,11 @@ def scip(call, options):
 def shown(objective=None, bound=None, seconds=None):
     if objective is None:
         return "no point"
-    gap = "" if bound is None else f", gap {abs(objective - bound) / abs(objective):.1e}"
+    gap = (
+        ""
+        if bound is None or not objective
+        else f", gap {abs(objective - bound) / abs(objective):.1e}"
+    )
     return f"{objective:,.8g} in {seconds:.1f} s{gap}"
 
 

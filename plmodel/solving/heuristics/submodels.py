@@ -15,6 +15,7 @@ from plmodel.solving.backends.model import Milp
 from plmodel.solving.heuristics.ordering import places
 
 _SLIGHT = 0.003  # of a cost's range: its convex hull is near enough to choose by
+_BLOCK = 80  # integers; a longer block loses less at its ends, but takes many more nodes
 _POOR = 0.02  # of a part's cost; with such a gap, the solver's own heuristics get a turn
 
 
@@ -46,11 +47,11 @@ class Submodels:
         """Each column's place in the order of the periods, if there is one."""
         return places(self.model.matrix, self.integer)
 
-    def blocks(self, integers: float) -> Array | None:
-        """Number blocks of about so many integers. A term's columns stay together."""
+    def blocks(self) -> Array | None:
+        """Number each column's block of periods. A term's columns stay together."""
         if self.places is None:
             return None
-        model, count = self.model, max(round(self.integer.sum() / integers), 2)
+        model, count = self.model, max(round(self.integer.sum() / _BLOCK), 2)
         curves, term = model.form.relations.definitions, np.arange(len(model.form.lower))
         term[curves.column] = curves.argument
         place = self.places[term[joined(model.blocks.column_blocks, "owner")]]

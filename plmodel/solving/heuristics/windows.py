@@ -17,7 +17,8 @@ _INTEGERS, _NODES = 60, 30  # in a window, which then takes about a tenth of a s
 _MARGIN = 0.4  # of a window, on each side
 _GAP = 1e-3  # of a window's own cost
 _MOST_SWEEPS = 5
-_PAYING = 1e-3  # of the objective; what a sweep must gain for another to be made
+# What a sweep must gain for another to be made: of the objective, and of the gap to the LP.
+_PAYING, _PAYING_IN_GAP = 3e-4, 0.02
 
 
 def by_windows(parts: Submodels) -> Iterator[Array]:
@@ -40,7 +41,11 @@ def by_windows(parts: Submodels) -> Iterator[Array]:
                     break
         yield model.point(parts.columns)
         value = model.cost @ parts.columns
-        if sweep > 0 and not before - value > _PAYING * abs(value + model.offset / model.unit):
+        size, gap = (
+            abs(value + model.offset / model.unit),
+            value - model.cost @ parts.relaxed.values,
+        )
+        if sweep > 0 and not before - value > max(_PAYING * size, _PAYING_IN_GAP * gap):
             break
 
 

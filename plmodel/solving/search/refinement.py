@@ -2,8 +2,8 @@
 
 Each round begins with LPs, and then deals with what is nonconvex, by a MILP or by spatial branch
 and bound. The relaxation lies under the curves, so its optimum is a lower bound. With a knot at its
-solution it is exact there, so the same solution cannot come back with a value that is too low. A
-large MILP is solved in parts for as long as that pays, and only then as a whole.
+solution it is exact there, so the same solution cannot come back with a value that is too low. The
+first MILP that is large is solved in small parts, for a good point and a quick bound.
 """
 
 import logging
@@ -19,11 +19,13 @@ from plmodel.solving.backends.model import Milp
 from plmodel.solving.certificate.block_bound import as_root_node, by_blocks
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import lagrangian_at
+from plmodel.solving.form.routes import Route
 from plmodel.solving.form.symmetry import in_falling_order, symmetry_classes
 from plmodel.solving.heuristics.large_models import relaxed_if_large
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.fine_cells import with_fine_cells
+from plmodel.solving.search.first_knots import with_concave_knots
 from plmodel.solving.search.lazy_sides import activated_by_point
 from plmodel.solving.search.lp_rounds import LpRounds
 from plmodel.solving.search.milp_round import Method, milp_relaxation, options_for
@@ -38,7 +40,6 @@ _MOST_CURVES_SPATIAL_FIRST = 500  # with more, each node's LP is slow
 _FIRST_NODES = 100  # of spatial branching; most small problems need no more
 _MILP_NODES_PER_NODE = 2  # the MILP's turn, while spatial branching waits for its own
 _QUICK_INTEGERS = 25  # with more, a MILP's nodes are slower in proportion, so it gets fewer
-_FIRST_BLOCK, _BLOCK_GROWTH = 60, 1.4  # integers; longer blocks lose less at their ends
 _LEAST_SHORTFALL = 0.01  # of the gap tolerance, over all terms; a smaller shortfall needs no knot
 
 
@@ -51,8 +52,7 @@ class Refinement(LpRounds):
         self.spatial: SpatialSearch | None = None
         self.model: Milp | None = None
         self.models = 0  # that were solved whole
-        # In integers, or 0 once parts no longer pay. A solve on few nodes must be quick.
-        self.block_size = _FIRST_BLOCK if method.nodes is None else 0.0
+        self.needs_parts = method.nodes is None  # a solve on few nodes must be quick
 
     @cached_property
     def classes(self) -> Array:
@@ -109,21 +109,21 @@ class Refinement(LpRounds):
             self.domain = new_knots.at_point(domain, domain.form.snapped(search.x))
         return not search.is_finished or len(self.domain.cells) > len(domain.cells)
 
+    def _relaxation(self, domain: Domain) -> Milp:
+        certificate = self.certificate
+        # Without a point, the bound may be near 0 where the optimum is not.
+        accuracy = np.inf if certificate.x is None else certificate.gap_tolerance
+        self.model = milp_relaxation(domain, self.method, accuracy, self.x, self.classes)
+        self.knots = self.model.knots
+        return self.model
+
     def _solve_milp(self) -> bool:
         """Solve the MILP relaxation. Return whether its solution led to new knots."""
         certificate, domain, form = self.certificate, self.domain, self.domain.form
-        tolerance, nodes = certificate.gap_tolerance, self.method.nodes
-        # Without a point, the bound may be near 0 where the optimum is not.
-        accuracy = np.inf if certificate.x is None else tolerance
-        self.model = model = milp_relaxation(domain, self.method, accuracy, self.x, self.classes)
-        self.knots = model.knots
-        least_shortfall = _LEAST_SHORTFALL * min(tolerance, certificate.difference)
-        least_shortfall = (
-            least_shortfall / max(form.curved.sum(), 1) if least_shortfall < np.inf else 0.0
-        )
-        if self.block_size and self._solve_in_parts(model, least_shortfall):
+        model, nodes = self._relaxation(domain), self.method.nodes
+        if self.needs_parts and self._solve_in_parts(model):
             return True
-        self.models += 1
+        self.model, self.knots, self.models = model, model.knots, self.models + 1
         if self.spatial and not self.spatial.is_finished:
             share = min(_QUICK_INTEGERS / max(model.integer.sum(), 1), 1.0) * _MILP_NODES_PER_NODE
             nodes = int(np.ceil(share * self.spatial.tree.expanded))
@@ -139,33 +139,26 @@ class Refinement(LpRounds):
         if self.models == 1 and form.is_plain and not form.is_feasible(x):
             self._look_more_closely(model, options, form.values(x).sum())
         has_activated = self.domain is not domain
-        return self._add_knots(x, local_optimum, least_shortfall) or has_activated
+        return self._add_knots(x, local_optimum) or has_activated
 
-    def _solve_in_parts(self, model: Milp, least_shortfall: float) -> bool:
-        """Take points and a bound from parts of a large model. Return whether there were any."""
-        certificate, clock, size = (
-            self.certificate,
-            self.primal.clock_for_a_model(),
-            self.block_size,
-        )
-        self.block_size = 0.0
+    def _solve_in_parts(self, model: Milp) -> bool:
+        """Take points and a bound from parts of a model, if it is large. Say whether it was."""
+        certificate, clock = self.certificate, self.primal.clock_for_a_model()
+        finer = with_concave_knots(self.domain)
+        integers = model.integer.sum() + len(finer.cells) - len(self.domain.cells)
+        if not Route.SUBMODELS.is_taken(integers):
+            return False
+        model, self.needs_parts = model if finer is self.domain else self._relaxation(finer), False
         if (parts := relaxed_if_large(model, clock)) is None:
             return False
         certificate.take_milp_bound(model, as_root_node(model, parts.relaxed))
-        if size == _FIRST_BLOCK and not certificate.is_done:
+        if not certificate.is_done:
             self.primal.search_model(parts, self.domain)
-        if certificate.is_done or (block := parts.blocks(size)) is None:
-            return certificate.is_done
-        before, goal = certificate.difference, options_for(model, self.domain, certificate, 1, None)
-        outcome = by_blocks(model, parts.relaxed, block, parts.integer, goal, clock)
-        logger.debug("%s in %d blocks", model.size(), block.max() + 1)
-        certificate.take_milp_bound(model, outcome)
-        assert outcome.values is not None
-        x = self.domain.form.snapped(model.point(outcome.values))
-        # Integers that were chosen block by block seldom fit together.
-        self._add_knots(x, x if model.form.integer.any() else self.improve(x), least_shortfall)
-        if certificate.difference < _PAYING * before and block.max() > 1:
-            self.block_size = _BLOCK_GROWTH * size
+        if not certificate.is_done and (block := parts.blocks()) is not None:
+            goal = options_for(model, finer, certificate, 1, None)
+            outcome = by_blocks(model, parts.relaxed, block, parts.integer, goal, clock)
+            certificate.take_milp_bound(model, outcome)
+        logger.debug("%s, in parts", model.size())
         return True
 
     def _look_more_closely(self, model: Milp, options: MilpOptions, value: float) -> None:
@@ -177,8 +170,10 @@ class Refinement(LpRounds):
             if outcome.values is not None:
                 self.improve(exact.point(outcome.values))
 
-    def _add_knots(self, x: Array, local_optimum: Array, least_error: float) -> bool:
+    def _add_knots(self, x: Array, local_optimum: Array) -> bool:
         """Add knots at the MILP's solution, its local optimum and the incumbent."""
+        total = _LEAST_SHORTFALL * min(self.certificate.gap_tolerance, self.certificate.difference)
+        least_error = total / max(self.root.curved.sum(), 1) if total < np.inf else 0.0
         before, indicators, incumbent = self.domain, self.domain.indicators, self.certificate.x
 
         def at_point(domain: Domain, point: Array) -> Domain:
