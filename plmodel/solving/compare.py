@@ -193,7 +193,8 @@ def _row(job: Job, result: Result) -> dict[str, Any]:
         name: getattr(result, name)
         for name in ("status", "objective", "model_objective", "seconds")
     }
-    row["hit_limit"] = not job.work.is_complete and result.status not in ("infeasible", "unbounded")
+    is_cut_short = job.work.is_cut_short or not job.work.is_complete
+    row["hit_limit"] = is_cut_short and result.status not in ("infeasible", "unbounded")
     return row if job.work.lines is None else row | job.work.size
 
 

@@ -4,22 +4,28 @@ An end is wild if it is infinite, or if a curve has a pole there. It is moved in
 then by OBBT or probing on the rows, and last by the objective.
 """
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import sparse
 
 from plmodel._arrays import Array
 from plmodel._errors import refuse
 from plmodel.curves.function import require_finite
 from plmodel.solving.backends.clock import Clock
+from plmodel.solving.certificate.dual_bound import lagrangian_at
 from plmodel.solving.certificate.findings import QUICK_SEARCH, Infeasible
 from plmodel.solving.driver.box import closed_by_objective
 from plmodel.solving.driver.probing import off_poles
 from plmodel.solving.form.form import Bounds, Form, whole_bounds
+from plmodel.solving.form.rows import Rows
+from plmodel.solving.form.scaling import widths
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.segments import lp_over_bounds
 from plmodel.solving.search.feasibility import any_point, refuse_rays
 from plmodel.solving.tightening.ends import wild_ends
 from plmodel.solving.tightening.obbt import obbt
-from plmodel.solving.tightening.propagation import propagate
+from plmodel.solving.tightening.propagation import propagate, propagate_rows
 
 _OPEN_RANGE = "a nonlinear term needs finite bounds, given or implied, and this one has none {}"
 _MOST_SIDES_BY_LP = 2000  # each takes an LP
@@ -91,7 +97,31 @@ def _closed_by_rows(form: Form, clock: Clock) -> Bounds:
     bounds = obbt(linear, lp_over_bounds(linear.form), sides, clock)
     whole = whole_bounds(form.integer, *np.clip(bounds, form.lower, form.upper))
     needs_more = form.has_curved_rows or is_open(form, *whole).any()
-    return _along_chains(form, whole, clock) if needs_more else whole
+    bounds = _along_chains(form, whole, clock) if needs_more else whole
+    if is_open(form, *bounds).any() and (bounds[0] <= bounds[1]).all():
+        return whole_bounds(form.integer, *_by_their_sum(form, bounds, clock))
+    return bounds
+
+
+def _by_their_sum(form: Form, bounds: Bounds, clock: Clock) -> Bounds:
+    """Bound the sum of the equalities' terms that are open on one side, and so each of them.
+
+    Around a cycle of decaying stocks, the prices that bound one alone are too small for an LP.
+    """
+    in_balance = form.rows.transposed_sizes @ (form.row_lower == form.row_upper) > 0
+    below, above = np.isinf(bounds) & in_balance & ~form.is_auxiliary
+    outward = (1.0 * above - below) / np.where(above | below, widths(form, *bounds), 1.0)
+    linear = Domain.linear(form.with_bounds(*bounds))
+    if not np.isfinite(outward).all() or not outward.any():
+        return bounds
+    pushed = Domain(replace(linear.form, slope=-outward))
+    if (prices := lp_over_bounds(pushed.form).solve(clock).prices) is None:
+        return bounds
+    most = np.array([-lagrangian_at(pushed, prices).bound])
+    total = replace(
+        linear.form, rows=Rows(sparse.csc_array([outward])), row_lower=most - np.inf, row_upper=most
+    )
+    return propagate_rows(total, *bounds) if np.isfinite(most) else bounds
 
 
 def _along_chains(form: Form, bounds: Bounds, clock: Clock) -> Bounds:

@@ -9,6 +9,7 @@ import numpy as np
 from plmodel._stopping import stopped_by
 from plmodel.formulations import choose
 from plmodel.formulations.assembly import SharedLines
+from plmodel.knots.by_number.placement import TAILORED
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.driver.closing import close_gap, rough_bound
@@ -32,6 +33,7 @@ from plmodel.solving.tightening.ends import analysed
 logger = logging.getLogger(__name__)
 
 _MOST_ANALYSED_AT_ONCE = 100  # curves; with more, have some point before the analysis begins
+_TIME_TO_TAILOR = 0.7  # of the time limit; the rest is kept so that some model gives a point
 _TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave time for the model
 
 
@@ -138,7 +140,13 @@ def _check_formulation(job: Job, domain: Domain) -> None:
 
 def _placed(job: Job, knots: Knots, implied: Bounds) -> SharedLines:
     job.work.ending = "Solved the piecewise model"
-    curves = knots.placed(job.clock).on(job.form, implied, job.clock)
+    try:
+        knots = knots.placed(job.clock.part(_TIME_TO_TAILOR if knots.method == TAILORED else 1.0))
+    except OutOfTime:
+        job.clock.check()
+        logger.warning("There was no time to tailor the knots, so they have the least area error.")
+        knots, job.work.is_cut_short = replace(knots, method="optimized", placer=None), True
+    curves = knots.on(job.form, implied, job.clock)
     job.work.lines = curves.knots
     job.clock.check()
     return curves

@@ -28,6 +28,7 @@ class Work:
     size: dict[str, int] = field(default_factory=dict)
     slopes: Slopes | None = None
     is_complete: bool = False  # it finished, and was not stopped by the clock or an error
+    is_cut_short: bool = False  # it had to make do with other knots than those asked for
     ending: str = "Refinement can do no more"  # the reason given if it finished with a gap
 
 

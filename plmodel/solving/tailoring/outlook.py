@@ -33,7 +33,7 @@ _SAMPLE, _SAMPLE_PER_ROW = 5000, 300  # terms that give the whole problem's pric
 _ROUGH_GAP = 1e-3  # of the objective; scenarios differ by far more
 _ROUNDINGS = 2  # the second is at the first one's prices, and more seldom change the choices
 _MOST_ROUNDED = 2000  # terms; with more, one term's choice hardly moves the prices
-_TIME_FOR_DRAWS, _FEWEST_DRAWS = 0.4, 4  # of the time left: the knots and their model need the rest
+_TIME_FOR_DRAWS, _FEWEST_DRAWS = 0.5, 4  # of the time left: the knots and their model need the rest
 _LEAST_OF_OTHERS = 0.01  # of a row's sensitivity, where one term seems to have all of it
 
 

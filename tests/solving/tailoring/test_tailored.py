@@ -273,3 +273,15 @@ def test_the_commands(run, write, few_draws):
     assert run("export", *given, *tailor, "--out", folder / "plans.csv").code == 2
     done = run("compare", *given[:3], folder / "none.csv", "--knots", 2, "--json")
     assert done.code == 1 and done.json[0]["mean_loss"] is None and "Left out 'a'" in done.err
+
+
+def test_a_row_with_no_time_to_tailor_has_the_point_of_least_area_knots(patch, caplog):
+    def endless(domain, draws, clock):
+        clock.limit = 0
+        clock.check()
+
+    patch(placing, "outlook", endless)
+    problem = plm.Problem(["x^3/(1 + x^3)", "sqrt(x)"], 0, 3, A=[[1, 1]], b=[2], sense="maximize")
+    plain, tailored = plm.compare(problem, knots=3, methods=["optimized", "tailored"]).itertuples()
+    assert (tailored.objective, tailored.hit_limit) == (plain.objective, True)
+    assert not plain.hit_limit and "no time to tailor" in caplog.text
