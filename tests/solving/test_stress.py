@@ -73,6 +73,8 @@ def test_no_answer_is_false(family):
         ("decaying_stocks", 4000400),  # a balance, whose limit of 0 earns it no tolerance
         ("running_costs", 4000053),  # a square about 1000, which has no parts that cancel
         ("running_costs", 4000151),
+        ("decaying_stocks", 4000498),  # open ranges, which close one by one along the chain
+        ("decaying_stocks", 4000337),  # and around a cycle
         ("running_costs", 4000452),  # a total in shuffled rows, from which repair goes astray
     ],
 )

@@ -61,7 +61,7 @@ def by_blocks(
         highs.set(mip_rel_gap=0.0, mip_abs_gap=goal.gap * len(columns) / len(block))
         highs.set(mip_max_nodes=_NODES, presolve="on" if goal.presolves else "off")
         highs.set(**model.tolerances, **BRANCHING_ONLY)
-        outcome = highs.run_here(clock) if highs.is_mixed else Outcome("failed")
+        outcome = highs.run(clock) if highs.is_mixed else Outcome("failed")
         if outcome.values is not None and np.isfinite(outcome.bound):
             own = outcome.bound - margin_of(cost[columns], bounds, model.tolerance)
             bound += max(own - of_rows[rows].sum() - of_columns[columns].sum(), 0.0)

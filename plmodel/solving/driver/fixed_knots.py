@@ -71,7 +71,8 @@ class FixedKnotSolve:
         job.work.formulation = model.describe()
         job.clock.check()
         options = self._options(model)
-        clock = job.clock.part(_TIME_WITHOUT_A_POINT) if options.start is None else job.clock
+        may_lack_point = options.start is None and model.integer.any()
+        clock = job.clock.part(_TIME_WITHOUT_A_POINT) if may_lack_point else job.clock
         solve = solve_fixed if in_pyomo else solve_round
         outcome = solve(model, job.method.solver, clock, options)
         x = None if outcome.values is None else model.point(outcome.values)
@@ -85,9 +86,7 @@ class FixedKnotSolve:
             is_kept |= repaired(self.domain.form, x, certificate.width, job.clock) is not None
         job.work.is_complete = is_solved and is_kept
         if not job.work.is_complete and not job.clock.expired:
-            self._by_closing_the_gap(
-                _AS_ONE_MODEL
-            )  # one model was too slow, or its numbers too hard
+            self._by_closing_the_gap(_AS_ONE_MODEL)  # one model was too slow, or too hard
 
     def _options(self, model: Milp) -> MilpOptions:
         knots, form = model.knots, self.job.form

@@ -94,12 +94,12 @@ def _closed_by_rows(form: Form, clock: Clock) -> Bounds:
     if not 0 < sides.sum() <= _MOST_SIDES_BY_LP:
         return lower, upper
     linear = Domain.linear(form.with_bounds(lower, upper))
-    bounds = obbt(linear, lp_over_bounds(linear.form), sides, clock)
-    whole = whole_bounds(form.integer, *np.clip(bounds, form.lower, form.upper))
-    needs_more = form.has_curved_rows or is_open(form, *whole).any()
-    bounds = _along_chains(form, whole, clock) if needs_more else whole
+    by_lps = obbt(linear, lp_over_bounds(linear.form), sides, clock)
+    bounds = whole_bounds(form.integer, *np.clip(by_lps, form.lower, form.upper))
+    if form.has_curved_rows or is_open(form, *bounds).any():
+        bounds = _along_chains(form, bounds, clock)
     if is_open(form, *bounds).any() and (bounds[0] <= bounds[1]).all():
-        return whole_bounds(form.integer, *_by_their_sum(form, bounds, clock))
+        bounds = _by_their_sum(form, bounds, clock)
     return bounds
 
 

@@ -71,21 +71,18 @@ class Submodels:
         part, cost, before = self.model.matrix[:, free], self.model.cost[free], self.columns[free]
         rows, row = np.unique(part.indices, return_inverse=True)
         part = sparse.csc_array((part.data, row, part.indptr), (len(rows), len(free)))
-        limits, bounds = (
-            self.limits[:, rows] - self.activity[rows] + part @ before,
-            self.bounds[:, free],
-        )
-        entries = part.indptr, part.indices, part.data
+        limits = self.limits[:, rows] - self.activity[rows] + part @ before
+        bounds, entries = self.bounds[:, free], (part.indptr, part.indices, part.data)
         highs = Highs(cost, (bounds[0], bounds[1]), (limits[0], limits[1]), entries, whole)
         # Only its point is used, and that is checked, so presolve can do no harm.
         highs.set(presolve="on", mip_max_nodes=nodes, **gaps, **BRANCHING_ONLY)
         is_whole = not self.is_fractional(free).any()
         if is_whole and whole.any():
             highs.suggest(np.flatnonzero(whole), np.round(before[whole]))
-        outcome = highs.run_here(self.clock)
+        outcome = highs.run(self.clock)
         if _is_poor(outcome, cost) and not is_whole:
             highs.set(mip_heuristic_run_rens=True, mip_heuristic_run_rins=True)
-            again = highs.run_here(self.clock)
+            again = highs.run(self.clock)
             outcome = outcome if again.values is None else again
         values = outcome.values
         if values is not None and not (is_whole and cost @ (values - before) > 0):
@@ -98,9 +95,8 @@ def _is_poor(outcome: Outcome, cost: Array) -> bool:
     """Say whether branching alone ran out of nodes far from its bound."""
     if outcome.ending != "limit" or outcome.values is None:
         return outcome.ending == "limit"
-    return bool(
-        cost @ outcome.values - outcome.bound > _POOR * np.abs(cost) @ np.abs(outcome.values)
-    )
+    parts = cost * outcome.values
+    return bool(parts.sum() - outcome.bound > _POOR * np.abs(parts).sum())
 
 
 def _far_from_convex(model: Milp) -> Array:
@@ -108,9 +104,6 @@ def _far_from_convex(model: Milp) -> Array:
     knots = model.knots
     if not len(knots.x):
         return knots.term
-    parts = knots.between_holes()
-    lift = knots.y - parts.lowered_to_hull().y
-    rise = greatest(knots.y, knots.line, len(knots.first)) - least(
-        knots.y, knots.line, len(knots.first)
-    )
+    lift, count = knots.y - knots.between_holes().lowered_to_hull().y, len(knots.first)
+    rise = greatest(knots.y, knots.line, count) - least(knots.y, knots.line, count)
     return knots.term[lift > _SLIGHT * rise[knots.line]]

@@ -14,6 +14,8 @@ from plmodel.formulations.assembly import Assembly
 from plmodel.formulations.blocks import Blocks
 from plmodel.solving.form.form import Form
 
+_MOST_PAIRS = 30_000  # each takes the square of its number of values in memory
+
 
 def put_implications(blocks: Blocks, assembly: Assembly, form: Form, is_enumerated: Array) -> None:
     """Add those rows, for each of the form's rows that has just two terms, both enumerated."""
@@ -21,6 +23,8 @@ def put_implications(blocks: Blocks, assembly: Assembly, form: Form, is_enumerat
     is_pair = (rows.total(is_enumerated[rows.term]) == 2) & (rows.total(rows.value != 0) == 2)
     entry = np.flatnonzero(is_pair[rows.row] & (rows.value != 0))
     pairs = entry[np.argsort(rows.row[entry], kind="stable")].reshape(-1, 2)
+    if len(pairs) > _MOST_PAIRS:
+        return
     value = assembly.knots.x[graph.vertex]
     for sign, limit in ((1.0, form.row_upper), (-1.0, -form.row_lower)):
         first, second = pairs[np.isfinite(limit[rows.row[pairs[:, 0]]])].T
