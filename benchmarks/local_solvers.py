@@ -1,4 +1,4 @@
-"""Our local search beside Uno, from the starts that real solves give to it. It needs `unopy`.
+"""Our local solvers beside Uno, from the starts that real solves give them. It needs `unopy`.
 
 python benchmarks/local_solvers.py [--models FILE] (FOLDER | CALL)...
 
@@ -24,7 +24,12 @@ from plmodel.solving.heuristics.local_search import local_optimum
 from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.search import primal
 
-PRESETS = ("filtersqp", "ipopt")
+METHODS = {
+    "Our LP steps": None,
+    "Our interior point": "interior",
+    "Uno's SQP": "filtersqp",
+    "Uno's interior point": "ipopt",
+}
 STARTS, SECONDS = 2, 3  # for each problem; for each local solve
 TIE = 1e-5
 
@@ -88,7 +93,7 @@ def local_solve(method, arguments):
         if method is None:
             x = local_optimum(form, runs, x, radius, width, clock, enough)[0]
         elif method == "interior":
-            x = interior_point(form, x, width, clock)[0] if form.has_curved_rows else x * np.nan
+            x = interior_point(form, x, width, clock)[0]
         else:
             x = uno(form, x, method)
         x = repaired(form, x, width, Clock(SECONDS))
@@ -111,8 +116,7 @@ def runs_on(source, models):
         plm.read_problem(source) if is_folder else read_model(plans.made(source, models)).problem
     )
     return [
-        [local_solve(method, start) for method in (None, "interior", *PRESETS)]
-        for start in starts_of(problem)
+        [local_solve(method, start) for method in METHODS.values()] for start in starts_of(problem)
     ]
 
 
@@ -123,18 +127,15 @@ def main():
         for source in folders or [given]:
             found = in_child(runs_on, source, options.models, seconds=20 * SECONDS)
             runs += found or []
-            if found is None or not folders:
-                print(
-                    Path(source).name,
-                    "crashed or hung" if found is None else np.round(found, 4).tolist(),
-                )
+            if found is None:
+                print(f"{Path(source).name} is left out: a method crashed or hung")
     value, seconds = np.array(runs).transpose(2, 1, 0)
-    print_header("Method", "Starts", "Points", "Better than ours", "Worse", "CPU time over ours")
+    print_header(
+        "Method", "Starts", "Points", "Better than LP steps", "Worse", "CPU time over theirs"
+    )
     with np.errstate(invalid="ignore", over="ignore"):
         gain = np.nan_to_num(value[0] - value) / np.maximum(abs(value.min(axis=0)), 1e-6)
-    for place, name in enumerate(
-        ("Our LP steps", "Our interior point", *(f"Uno, {preset}" for preset in PRESETS))
-    ):
+    for place, name in enumerate(METHODS):
         ratio = np.exp(np.log(seconds[place] / seconds[0]).mean())
         better, worse = (gain[place] > TIE).sum(), (gain[place] < -TIE).sum()
         print_row(name, len(runs), np.isfinite(value[place]).sum(), better, worse, f"{ratio:.2f}")

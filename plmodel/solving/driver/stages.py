@@ -47,6 +47,9 @@ def to_the_gap(job: Job) -> None:
     _check_formulation(job, domain)
     estimate = job.memory.estimate
     job.memory.estimate = close_gap(domain, job.certificate, job.method, job.work, estimate)
+    if not job.certificate.is_closed and job.form.curved.sum() <= _MOST_ANALYSED_AT_ONCE:
+        for x in job.fallback:  # the search did better without them, but may not have beaten them
+            job.certificate.offer(x)
     job.work.slopes = final_prices(job.form, domain.cells, job.certificate)
     if job.work.is_complete:
         job.certificate.settle()

@@ -87,7 +87,7 @@ class _Scaled:
 
 @quiet
 def interior_point(form: Form, x: Array, width: Array, clock: Clock) -> tuple[Array, Array]:
-    """Return the last iterate from x and its prices, for a form that has curves in its rows."""
+    """Return the last iterate from x, and its prices."""
     problem, toward = _Scaled(form, x, width), np.array([[1.0], [-1.0]])
     z, duals = problem.start, np.zeros(len(problem.row))
     if not len(duals):
