@@ -6,12 +6,24 @@ group. That need not be a basis at all: HiGHS completes it. It changes only how 
 """
 
 from dataclasses import dataclass
+from zlib import crc32
 
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel.formulations.blocks import Block
 
 Groups = tuple[Array, Array]  # a number for each column's group, and for each row's
+# Blocks of a MILP that play the part of another in the LP over the hulls.
+_LIKE_BLOCKS = {"run_weights": "weights_sum", "one_value": "weights_sum", "takes": "weight"}
+_OWNER_BITS = 30  # more than any problem has columns or rows
+
+
+def groups_of(blocks: list[Block]) -> Array:
+    """Number each block's items by its name and their owner, in the same way for every model."""
+    kinds = (crc32(_LIKE_BLOCKS.get(block.name, block.name).encode()) for block in blocks)
+    pairs = zip(kinds, blocks, strict=True)
+    return np.concatenate([(kind << _OWNER_BITS) + block.owner for kind, block in pairs])
 
 
 @dataclass(frozen=True)

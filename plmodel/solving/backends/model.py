@@ -11,6 +11,7 @@ from plmodel._tolerances import LP_TOLERANCE
 from plmodel.formulations.assembly import Assembly
 from plmodel.formulations.blocks import Blocks, count, joined
 from plmodel.formulations.polylines import Polylines
+from plmodel.solving.backends.basis import Groups, groups_of
 from plmodel.solving.backends.highs import Highs
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.scaling import Scaling
@@ -58,6 +59,11 @@ class Milp:
             "mip_feasibility_tolerance": self.tolerance,
             "primal_feasibility_tolerance": min(self.tolerance, LP_TOLERANCE),
         }
+
+    @property
+    def groups(self) -> Groups:
+        """What a basis needs, to be carried to or from this model."""
+        return groups_of(self.blocks.column_blocks), groups_of(self.blocks.row_blocks)
 
     def point(self, columns: Array) -> Array:
         """Return x in the user's units, in the subdomains that the solver's binaries chose."""

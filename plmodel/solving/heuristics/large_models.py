@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from plmodel._arrays import Array
+from plmodel.solving.backends.basis import Basis
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.model import Milp
 from plmodel.solving.form.routes import Route
@@ -15,11 +16,11 @@ from plmodel.solving.heuristics.windows import by_windows
 _MOST_FRACTIONAL = 60  # integers in the LP's solution, for one kernel to settle them all
 
 
-def relaxed_if_large(model: Milp, clock: Clock) -> Submodels | None:
+def relaxed_if_large(model: Milp, clock: Clock, start: Basis | None = None) -> Submodels | None:
     """Solve the LP relaxation, unless the model is small. Return None without its optimum."""
     if not (model.integer.any() and Route.SUBMODELS.is_taken(model.integer.sum())):
         return None
-    parts = Submodels(model, clock)
+    parts = Submodels(model, clock, start)
     return parts if parts.relaxed.ending == "optimal" and parts.relaxed.duals is not None else None
 
 

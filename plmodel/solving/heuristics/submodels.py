@@ -8,6 +8,7 @@ from scipy import sparse
 from plmodel._arrays import Array, greatest, least
 from plmodel._tolerances import MIP_TOLERANCE
 from plmodel.formulations.blocks import joined
+from plmodel.solving.backends.basis import Basis
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import BRANCHING_ONLY
 from plmodel.solving.backends.highs import Highs, Outcome
@@ -22,12 +23,15 @@ _POOR = 0.02  # of a part's cost; with such a gap, the solver's own heuristics g
 class Submodels:
     """The model, and the `columns` of a solution that is changed part by part."""
 
-    def __init__(self, model: Milp, clock: Clock) -> None:
+    def __init__(self, model: Milp, clock: Clock, start: Basis | None) -> None:
         """Start from the optimum of the LP relaxation, which is `relaxed`."""
         self.model, self.clock, matrix = model, clock, model.matrix
         self.bounds, self.limits = np.array(model.bounds), np.array(model.limits)
         entries = matrix.indptr, matrix.indices, matrix.data
-        self.relaxed: Outcome = Highs(model.cost, model.bounds, model.limits, entries).run(clock)
+        highs = Highs(model.cost, model.bounds, model.limits, entries)
+        if start is not None:
+            highs.start_from(*start.carried_to(model.groups))
+        self.relaxed: Outcome = highs.run(clock)
         values = self.relaxed.values
         self.columns = np.zeros(len(model.cost)) if values is None else values.copy()
         self.activity = matrix @ self.columns

@@ -15,7 +15,7 @@ from plmodel.solving.heuristics.submodels import Submodels
 
 _INTEGERS, _NODES = 60, 30  # in a window, which then takes about a tenth of a second
 _MARGIN = 0.4  # of a window, on each side
-_GAP = 1e-3  # of a window's own cost
+_FIRST_GAP, _GAP = 4e-3, 1e-3  # of a window's own cost; the first sweep is to be quick
 _MOST_SWEEPS = 5
 # What a sweep must gain for another to be made: of the objective, and of the gap to the LP.
 _PAYING, _PAYING_IN_GAP = 3e-4, 0.02
@@ -57,4 +57,5 @@ def _solve_window(
     if not is_improving and not parts.is_fractional(near[is_inside]).any():
         return True
     is_free = is_inside | ~integer | ((place >= 1) & (not is_improving))
-    return parts.solve(near[is_free], (integer & is_inside)[is_free], _NODES, mip_rel_gap=_GAP)
+    gap = _GAP if is_improving else _FIRST_GAP
+    return parts.solve(near[is_free], (integer & is_inside)[is_free], _NODES, mip_rel_gap=gap)

@@ -6,22 +6,18 @@ Otherwise it is the MILP with free weights in place of a formulation.
 """
 
 from dataclasses import replace
-from zlib import crc32
 
 import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._tolerances import LP_TOLERANCE
 from plmodel.formulations import HULL
-from plmodel.formulations.blocks import Block
 from plmodel.formulations.polylines import Polylines
 from plmodel.solving.backends.linear_program import LinearProgram
 from plmodel.solving.form.form import Form
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.milp import build_milp
 from plmodel.solving.relaxation.segments import Segments, lp_along
-
-_OWNER_BITS = 30  # more than any problem has columns or rows
 
 
 def lp_relaxation(domain: Domain, accuracy: float = np.inf) -> LinearProgram:
@@ -35,15 +31,9 @@ def lp_relaxation(domain: Domain, accuracy: float = np.inf) -> LinearProgram:
         form, curves, HULL, bounds, accuracy, indicators=indicators, widest_integer=-1
     )
     terms = np.arange(len(form.lower))
-    groups = _groups(model.blocks.column_blocks), _groups(model.blocks.row_blocks)
     return LinearProgram(
-        model.to_highs(), model.scaling, terms, model.cost, model.unit, groups, model.offset
+        model.to_highs(), model.scaling, terms, model.cost, model.unit, model.groups, model.offset
     )
-
-
-def _groups(blocks: list[Block]) -> Array:
-    """Number each block's items by its name and their owner, in the same way for every round."""
-    return np.concatenate([(crc32(b.name.encode()) << _OWNER_BITS) + b.owner for b in blocks])
 
 
 def lp_over_hulls(

@@ -1,13 +1,17 @@
 """From a relaxation's solution to feasible points. This is where the search runs its heuristics."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from plmodel._arrays import Array
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.certificate import Certificate
+from plmodel.solving.form.form import Form
 from plmodel.solving.heuristics.interior_point import interior_point
 from plmodel.solving.heuristics.large_models import good_points
 from plmodel.solving.heuristics.local_search import local_optimum
+from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.heuristics.submodels import Submodels
 from plmodel.solving.heuristics.substitution import substituted
 from plmodel.solving.relaxation.domain import Domain
@@ -15,7 +19,7 @@ from plmodel.solving.relaxation.domain import Domain
 UNNOTICED = 0.02  # of the gap tolerance; a change in the objective that makes no odds
 _SUBMODEL_GAP = 0.2  # of the gap tolerance
 # Time kept back from a MILP: so many local searches, but no more than a share of the limit.
-_RESERVE, _LEAST_SECONDS, _MOST_RESERVED = 2, 0.05, 0.1
+_RESERVE, _LEAST_SECONDS, _MOST_RESERVED = 1.3, 0.05, 0.1
 _MOST_FAILURES = 2
 _FIRST_RADIUS = 0.25  # of a range; where the search for a local optimum begins
 
@@ -39,16 +43,18 @@ class Primal:
     def improve(self, x: Array, domain: Domain) -> tuple[Array, Array | None]:
         """Offer a point and the local optimum near it. Return that, and its prices if known."""
         certificate, form, clock = self.certificate, self.certificate.form, self.certificate.clock
-        if not form.has_curved_rows or clock.expired:  # else repair is as much work as the search
-            certificate.offer(x)
-        else:
-            self._offer_computed(x)
-        if clock.expired:
+        if clock.expired:  # as after Ctrl-C; the point may be the best by far, and needs a moment
+            if (point := repaired(form, x, certificate.width, clock.with_grace())) is not None:
+                certificate.offer(point)
             return x, None
+        if form.has_curved_rows:  # repair is then as much work as the search
+            self._offer_computed(x)
+        else:
+            certificate.offer(x)
         enough = UNNOTICED * min(certificate.gap_tolerance, certificate.difference)
         if not enough < np.inf:
             enough = UNNOTICED * certificate.target * abs(form.values(x).sum())
-        start, radius, began = form.snapped(x), _FIRST_RADIUS * domain.width, clock.elapsed
+        (start, radius), began = _start_and_radius(form, x, domain), clock.elapsed
         better, prices = local_optimum(form, self.runs, start, radius, self.width, clock, enough)
         prices = prices if form.has_curved_rows else None  # then the LP's own are as good
         # With no prices, not even the first step's linearized rows could be met.
@@ -60,13 +66,14 @@ class Primal:
             self.weights = np.where(weights > 0, weights, self.weights)
         return better, prices
 
-    def search_model(self, parts: Submodels, domain: Domain) -> None:
-        """Look for good points in a large MILP."""
+    def search_model(self, parts: Submodels, domain: Domain) -> Iterator[None]:
+        """Look for good points in a large MILP, and pause after each."""
         certificate = self.certificate
         for x in good_points(parts, _SUBMODEL_GAP * certificate.gap_tolerance):
             self.improve(x, domain)
             if certificate.is_done:
                 break
+            yield
 
     def _offer_if_mended(self, x: Array) -> bool:
         """Offer x. Say whether it led to a feasible point, be that the best or not."""
@@ -90,3 +97,14 @@ class Primal:
         point = substituted(form, form.snapped(x), self.width)
         if point is not None and form.is_feasible(point):
             self.certificate.offer(point)
+
+
+def _start_and_radius(form: Form, x: Array, domain: Domain) -> tuple[Array, Array]:
+    """A term whose indicator is off cannot move, so it needs no columns in the LP steps."""
+    start, radius, indicators = form.snapped(x), _FIRST_RADIUS * domain.width, domain.indicators
+    is_off = start[indicators.binary] == indicators.off
+    start[indicators.term[is_off]], radius[indicators.term[is_off]] = (
+        indicators.off_value[is_off],
+        0.0,
+    )
+    return form.snapped(start), radius

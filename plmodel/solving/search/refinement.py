@@ -9,6 +9,7 @@ first MILP that is large is solved in small parts, for a good point and a quick 
 import logging
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -40,6 +41,7 @@ _MOST_CURVES_SPATIAL_FIRST = 500  # with more, each node's LP is slow
 _FIRST_NODES = 100  # of spatial branching; most small problems need no more
 _MILP_NODES_PER_NODE = 2  # the MILP's turn, while spatial branching waits for its own
 _QUICK_INTEGERS = 25  # with more, a MILP's nodes are slower in proportion, so it gets fewer
+_POINTS_BEFORE_BLOCKS = 2  # they give most of what a plan can gain; then the bound is due
 _LEAST_SHORTFALL = 0.01  # of the gap tolerance, over all terms; a smaller shortfall needs no knot
 
 
@@ -149,15 +151,18 @@ class Refinement(LpRounds):
         if not Route.SUBMODELS.is_taken(integers):
             return False
         model, self.needs_parts = model if finer is self.domain else self._relaxation(finer), False
-        if (parts := relaxed_if_large(model, clock)) is None:
+        if (parts := relaxed_if_large(model, clock, self.basis)) is None:
             return False
         certificate.take_milp_bound(model, as_root_node(model, parts.relaxed))
+        search = self.primal.search_model(parts, self.domain)
         if not certificate.is_done:
-            self.primal.search_model(parts, self.domain)
+            list(islice(search, _POINTS_BEFORE_BLOCKS))
         if not certificate.is_done and (block := parts.blocks()) is not None:
             goal = options_for(model, finer, certificate, 1, None)
             outcome = by_blocks(model, parts.relaxed, block, parts.integer, goal, clock)
             certificate.take_milp_bound(model, outcome)
+        if not certificate.is_done:
+            list(search)
         logger.debug("%s, in parts", model.size())
         return True
 
