@@ -26,7 +26,6 @@ _ENOUGH = 0.9  # of the gap tolerance; a node whose bound is this near to the in
 _NO_ERROR = 1e-3  # of the gap tolerance; a point with no more is on its underestimators
 _PRIOR = 1e-3  # the weight of the guess that a split gains just the error that it removes
 _NODES_BETWEEN_REPORTS = 500
-_NODES_BETWEEN_STARTS = 80  # of a local search, which takes as long as 10 or 20 nodes
 
 
 class _Node(NamedTuple):
@@ -172,6 +171,3 @@ class SpatialSearch:
             self.x, self.value = x, value
             if value < self._cutoff:
                 self.improve(x)
-                return
-        if self.tree.expanded % _NODES_BETWEEN_STARTS == _NODES_BETWEEN_STARTS - 1:
-            self.improve(x)  # a poor point may lie in the basin of a good one
