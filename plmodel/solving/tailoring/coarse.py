@@ -21,7 +21,8 @@ _MOST_CURVES = 300  # a model of more is too slow to solve for each draw
 _KNOTS = 4  # on each curve, which they can follow only if it has no more runs
 _GAP = 2e-3  # of the sum of the curves' spans; the knots are no more exact
 _RADIUS = 1 / _KNOTS  # of a range: the local optimum is within a piece of the model's
-_LEAST_GAIN = 1e-6  # of the spans; the prices are then right to a few tenths of a percent
+_LEAST_GAIN = 1e-6  # of the spans
+_FOR_PRICES = 0.01  # of that radius: an LP's prices are only as fine as its pieces
 _NODES = 50  # a good point comes early, and its proof is of no use
 
 
@@ -51,5 +52,8 @@ def by_coarse_model(domain: Domain, knots: Knots, clock: Clock) -> tuple[Array, 
         return None
     x, radius = form.snapped(model.point(values)), _RADIUS * domain.width
     enough = _LEAST_GAIN * spans.sum()
-    x, prices = local_optimum(form, domain.cells, x, radius, domain.width, clock, enough)
+    for share in (1.0, _FOR_PRICES):
+        x, prices = local_optimum(
+            form, domain.cells, x, share * radius, domain.width, clock, enough
+        )
     return None if prices is None else (prices, x)
