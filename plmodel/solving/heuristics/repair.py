@@ -55,7 +55,7 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
             return cleaned
         excess = form.excess(x)
         is_tiny = (excess <= LP_TOLERANCE * (form.rows.sizes @ width)).all()
-        if is_tiny and (computed := _computed(form, x, width)) is not None:
+        if is_tiny and (computed := by_substitution(form, x, width)) is not None:
             return computed
         before, violation = violation, excess.sum()
         if attempt >= attempts and not (form.has_curved_rows and violation < _CONVERGING * before):
@@ -64,7 +64,7 @@ def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
         moved = _onto_rows(form, x, width, is_wide, clock, moves_all=attempt >= _ATTEMPTS).x
         if moved is None or not np.isfinite(x := form.snapped(moved)).all():
             break
-    return _computed(form, start, width) if form.has_curved_rows else None
+    return by_substitution(form, start, width) if form.has_curved_rows else None
 
 
 def repair_ray(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
@@ -82,7 +82,8 @@ def can_be_exact(form: Form, x: Array, width: Array, clock: Clock) -> bool:
     return _onto_rows(form, x, width, is_wide, clock, True, tolerance).ending != "infeasible"
 
 
-def _computed(form: Form, x: Array, width: Array) -> Array | None:
+def by_substitution(form: Form, x: Array, width: Array) -> Array | None:
+    """Return a feasible point, if computing some terms from their rows gives one."""
     point = substituted(form, x, width)
     return point if point is not None and form.is_feasible(point) else None
 

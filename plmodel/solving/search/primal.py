@@ -11,16 +11,15 @@ from plmodel.solving.form.form import Form
 from plmodel.solving.heuristics.interior_point import interior_point
 from plmodel.solving.heuristics.large_models import good_points
 from plmodel.solving.heuristics.local_search import local_optimum
-from plmodel.solving.heuristics.repair import repaired
+from plmodel.solving.heuristics.repair import by_substitution, repaired
 from plmodel.solving.heuristics.submodels import Submodels
-from plmodel.solving.heuristics.substitution import substituted
 from plmodel.solving.relaxation.domain import Domain
 
 UNNOTICED = 0.02  # of the gap tolerance; a change in the objective that makes no odds
 _SUBMODEL_GAP = 0.2  # of the gap tolerance
 # Time kept back from a MILP: so many local searches, but no more than a share of the limit.
 _RESERVE, _LEAST_SECONDS, _MOST_RESERVED = 1.3, 0.05, 0.1
-_MOST_FAILURES = 2
+_MOST_FAILURES = 2  # of the interior-point method in a row; it is several times dearer
 _FIRST_RADIUS = 0.25  # of a range; where the search for a local optimum begins
 
 
@@ -94,8 +93,7 @@ class Primal:
     def _offer_computed(self, x: Array) -> None:
         """Offer x, if linear terms can take up what its true curves break the rows by."""
         form = self.certificate.form
-        point = substituted(form, form.snapped(x), self.width)
-        if point is not None and form.is_feasible(point):
+        if (point := by_substitution(form, form.snapped(x), self.width)) is not None:
             self.certificate.offer(point)
 
 
