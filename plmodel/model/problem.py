@@ -25,6 +25,7 @@ from plmodel.model.arguments import (
     as_names,
     checked_names,
 )
+from plmodel.model.nesting import Nesting
 from plmodel.model.reformulations.base import Reformulation
 from plmodel.model.row_curves import Entries, RowCurves
 
@@ -86,6 +87,7 @@ class Problem:
     """
 
     _row_curves: RowCurves | None = None
+    _nesting: Nesting | None = None  # the terms that the builder computes from others
     _columns: pd.DataFrame | None = None  # the terms table's descriptive text, such as a region
     _reformulation = Reformulation()  # the way back to the problem as the user stated it
 

@@ -1,7 +1,9 @@
-"""Pyomo's expression trees as sums of one-variable curves."""
+"""Pyomo's expression trees as sums of one-variable curves and of products."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 from pyomo.common.numeric_types import native_types, value
@@ -13,6 +15,7 @@ from plmodel._errors import InputError
 from plmodel.model.builder.builder import Builder
 from plmodel.model.builder.sums import Sum
 from plmodel.pyomo.steps import LEVELS, PyomoStep, where_variables_meet
+from plmodel.pyomo.switches import Held, first_variables, held_variables, is_binary
 from plmodel.pyomo.variables import Variables
 
 # Patterns for the builder, in which A stands for the function's argument.
@@ -29,35 +32,39 @@ _FUNCTIONS = {
     "acosh": "log(A+sqrt(A**2-1))",
     "atanh": "((log1p(A)-log1p(-A))/2)",
 }
-_INSTEAD = {
-    "product": "write a*b as ((a + b)**2 - (a - b)**2)/4, or with linear constraints if one is "
-    "binary, or fix one of them",
-    "quotient": "multiply through by the divisor, or give 1/b a variable r and write a*r as "
-    "((a + r)**2 - (a - r)**2)/4",
-    "power": "give log(a) a variable r, and write a**b as exp(((b + r)**2 - (b - r)**2)/4)",
-    "Expr_if": "make the choice with a binary variable and linear constraints",
-    "max": "use a variable that is at least each argument",
-    "min": "use a variable that is at most each argument",
-}
+_NEED_NONNEGATIVE = ("sqrt", "log", "log10")
 
 
 class Translator:
     """Walks expressions, and has its `builder` make a sum of each."""
 
-    def __init__(self) -> None:
-        self.builder = Builder(_INSTEAD)
+    def __init__(self, model: Any) -> None:
+        self._model, self.builder = model, Builder()
         self.variables = Variables(self.builder.columns)
         self.steps: list[PyomoStep] = []
         self._shared: dict[int, Sum] = {}  # named expressions that were met more than once
         self._is_literal = False  # whether products and quotients by numbers stay as written
         self._integer_sum: Any = None  # the part of a literal expression that gets a column
+        self._case: dict[int, Any] = {}  # by id: the variables' values in the case at hand
+        self._always_counts = True  # whether what is being read must have a value at every point
+
+    @cached_property
+    def _held(self) -> Held:
+        return held_variables(self._model)
+
+    @contextmanager
+    def _with(self, **state: Any) -> Iterator[None]:
+        before = {name: getattr(self, name) for name in state}
+        vars(self).update(state)
+        yield
+        vars(self).update(before)
 
     def sum_of(self, expression: Any) -> Sum:
         """Translate an expression. Nested linear parts use a stack, so any depth is safe."""
         total, waiting, seen = Sum(), [(expression, 1.0)], set[int]()
         while waiting:
             node, factor = waiting.pop()
-            if _is_number(node):
+            if _is_number(node := self._case.get(id(node), node)):
                 total.constant += (part := factor * _number(node))
                 total.size += abs(part)
             elif node.is_variable_type():
@@ -110,6 +117,8 @@ class Translator:
                 f"'{node.getname()}' ({type(node).__name__}) cannot be translated; write it with "
                 "arithmetic, Pyomo's own functions and Expr_if, or use plmodel.add_piecewise"
             )
+        if isinstance(node, _MULTIPLICATIVE) and (by_cases := self._by_cases(node)) is not None:
+            return by_cases
         name = node.getname()
         rounds = name in ("floor", "ceil")
         operands = self._at_a_jump(node.args) if rounds else list(map(self.sum_of, node.args))
@@ -118,6 +127,8 @@ class Translator:
         if isinstance(node, numeric.UnaryFunctionExpression):
             if name not in _FUNCTIONS and not rounds:
                 raise InputError(f"the function '{name}' is unknown; write it with Pyomo's own")
+            if name in _NEED_NONNEGATIVE:
+                operands = [self._nonnegative(operands[0])]
             curve = self.builder.curve(name, _FUNCTIONS.get(name, f"{name}(A)"), operands)
             if rounds:
                 self._add_step(name, node.args, operands)
@@ -133,15 +144,56 @@ class Translator:
         if isinstance(node, numeric.PowExpression):
             if right.is_constant and right.constant in (0, 1):
                 return left if right.constant else Sum(1.0, size=1.0)
-            return self.builder.curve("power", "(A**B)", [left, right])
+            return self._power(left, right)
         if isinstance(node, numeric.DivisionExpression):
             if right.is_constant and not self._is_literal:
                 return Sum().add(left, 1 / _divisor(right.constant))
-            return self.builder.curve("quotient", "(A/B)", [left, right])
+            return self.builder.ratio(left, right)
         for number, other in ((left, right), (right, left)):
             if number.is_constant and not self._is_literal:
                 return Sum().add(other, number.constant)
-        return self.builder.curve("product", "(A*B)", [left, right])
+        return self.builder.product(left, right)
+
+    def _power(self, base: Sum, exponent: Sum) -> Sum:
+        builder = self.builder
+        if exponent.is_constant and exponent.constant % 1:
+            base = self._nonnegative(base)
+        if base.is_constant or exponent.is_constant or builder.share_a_column([base, exponent]):
+            return builder.curve("power", "(A**B)", [base, exponent])
+        logarithm = builder.curve("log", "log(A)", [base])
+        return builder.curve("exp", "exp(A)", [builder.product(exponent, logarithm)])
+
+    def _nonnegative(self, operand: Sum) -> Sum:
+        return self.builder.nonnegative(operand) if self._always_counts else operand
+
+    def _by_cases(self, node: Any) -> Sum | None:
+        """Translate a product with, or a quotient by, a function of one binary, if it is one."""
+        orders = [node.args[::-1], node.args][: 1 + isinstance(node, numeric.ProductExpression)]
+        for switch, other in () if self._is_literal else orders:
+            found = first_variables(switch, 2)
+            if len(found) != 1 or not is_binary(binary := found[0]) or id(binary) in self._case:
+                continue
+            is_inside = [v is binary for v in identify_variables(other, include_fixed=False)]
+            if all(is_inside):
+                return None
+            column = self.variables.column(binary)
+            if any(is_inside):  # as in what gdp.hull writes
+                cases = [self._in_case(node, binary, value) for value in (0, 1)]
+            else:
+                total, levels = (
+                    self.sum_of(other),
+                    [self._in_case(switch, binary, v) for v in (0, 1)],
+                )
+                cases = [self._arithmetic(node, total, level).pruned() for level in levels]
+            held = [self.variables.by_column(self._held[id(binary), value]) for value in (0, 1)]
+            return self.builder.by_cases(column, cases, held)
+        return None
+
+    def _in_case(self, node: Any, binary: Any, value: int) -> Sum:
+        """Translate an expression as it is where a binary has this value."""
+        known = {id(v): number for v, number in [(binary, value), *self._held[id(binary), value]]}
+        with self._with(_case=self._case | known, _shared={}, _always_counts=False):
+            return self.sum_of(node)
 
     def _at_a_jump(self, nodes: Sequence[Any]) -> list[Sum]:
         """Translate the operands of a comparison or a rounding.
@@ -155,11 +207,8 @@ class Translator:
         return self._operands(nodes, len(free) == 1 or part is not None, part)
 
     def _operands(self, nodes: Sequence[Any], is_literal: bool, integer_sum: Any) -> list[Sum]:
-        before = self._is_literal, self._integer_sum
-        self._is_literal, self._integer_sum = is_literal, integer_sum
-        operands = list(map(self.sum_of, nodes))
-        self._is_literal, self._integer_sum = before
-        return operands
+        with self._with(_is_literal=is_literal, _integer_sum=integer_sum):
+            return list(map(self.sum_of, nodes))
 
     def _whole_sum(self, node: Any) -> Sum:
         total = self._operands([node], False, None)[0]
@@ -167,7 +216,7 @@ class Translator:
         return total
 
     def _add_step(self, kind: str, nodes: Sequence[Any], operands: list[Sum]) -> None:
-        if step := self.builder.step(LEVELS[kind][0], operands):
+        if not self._case and (step := self.builder.step(LEVELS[kind][0], operands)):
             self.steps.append(PyomoStep(step, kind, nodes))
 
     def _choice(self, condition: Any, then: Any, otherwise: Any) -> Sum:
@@ -181,7 +230,8 @@ class Translator:
                 "nest Expr_if for more"
             )
         tests = self._tests(condition)
-        result, other = self.sum_of(then), self.sum_of(otherwise)
+        with self._with(_always_counts=False):
+            result, other = self.sum_of(then), self.sum_of(otherwise)
         for kind, nodes, sides in tests:
             for relation in ("<=", ">=") if kind == "==" else (kind,):
                 pattern = f"if(A{relation}B,C,D)"
@@ -204,8 +254,9 @@ class Translator:
         return tests
 
 
+_MULTIPLICATIVE = numeric.ProductExpression, numeric.DivisionExpression
 _OPERATIONS = (
-    *(numeric.ProductExpression, numeric.DivisionExpression, numeric.PowExpression),
+    *(*_MULTIPLICATIVE, numeric.PowExpression),
     *(numeric.UnaryFunctionExpression, numeric.MaxExpression, numeric.MinExpression),
 )
 _COMPARISONS = (

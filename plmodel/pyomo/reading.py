@@ -32,6 +32,7 @@ class Reading:
     nonlinear: list[tuple[Any, set[int]]]  # not linear as written, each with its curved columns
     arguments: dict[int, dict[int, float]]  # each auxiliary column's sum
     steps: list[PyomoStep]  # the comparisons and roundings of free variables
+    is_separable: bool  # as it is written
 
     def point(self) -> Array:
         """Return the variables' values. One that has none is as near to 0 as its bounds allow."""
@@ -50,11 +51,11 @@ class Reading:
 
 def read_model(model: Any) -> Reading:
     """Translate the active objective and constraints, with today's parameters and fixed values."""
-    translator, nonlinear = Translator(), list[tuple[Any, set[int]]]()
+    translator, nonlinear = Translator(model), list[tuple[Any, set[int]]]()
     builder = translator.builder
 
-    def translated(component: Any, expression: Any) -> Sum:
-        total = translator.sum_of(expression)
+    def translated(component: Any, expression: Any, is_capped: bool, is_floored: bool) -> Sum:
+        total = builder.flattened(translator.sum_of(expression), is_capped, is_floored)
         if builder.curved or not is_linear(component.expr):
             nonlinear.append((component, builder.curved))
             builder.curved = set()
@@ -63,12 +64,14 @@ def read_model(model: Any) -> Reading:
     objective, cost, constraints = objective_of(model), Sum(), []
     if objective is not None:
         with _blaming("objective", objective):
-            cost = translated(objective, objective)
+            is_cost = objective.is_minimizing()
+            cost = translated(objective, objective, is_cost, not is_cost)
     for constraint in active(model, pyo.Constraint):
         with _blaming("constraint", constraint):
             lower, body, upper = _sides(constraint)
             if lower > -math.inf or upper < math.inf:
-                builder.add_row(constraint.name, translated(constraint, body), lower, upper)
+                total = translated(constraint, body, upper < math.inf, lower > -math.inf)
+                builder.add_row(constraint.name, total, lower, upper)
                 constraints.append(constraint)
             elif not is_linear(body):  # it limits nothing, but a writer would still refuse it
                 nonlinear.append((constraint, set()))
@@ -78,11 +81,12 @@ def read_model(model: Any) -> Reading:
     return Reading(
         problem,
         translator.variables.listed(),
-        constraints + [None] * len(builder.columns.arguments),
+        constraints + [None] * (len(problem.row_names) - len(constraints)),
         objective,
         nonlinear,
         builder.columns.arguments,
         translator.steps,
+        builder.is_separable,
     )
 
 

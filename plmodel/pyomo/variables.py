@@ -22,6 +22,11 @@ class Variables:
             self._column_by_id[id(variable)], self._by_column[column] = column, variable
         return column
 
+    def by_column(self, values: list[tuple[Any, float]]) -> dict[int, float]:
+        """Return the values of those variables that have been met, by column."""
+        columns = self._column_by_id
+        return {columns[id(v)]: number for v, number in values if id(v) in columns}
+
     def listed(self) -> list[Any]:
         """Return each column's variable, or None for a column that the builder added."""
         return [self._by_column.get(column) for column in range(len(self._columns))]

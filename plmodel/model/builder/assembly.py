@@ -8,6 +8,7 @@ from scipy import sparse
 
 from plmodel.model.builder.columns import Columns, distinct
 from plmodel.model.builder.sums import Formula, Sum, added, as_definitions
+from plmodel.model.nesting import Nesting, Products
 from plmodel.model.problem import Problem
 from plmodel.model.row_curves import Entries
 
@@ -54,6 +55,20 @@ def assembled(cost: Sum, rows: list[Row], columns: Columns, sense: str) -> Probl
         row_names=distinct([row.name for row in rows]),
         row_curves=entries,  # type: ignore[arg-type]
     )
+
+
+def nesting(columns: Columns, sums: dict[int, Sum], first_row: int) -> Nesting:
+    """Say how the columns are computed, given the sums whose rows begin at `first_row`."""
+    depth = np.zeros(len(columns), dtype=int)
+    for column in sorted([*sums, *columns.products]):
+        operands = sums[column].columns() if column in sums else columns.products[column][:2]
+        depth[column] = 1 + depth[list(operands)].max()
+    computed = np.array(list(columns.products), dtype=int)
+    first, second, is_ratio = np.array(list(columns.products.values()), dtype=int).reshape(-1, 3).T
+    product, left = np.where(is_ratio, [first, computed], [computed, first])
+    products = Products(product, left, second, is_ratio > 0)
+    rows = first_row + np.arange(len(sums))
+    return Nesting(products, np.array(list(sums), dtype=int), rows, depth)
 
 
 def _entry(

@@ -1,12 +1,12 @@
-"""Curves of sums, rows, and the finished problem."""
-
-from collections.abc import Mapping
+"""Curves and products of sums, rows, and the finished problem."""
 
 from plmodel._errors import InputError
 from plmodel._tolerances import FEASIBILITY, ROUNDING
 from plmodel.curves.parsing.syntax import MAX_LENGTH
-from plmodel.model.builder.assembly import Row, assembled
+from plmodel.model.builder.assembly import Row, assembled, nesting
 from plmodel.model.builder.columns import Columns, Contradiction
+from plmodel.model.builder.products import product, ratio, switched
+from plmodel.model.builder.quadratics import with_squares
 from plmodel.model.builder.sums import Sum, substituted
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.auxiliary import Step
@@ -16,39 +16,99 @@ _NEW_VARIABLE = "give its argument a variable of its own, with a constraint that
 
 
 class Builder:
-    """Collects columns and rows. `curved` gathers the columns that get curves.
+    """Collects columns and rows. `curved` gathers the columns that get curves or are factors.
 
     A pattern is a formula in which a capital letter stands for an operand: A for the first, and so
-    on. `advice` says, for each kind of operation, what to write where it is not separable.
+    on.
     """
 
-    def __init__(self, advice: Mapping[str, str]) -> None:
+    def __init__(self) -> None:
         self.columns = Columns()
         self.curved: set[int] = set()
+        self.is_separable = True  # as it was written
         self._rows: list[Row] = []
-        self._advice = advice
+
+    def flattened(self, total: Sum, is_capped: bool = True, is_floored: bool = True) -> Sum:
+        """Return a sum with no products in it, given from which sides its value is held."""
+        if not total.products:
+            return total
+        self.curved.update(*total.products)
+        total = with_squares(total, self.columns, is_capped, is_floored)
+        self.curved.update(column for column, _ in total.curves)
+        return self.columns.without_products(total)
+
+    def share_a_column(self, operands: list[Sum]) -> bool:
+        """Say whether some operands together depend on only one column, or one sum of them."""
+        if any(operand.products for operand in operands):
+            return False
+        return len(set().union(*map(self.columns.directions, operands))) < 2
 
     def curve(self, kind: str, pattern: str, operands: list[Sum]) -> Sum:
-        """Put operands into a pattern. Together they may depend on only one column or sum."""
-        operands = [self.columns.in_one_column(operand) for operand in operands]
+        """Put operands into a pattern. They must share a column, unless all but one are numbers."""
+        operands = list(map(self._in_one_column, operands))
         used = set[int]().union(*(operand.columns() for operand in operands))
-        if len(used) > 1:
-            first, second = (self.columns.names[column] for column in sorted(used)[:2])
-            raise InputError(
-                f"the {kind} of '{first}' and '{second}' is not a sum of one-variable functions; "
-                + self._advice.get(kind, _NEW_VARIABLE)
-            )
         if not used:  # the variables cancel, as in max(x + 1, x)
             used = {self.columns.add("constant", (0.0, 0.0))}
         formula = substituted(pattern, [operand.formula() for operand in operands])
         if len(formula.template) > MAX_LENGTH:
             raise InputError(f"a {kind} in it is too long to be one curve; {_NEW_VARIABLE}")
         self.curved |= used
-        return Sum(curves={(used.pop(), formula): 1.0})
+        (column,) = used
+        return Sum(curves={(column, formula): 1.0})
+
+    def _in_one_column(self, total: Sum) -> Sum:
+        if self.share_a_column([total]):
+            return self.columns.in_one_column(total)
+        self.is_separable = False
+        return self.columns.defined(self.flattened(total))
+
+    def nonnegative(self, total: Sum) -> Sum:
+        """Return the operand of a root or a log. One that is nested is kept where those exist."""
+        is_nested = not total.curves and any(map(self.columns.is_nested, total.linear))
+        if self.share_a_column([total]) and not is_nested:
+            return total
+        self.is_separable = False
+        return self.columns.defined(self.flattened(total), is_nonnegative=True)
+
+    def product(self, left: Sum, right: Sum) -> Sum:
+        """Multiply two sums."""
+        if self.share_a_column([left, right]):
+            return self.curve("product", "(A*B)", [left, right])
+        return product(self.columns, *self._factors(left, right))
+
+    def ratio(self, top: Sum, bottom: Sum) -> Sum:
+        """Divide two sums."""
+        if top.is_constant or self.share_a_column([top, bottom]):
+            return self.curve("quotient", "(A/B)", [top, bottom])
+        result = ratio(self.columns, *self._factors(top, bottom))
+        self.curved |= result.columns()
+        return result
+
+    def by_cases(self, binary: int, cases: list[Sum], held: list[dict[int, float]]) -> Sum:
+        """Return the first case where a binary is 0, and else the second.
+
+        `held` has the values that some columns are known to have in each.
+        """
+        first, second = self._factors(*cases)
+        common = Sum(
+            linear={k: value for k, value in first.linear.items() if k in second.linear},
+            curves={k: value for k, value in first.curves.items() if k in second.curves},
+        )
+        result = Sum().add(common, 1.0)
+        for on, case in enumerate((first, second)):
+            rest = Sum().add(case, 1.0).add(common, -1.0).pruned()
+            result.add(switched(self.columns, binary, on, rest, held[1 - on]), 1.0)
+        self.curved |= result.columns()
+        return result.pruned()
+
+    def _factors(self, *operands: Sum) -> list[Sum]:
+        factors, self.is_separable = list(map(self.flattened, operands)), False
+        self.curved.update(*(factor.columns() for factor in factors))
+        return factors
 
     def step(self, pattern: str, operands: list[Sum]) -> Step | None:
         """Describe a comparison or a rounding that is part of a curve; None if it is constant."""
-        operands = [self.columns.in_one_column(operand) for operand in operands]
+        operands = list(map(self._in_one_column, operands))
         for column in set[int]().union(*(operand.columns() for operand in operands)):
             level = substituted(pattern, [operand.formula() for operand in operands])
             slope = sum(abs(operand.linear.get(column, 0.0)) for operand in operands)
@@ -56,12 +116,18 @@ class Builder:
         return None
 
     def choice(self, kind: str, pattern: str, tested: list[Sum], values: list[Sum]) -> Sum:
-        """Return a curve that picks one of two values, using pick(a, b) = b + pick(a - b, 0)."""
+        """Return what picks one of two values, using pick(a, b) = b + pick(a - b, 0)."""
         first, second = values
-        if second.curves or len(first.columns() | second.columns()) < 2:
+        is_plain = second.curves or len(first.columns() | second.columns()) < 2
+        if is_plain and self.share_a_column(tested + values):
             return self.curve(kind, pattern, tested + values)
         difference = Sum().add(first, 1.0).add(second, -1.0).pruned()
-        return self.curve(kind, pattern, [*tested, difference, Sum()]).add(second, 1.0)
+        if difference.is_constant or not tested or self.share_a_column([*tested, difference]):
+            return self.curve(kind, pattern, [*tested, difference, Sum()]).add(second, 1.0)
+        is_first = self.curve(kind, pattern, [*tested, Sum(1.0, size=1.0), Sum()])
+        binary = self.columns.define(is_first, is_integer=True)
+        self.columns.bounds[binary] = 0.0, 1.0
+        return self.by_cases(binary, [second, first], [{}, {}])
 
     def add_row(self, name: str, body: Sum, lower: float, upper: float) -> None:
         """Add the row lower <= body <= upper."""
@@ -85,8 +151,14 @@ class Builder:
             row if row.body.curves else row._replace(body=columns.in_one_column(row.body, False))
             for row in self._rows
         ]
-        rows += [
-            Row(columns.names[column], Sum(linear={**linear, column: -1.0}), 0.0, 0.0)
-            for column, linear in columns.arguments.items()
-        ]
-        return within_domains(assembled(cost, rows, columns, sense))
+        sums = {k: Sum(linear=linear) for k, linear in columns.arguments.items()}
+        sums |= columns.definitions
+        for column, total in sums.items():
+            body = Sum().add(total, 1.0).add(Sum(linear={column: 1.0}), -1.0)
+            rows.append(
+                Row(columns.names[column], body, 0.0 - total.constant, 0.0 - total.constant)
+            )
+        problem = within_domains(assembled(cost, rows, columns, sense))
+        if columns.definitions or columns.products:
+            problem._nesting = nesting(columns, sums, len(self._rows))
+        return problem

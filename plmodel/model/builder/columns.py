@@ -1,16 +1,18 @@
-"""The problem's columns: the user's variables, and auxiliary ones for arguments that are sums."""
+"""The problem's columns: the user's variables, and those that are computed from them."""
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from fractions import Fraction
 
 from plmodel._errors import InputError
 from plmodel._tolerances import ROUNDING
-from plmodel.model.builder.sums import Sum
+from plmodel.model.builder.sums import Sum, as_text, evaluated
 
 _DIGITS = 13  # arguments whose proportions agree to so many differ only by rounding
 _MOST_DENOMINATOR = 10_000  # with a larger one, a ratio may be near a fraction only by chance
 _MOST_SHOWN = 3  # variables in the name of an argument
+_LONGEST_NAME = 60  # of an operand, in the name of what is computed from it
 
 
 class Contradiction(InputError):
@@ -25,7 +27,10 @@ class Columns:
         self.bounds: list[tuple[float, float]] = []
         self.integer: list[bool] = []
         self.arguments: dict[int, dict[int, float]] = {}  # each auxiliary column's sum
+        self.definitions: dict[int, Sum] = {}  # the same for sums of nested expressions
+        self.products: dict[int, tuple[int, int, bool]] = {}  # two operands, and whether it divides
         self._by_direction: dict[tuple, int] = {}
+        self._by_definition: dict[tuple, int] = {}
 
     def __len__(self) -> int:
         return len(self.names)
@@ -37,9 +42,103 @@ class Columns:
         self.bounds.append(bounds)
         return len(self.names) - 1
 
+    def is_binary(self, column: int) -> bool:
+        """Say whether a column is 0 or 1."""
+        return self.integer[column] and self.bounds[column] == (0, 1)
+
+    def is_nested(self, column: int) -> bool:
+        """Say whether a column is neither the user's variable nor a weighted sum of those."""
+        return column in self.definitions or column in self.products
+
+    def product(self, first: int, second: int, is_ratio: bool = False) -> int:
+        """Return the column of a product or a ratio, new if need be."""
+        key = (first, second, True) if is_ratio else (min(first, second), max(first, second), False)
+        if key not in self._by_definition:
+            name = "*/"[is_ratio].join(self._as_operand(column) for column in (first, second))
+            self._by_definition[key] = self.add(name, (-math.inf, math.inf))
+            self.products[self._by_definition[key]] = key
+        return self._by_definition[key]
+
+    def without_products(self, total: Sum) -> Sum:
+        """Give each product in a sum its column."""
+        if not total.products:
+            return total
+        products = Sum(linear={self.product(*pair): v for pair, v in total.products.items()})
+        return products.add(Sum(total.constant, total.linear, total.curves, total.size), 1.0)
+
+    def define(self, total: Sum, is_integer: bool = False) -> int:
+        """Return a column that equals a sum, new if need be."""
+        if not total.constant and not total.curves and list(total.linear.values()) == [1]:
+            return next(iter(total.linear))
+        key = total.constant, frozenset(total.linear.items()), frozenset(total.curves.items())
+        if key not in self._by_definition:
+            self._by_definition[key] = self.add(self._name(total), self.range_of(total))
+            self.definitions[self._by_definition[key]] = total
+        self.integer[self._by_definition[key]] |= is_integer
+        return self._by_definition[key]
+
+    def defined(self, total: Sum, is_nonnegative: bool = False) -> Sum:
+        """Rewrite a sum as a multiple of one column, which its own multiples mostly share."""
+        lead = min((total.curves or total.linear).items())[1]
+        # Dividing by a power of two is exact, so the column is the sum to the last digit.
+        lead = math.copysign(2.0 ** (math.frexp(lead)[1] - 1), lead)
+        if len(total.linear) + len(total.curves) == 1 and not total.constant:
+            (lead,) = (total.curves or total.linear).values()
+        scaled = Sum(total.constant / lead, size=total.size / abs(lead))
+        scaled.linear = {column: value / lead for column, value in total.linear.items()}
+        scaled.curves = {curve: value / lead for curve, value in total.curves.items()}
+        column = self.define(scaled)
+        if is_nonnegative:
+            column = self._with_sign(column, lead)
+        return Sum(linear={column: lead})
+
+    def _with_sign(self, column: int, sign: float) -> int:
+        """Keep a column to one side of zero. A product gets a copy, since it has no bounds."""
+        if column in self.products:
+            if (column,) not in self._by_definition:
+                self._by_definition[column,] = self.add(self.names[column], self.bounds[column])
+                self.definitions[self._by_definition[column,]] = Sum(linear={column: 1.0})
+            column = self._by_definition[column,]
+        lower, upper = self.bounds[column]
+        lower, upper = (max(lower, 0.0), upper) if sign > 0 else (lower, min(upper, 0.0))
+        if lower > upper:
+            raise InputError(f"a root, power or log of '{self.names[column]}' has no value")
+        self.bounds[column] = lower, upper
+        return column
+
+    def range_of(self, total: Sum) -> tuple[float, float]:
+        """Return bounds on a sum. Those of a curve are left to the solver."""
+        if total.curves:
+            return -math.inf, math.inf
+        ends = [sorted(value * end for end in self.bounds[k]) for k, value in total.linear.items()]
+        lower, upper = map(math.fsum, zip([total.constant] * 2, *ends, strict=True))
+        return lower, upper
+
+    def value_of(self, total: Sum, known: Mapping[int, float]) -> float:
+        """Return a sum's value, if it follows from those of some columns. Otherwise it is NaN."""
+        at = {column: self._value(column, known) for column in total.columns()}
+        if not all(map(math.isfinite, at.values())):
+            return math.nan
+        curves = sum(v * evaluated(formula, at[k]) for (k, formula), v in total.curves.items())
+        return total.constant + curves + sum(v * at[k] for k, v in total.linear.items())
+
+    def _value(self, column: int, known: Mapping[int, float]) -> float:
+        if column in known or not known:
+            return known.get(column, math.nan)
+        if column in self.products:
+            *operands, is_ratio = self.products[column]
+            first, second = (self._value(operand, known) for operand in operands)
+            if is_ratio:
+                return first / second if second else math.nan
+            return 0.0 if 0 in (first, second) else first * second
+        if column in self.arguments:
+            return self.value_of(Sum(linear=self.arguments[column]), known)
+        is_defined = column in self.definitions
+        return self.value_of(self.definitions[column], known) if is_defined else math.nan
+
     def in_one_column(self, total: Sum, may_add: bool = True) -> Sum:
         """Rewrite a sum's linear part as a multiple of one auxiliary column, new if need be."""
-        if len(total.linear) < 2 or not (may_add or self.arguments):
+        if len(total.linear) < 2 or not (may_add or self.arguments) or total.products:
             return total
         direction = _direction(total.linear)
         if direction not in self._by_direction:
@@ -50,10 +149,19 @@ class Columns:
         factor = total.linear[first] / self.arguments[column][first]
         return Sum(total.constant, {column: factor}, total.curves, total.size)
 
+    def directions(self, total: Sum) -> set[int | tuple]:
+        """Return the columns that a sum would depend on if its linear part were in one."""
+        linear: set[int | tuple] = set(total.linear)
+        if len(linear) > 1 and not any(map(self.is_nested, total.linear)):
+            direction = _direction(total.linear)
+            linear = {self._by_direction.get(direction, direction)}
+        return linear | {column for column, _ in total.curves}
+
     def keep_whole(self, total: Sum) -> None:
         """Make the auxiliary columns of a sum integer, where their values can only be whole."""
         columns = {column for column, _ in total.curves if column in self.arguments}
-        if len(total.linear) > 1 and (whole := self._in_whole_numbers(total.linear)):
+        is_plain = not total.products and not any(map(self.is_nested, total.linear))
+        if is_plain and len(total.linear) > 1 and (whole := self._in_whole_numbers(total.linear)):
             direction = _direction(total.linear)
             if direction not in self._by_direction:
                 self._by_direction[direction] = self._add_argument(whole)
@@ -81,15 +189,27 @@ class Columns:
         return {column: value / divisor for column, value in zip(linear, values, strict=True)}
 
     def _add_argument(self, linear: dict[int, float]) -> int:
-        ends = [sorted(value * end for end in self.bounds[part]) for part, value in linear.items()]
-        lower, upper = map(math.fsum, zip(*ends, strict=True))
-        words = [
-            f"{'-' if value < 0 else '+'} {f'{abs(value):g}*' * (abs(value) != 1)}{self.names[k]}"
-            for k, value in list(linear.items())[:_MOST_SHOWN]
-        ]
-        name = " ".join(words).removeprefix("+ ") + " + ..." * (len(linear) > _MOST_SHOWN)
-        self.arguments[column := self.add(name, (lower, upper))] = dict(linear)
+        total = Sum(linear=dict(linear))
+        self.arguments[column := self.add(self._name(total), self.range_of(total))] = total.linear
         return column
+
+    def _name(self, total: Sum) -> str:
+        curves = list(total.curves.items())[: _MOST_SHOWN + 1]
+        parts = [(as_text(formula, self._as_operand(k)), v) for (k, formula), v in curves]
+        parts += [(self.names[k], v) for k, v in list(total.linear.items())[: _MOST_SHOWN + 1]]
+        if total.constant:
+            parts.append((f"{abs(total.constant):g}", math.copysign(1, total.constant)))
+        words = [
+            f"{'-' if value < 0 else '+'} {f'{abs(value):g}*' * (abs(value) != 1)}{name}"
+            for name, value in parts[:_MOST_SHOWN]
+        ]
+        return " ".join(words).removeprefix("+ ") + " + ..." * (len(parts) > _MOST_SHOWN)
+
+    def _as_operand(self, column: int) -> str:
+        name = self.names[column]
+        if not (self.is_nested(column) or column in self.arguments):
+            return name
+        return f"({name[:_LONGEST_NAME]}{'...' * (len(name) > _LONGEST_NAME)})"
 
 
 def _direction(linear: dict[int, float]) -> tuple[tuple[int, str], ...]:

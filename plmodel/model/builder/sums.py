@@ -7,16 +7,20 @@ template, `#` is a number, `@` a factor, `~` an added multiple of x, and `&` an 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from plmodel._arrays import Array
+from plmodel._arrays import Array, quiet
 from plmodel.curves.definitions import Definitions
 
 # How each slot is written, and the value with which it can be left out.
 _SLOTS = {"#": ("{}", np.nan), "@": ("{}*", 1.0), "~": ("+{}*x", 0.0), "&": ("+{}", 0.0)}
 _SLOT = re.compile("([#@~&])")
+_SLOT_OR_X = re.compile(r"([#@~&]|\bx\b)")
+_LINE = "(@x&)"
+_SQUARE, _TWO_LINES = f"({_LINE}**#)", f"({_LINE}*{_LINE})"
 
 
 class Formula(NamedTuple):
@@ -28,16 +32,17 @@ class Formula(NamedTuple):
 
 @dataclass(slots=True)
 class Sum:
-    """A constant, a coefficient for each column, and one for each curve of a column."""
+    """A constant, a coefficient for each column, for each curve of a column, and for each pair."""
 
     constant: float = 0.0
     linear: dict[int, float] = field(default_factory=dict)
     curves: dict[tuple[int, Formula], float] = field(default_factory=dict)
     size: float = 0.0  # the summed magnitudes of the constant's parts, which set its rounding
+    products: dict[tuple[int, int], float] = field(default_factory=dict)  # until they get columns
 
     @property
     def is_constant(self) -> bool:
-        return not self.linear and not self.curves
+        return not self.linear and not self.curves and not self.products
 
     def add(self, other: "Sum", factor: float) -> "Sum":
         """Add a multiple of another sum to this one, and return this one."""
@@ -47,6 +52,8 @@ class Sum:
             self.linear[column] = self.linear.get(column, 0.0) + factor * value
         for curve, value in other.curves.items():
             self.curves[curve] = self.curves.get(curve, 0.0) + factor * value
+        for pair, value in other.products.items():
+            self.products[pair] = self.products.get(pair, 0.0) + factor * value
         return self
 
     def pruned(self) -> "Sum":
@@ -55,11 +62,20 @@ class Sum:
             self.linear = {column: value for column, value in self.linear.items() if value}
         if not all(self.curves.values()):
             self.curves = {curve: value for curve, value in self.curves.items() if value}
+        if not all(self.products.values()):
+            self.products = {pair: value for pair, value in self.products.items() if value}
         return self
 
     def columns(self) -> set[int]:
         """Return the columns that it depends on."""
-        return {*self.linear, *(column for column, _ in self.curves)}
+        return {*self.linear, *(column for column, _ in self.curves)}.union(*self.products)
+
+    def parts(self) -> dict[int, "Sum"]:
+        """Return what each column adds, in a sum that has no products."""
+        parts = {column: Sum(linear={column: value}) for column, value in self.linear.items()}
+        for curve, value in self.curves.items():
+            parts.setdefault(curve[0], Sum()).curves[curve] = value
+        return parts
 
     def by_column(self) -> dict[int, list[tuple[float, Formula]]]:
         """Return each curved column's curves, with their coefficients."""
@@ -79,7 +95,7 @@ class Sum:
 def added(curves: Sequence[tuple[float, Formula]], slope: float, constant: float = 0.0) -> Formula:
     """Write a weighted sum of curves and a line."""
     if not curves:
-        return Formula("(@x&)", (slope, constant))
+        return Formula(_LINE, (slope, constant))
     template = "+@".join(formula.template for _, formula in curves)
     numbers = [number for value, formula in curves for number in (value, *formula.numbers)]
     return Formula(f"(@{template}~&)", (*numbers, slope, constant))
@@ -91,6 +107,42 @@ def substituted(pattern: str, operands: Sequence[Formula]) -> Formula:
     template = "".join([formulas[c].template if c in formulas else c for c in pattern])
     numbers = tuple([n for c in pattern if c in formulas for n in formulas[c].numbers])
     return Formula(template, numbers)
+
+
+def square(line: Sum) -> Sum:
+    """Return the square of a multiple of one column."""
+    ((column, slope),) = line.linear.items()
+    return Sum(curves={(column, Formula(_SQUARE, (1.0, 0.0, 2.0))): slope**2})
+
+
+def as_two_lines(formula: Formula) -> tuple[float, ...] | None:
+    """Return a, c, b and d, if the formula is written as (a*x + c) * (b*x + d), or as a square."""
+    if formula.template == _SQUARE and formula.numbers[-1] == 2:
+        return formula.numbers[:2] * 2
+    return formula.numbers if formula.template == _TWO_LINES else None
+
+
+def shifted(formula: Formula, origin: float) -> Formula:
+    """Return f(x + origin)."""
+    words, given, numbers = _SLOT_OR_X.split(formula.template), iter(formula.numbers), []
+    for place in range(1, len(words), 2):
+        word = words[place]
+        numbers += ([] if word == "x" else [next(given)]) + [origin] * (word in "x~")
+        words[place] = {"x": "(x&)", "~": "+#*(x&)"}.get(word, word)
+    return Formula("".join(words), tuple(numbers)) if origin else formula
+
+
+@lru_cache(maxsize=1024)
+@quiet
+def evaluated(formula: Formula, x: float) -> float:
+    """Return f(x)."""
+    return float(as_definitions([formula]).compile()(np.array([x]))[0])
+
+
+def as_text(formula: Formula, name: str) -> str:
+    """Write a formula for a message, with a name in place of x."""
+    text = _written(formula.template, np.array([formula.numbers]))[0]
+    return re.sub(r"(?<!\w)\(x\)|\bx\b", lambda _: name, text)
 
 
 def as_definitions(formulas: Sequence[Formula]) -> Definitions:

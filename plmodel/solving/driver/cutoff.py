@@ -11,13 +11,12 @@ it meets them exactly, and the bounds always hold it.
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from plmodel._arrays import Array, quiet
+from plmodel._arrays import Array
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.driver.probing import off_poles, propagated
+from plmodel.solving.form.epigraph import with_objective_row
 from plmodel.solving.form.form import Form, whole_bounds
-from plmodel.solving.form.rows import Rows
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.segments import lp_over_bounds
 from plmodel.solving.tightening.obbt import obbt
@@ -38,7 +37,7 @@ def under_cutoff(
         # An open curve is bounded through its value, which only several rows together may limit.
         wanted = capped.relations.to_auxiliaries(stuck.any(axis=0)) & np.isinf(cut)
         if 0 < wanted.sum() <= _MOST_SIDES_BY_LP:
-            linear = Domain.linear(capped.with_bounds(*cut))
+            linear = Domain.linear(capped.with_bounds(*cut).relaxed())
             cut = whole_bounds(
                 capped.integer, *obbt(linear, lp_over_bounds(linear.form), wanted, clock)
             )
@@ -48,29 +47,11 @@ def under_cutoff(
     return np.clip([np.minimum(cut[0][:size], x), np.maximum(cut[1][:size], x)], *bounds)
 
 
-@quiet
 def _with_cutoff_row(form: Form, x: Array, cutoff: float) -> Form:
-    """Return a form with no objective, whose last row and last columns stand for this one's."""
-    relations, size, values = form.relations, len(x), form.values(x)
-    is_straight = relations.is_cost & ~np.isnan(relations.slope)
-    slope = form.slope.copy()
-    slope[relations.argument[is_straight]] = relations.slope[is_straight]
-    relations = relations.take(np.flatnonzero(~is_straight))
-    costs, count = relations.is_cost, int(relations.is_cost.sum())
-    level = np.where(relations.costs.is_argument, form.level, values - slope * x)
-    column = np.where(costs, size - 1 + np.cumsum(costs), relations.column)
-    matrix = sparse.hstack([form.rows.matrix, sparse.csc_array((form.rows.count, count))])
-    widened, off = form.widened(), form.violation(x)
-    return Form(
-        replace(relations, size=size + count, column=column),
-        np.pad(form.lower, (0, count), constant_values=-np.inf),
-        np.pad(form.upper, (0, count), constant_values=np.inf),
-        np.pad(form.integer, (0, count)),
-        Rows(sparse.vstack([matrix, sparse.csc_array([np.append(slope, np.ones(count))])])),
-        np.append(widened.row_lower - off, -np.inf),
-        np.append(widened.row_upper + off, cutoff - level.sum()),
-        np.zeros(size + count),
-        np.zeros(size + count),
-        form.excluded,
-        np.pad(form.can_be_off, (0, count)),
+    capped, constant, _ = with_objective_row(form.widened())
+    off = form.violation(x)
+    return replace(
+        capped,
+        row_lower=capped.row_lower - np.append(off, 0.0),
+        row_upper=np.append(capped.row_upper[:-1] + off, cutoff - constant),
     )

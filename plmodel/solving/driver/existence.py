@@ -64,4 +64,4 @@ def _without_objective(form: Form) -> Form:
     costs = Relations.of_costs(zeros(size), curved)
     costs = replace(costs, slope=np.where(in_rows.is_argument[costs.argument], 0.0, np.nan))
     relations = costs.joined(replace(in_rows, like_cost=0 * in_rows.like_cost))
-    return replace(form.linear_part(), relations=relations, excluded=form.excluded)
+    return replace(form, relations=relations, slope=np.zeros(size), level=np.zeros(size))

@@ -48,7 +48,9 @@ def find_ranges(
     if sides.any():
         # No cutoff can keep a term from a pole at which its own cost falls without limit.
         sides &= ~form.relations.costs.poles(*implied)[1]
-    if sides.any():
+    if sides.any() and len(form.products):
+        refuse_open(sides & np.isinf(implied))
+    elif sides.any():
         implied, sides = closed_by_objective(form, implied, sides, least_cutoff, clock, points)
         refuse_open(sides & np.isinf(implied))
         if is_open(form, *implied).any():  # only because a pole stood in the way of the proof
@@ -90,10 +92,12 @@ def _closed_by_rows(form: Form, clock: Clock) -> Bounds:
     lower, upper = _along_chains(form, (form.lower, form.upper), clock)
     if (lower > upper).any():
         raise Infeasible
-    sides = is_open(form, lower, upper) & (np.diff(form.rows.matrix.indptr) > 0)
+    relaxed = form.with_bounds(lower, upper).relaxed()
+    sides = is_open(form, lower, upper) | (form.is_factor & np.isinf([lower, upper]))
+    sides &= np.diff(relaxed.rows.matrix.indptr) > 0
     if not 0 < sides.sum() <= _MOST_SIDES_BY_LP:
         return lower, upper
-    linear = Domain.linear(form.with_bounds(lower, upper))
+    linear = Domain.linear(relaxed)
     by_lps = obbt(linear, lp_over_bounds(linear.form), sides, clock)
     bounds = whole_bounds(form.integer, *np.clip(by_lps, form.lower, form.upper))
     if form.has_curved_rows or is_open(form, *bounds).any():

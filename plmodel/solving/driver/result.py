@@ -141,7 +141,8 @@ class Result:
         binding = slack <= BINDING * size
         prices = np.full(len(slack), np.nan)
         if self._slopes is not None:
-            prices = self._slopes.for_one_more_unit() * (1 if self.sense == "minimize" else -1)
+            prices = self._slopes.for_one_more_unit()[: len(slack)]
+            prices = prices * (1 if self.sense == "minimize" else -1)
         # Prices are found with the integer terms fixed, so a row of only those has none.
         is_free, curves = ~problem.integer & (problem.lower < problem.upper), problem._row_curves
         movable = (

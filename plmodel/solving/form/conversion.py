@@ -15,10 +15,12 @@ from plmodel._tolerances import ROUNDING
 from plmodel.curves.function import Function, Negated
 from plmodel.curves.kinds.semicontinuous import Semicontinuous
 from plmodel.curves.kinds.stack import stack
+from plmodel.model.nesting import Nesting
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.domains import within_domains
-from plmodel.solving.form.form import BLOCK, Form, whole_bounds
+from plmodel.solving.form.form import BLOCK, Form, Level, whole_bounds
 from plmodel.solving.form.jumps import excluded_when_off
+from plmodel.solving.form.relations.products import CORNERS
 from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.form.rows import Rows
 
@@ -48,12 +50,36 @@ def standard_form(problem: Problem) -> Form:
         excluded_when_off(can_be_off & can_be_on & (lower < upper), *on, problem.integer),
         can_be_off,
     )
-    return form if problem._row_curves is None else _with_row_curves(form, cost, problem)
+    form = form if problem._row_curves is None else _with_row_curves(form, cost, problem)
+    return form if problem._nesting is None else _with_nesting(form, problem._nesting)
 
 
 def as_columns(form: Form, x: Array) -> Array:
     """Return a point of the problem as one of the form."""
-    return form.relations.completed(np.append(x, np.zeros(len(form.lower) - len(x))))
+    return form.completed(np.append(x, np.zeros(len(form.lower) - len(x))))
+
+
+def _with_nesting(form: Form, nesting: Nesting) -> Form:
+    """Add the products with their empty rows, and the way to compute the nested terms."""
+    products, (count, size), levels = nesting.products, form.rows.matrix.shape, []
+    by_row = form.rows.matrix.tocsr()
+    for depth in range(1, nesting.depth.max() + 1):
+        is_here = nesting.depth[nesting.argument] == depth
+        argument, row = nesting.argument[is_here], nesting.row[is_here]
+        sums = by_row[row] + sparse.eye_array(size, format="csr")[argument]
+        sums.eliminate_zeros()
+        here = products[nesting.depth[products.computed] == depth]
+        levels.append(Level(here, argument, sums, -form.row_lower[row]))
+    more = CORNERS * len(products)
+    return replace(
+        form,
+        rows=Rows(sparse.vstack([by_row, sparse.csr_array((more, size))])),
+        row_lower=np.pad(form.row_lower, (0, more)),
+        row_upper=np.pad(form.row_upper, (0, more)),
+        products=products,
+        first_product_row=count,
+        levels=tuple(levels),
+    )
 
 
 def _straightened(function: Function, lower: Array, upper: Array) -> tuple[Array, Array, Array]:

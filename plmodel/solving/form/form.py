@@ -2,20 +2,26 @@
 
     minimize    sum of the costs in `relations`  +  slope @ x  +  sum of `level`
     subject to  row_lower <= rows @ x <= row_upper
-                the `relations` of the curves in rows
+                the `relations` of the curves in rows, and the `products`
                 lower <= x <= upper, x whole where `integer`, x in no `excluded` interval
 
-The problem's terms are the first columns, and the auxiliary columns follow them.
+The problem's terms are the first columns, and the auxiliary columns follow them. The
+problem's rows are the first rows. Each product has four more, which are empty as it is stated: a
+relaxation puts McCormick's rows there, and a linearization the tangent plane.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._tolerances import BESIDE_A_JUMP, FEASIBILITY, OPEN_SIDE, WHOLE
 from plmodel.curves.shape.cells import Cells
+from plmodel.model.nesting import Products
+from plmodel.solving.form.relations.products import LinearRows, envelopes
 from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.form.row_tolerance import clear_of_jumps, row_tolerance
 from plmodel.solving.form.rows import Rows
@@ -23,6 +29,15 @@ from plmodel.solving.form.rows import Rows
 BLOCK = 1 << 15  # terms at a time, so that work arrays stay in the cache
 
 Bounds = tuple[Array, Array]
+
+
+class Level(NamedTuple):
+    """The terms of one depth of nesting: products, and each argument as `matrix @ x + constant`."""
+
+    products: Products
+    argument: Array
+    matrix: Any
+    constant: Array
 
 
 @dataclass(frozen=True)
@@ -41,6 +56,9 @@ class Form:
     excluded: Cells
     can_be_off: Array
     is_widened: bool = False  # the limits have been given half of their rows' tolerance
+    products: Products = field(default_factory=Products.none)
+    first_product_row: int = 0
+    levels: tuple[Level, ...] = ()  # none in a relaxation, whose points need not be consistent
 
     @property
     def curved(self) -> Array:
@@ -53,7 +71,26 @@ class Form:
 
     @property
     def has_curved_rows(self) -> bool:
-        return len(self.relations.in_rows) > 0
+        """Whether anything but the objective's own curves is nonlinear."""
+        return len(self.relations.in_rows) > 0 or len(self.products) > 0
+
+    @cached_property
+    def is_factor(self) -> Array:
+        factors = np.append(self.products.left, self.products.right)
+        return np.bincount(factors, minlength=len(self.lower)) > 0
+
+    @cached_property
+    def is_in_a_product(self) -> Array:
+        """Mark the factors, and the columns that stand for their products."""
+        return self.is_factor | (np.bincount(self.products.product, minlength=len(self.lower)) > 0)
+
+    @cached_property
+    def is_computed(self) -> Array:
+        """Mark the columns that `completed` sets."""
+        marks = self.is_auxiliary.copy()
+        for level in self.levels:
+            marks[level.products.computed] = marks[level.argument] = True
+        return marks
 
     @property
     def is_plain(self) -> bool:
@@ -121,9 +158,24 @@ class Form:
             np.minimum(self.upper, least(lo[~is_past], term[~is_past], size)),
         )
 
+    @quiet
+    def completed(self, x: Array) -> Array:
+        """Compute all other columns from the user's variables, as the user's formulas would.
+
+        An argument stays where its curves are defined. If that moves it, its row shows by how much.
+        """
+        x = self.relations.completed(x.copy() if self.levels else x)
+        for products, argument, matrix, constant in self.levels:
+            x[products.computed] = products.values(x)
+            x[argument] = matrix @ x + constant
+            x[argument] = np.clip(x, *self.subdomain_at(x))[argument]
+            if self.relations.is_curved_in_rows[np.append(products.computed, argument)].any():
+                x = self.relations.completed(x)
+        return x
+
     def is_feasible(self, x: Array) -> bool:
         """Check a point against the bounds, the true rows and wholeness, in the user's units."""
-        x = self.relations.completed(x)
+        x = self.completed(x)
         lower, upper = self.subdomain_at(x)
         within = np.all((x >= lower) & (x <= upper) & np.isfinite(x))
         whole = np.all(x[self.integer] == np.round(x[self.integer]))
@@ -132,11 +184,33 @@ class Form:
     def snapped(self, x: Array) -> Array:
         """Remove what a solver's tolerances add to bounds and whole numbers."""
         x = np.clip(np.where(self.integer, np.round(x), x), *self.subdomain_at(x)) + 0.0
-        return self.relations.completed(x)
+        return self.completed(x)
 
     def with_bounds(self, lower: Array, upper: Array) -> "Form":
         """Return the same problem with other bounds."""
         return replace(self, lower=lower, upper=upper)
+
+    def with_product_rows(self, new: LinearRows) -> "Form":
+        """Return the form with these in the rows that are kept for the products."""
+        rows, first = self.rows, self.first_product_row
+        span = slice(first, first + len(new.lower))
+        kept = (rows.row < span.start) | (rows.row >= span.stop)
+        row = np.append(rows.row[kept], first + np.indices(new.column.shape)[1])
+        entries = (
+            np.append(rows.value[kept], new.value),
+            (row, np.append(rows.term[kept], new.column)),
+        )
+        matrix = sparse.csc_array(entries, rows.matrix.shape)
+        matrix.eliminate_zeros()
+        lower, upper = self.row_lower.copy(), self.row_upper.copy()
+        lower[span], upper[span] = new.lower, new.upper
+        return replace(self, rows=Rows(matrix), row_lower=lower, row_upper=upper, levels=())
+
+    def relaxed(self) -> "Form":
+        """Return the form in which McCormick's rows, for these bounds, stand for the products."""
+        if not len(self.products):
+            return replace(self, levels=()) if self.levels else self
+        return self.with_product_rows(envelopes(self.products, np.array([self.lower, self.upper])))
 
     def widened(self) -> "Form":
         """Move each limit out by more than typing it to ten digits can have moved it in."""
@@ -147,7 +221,8 @@ class Form:
     def linear_part(self) -> "Form":
         """Return the relaxation that has only the rows, the bounds and wholeness, and no cost."""
         zero, relations = np.zeros(len(self.lower)), Relations.none(len(self.lower))
-        return replace(self, relations=relations, slope=zero, level=zero, excluded=Cells.none())
+        plain = replace(self, excluded=Cells.none(), products=Products.none(), levels=())
+        return replace(plain, relations=relations, slope=zero, level=zero)
 
 
 def whole_bounds(integer: Array, lower: Array, upper: Array) -> Bounds:

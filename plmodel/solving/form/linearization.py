@@ -1,7 +1,7 @@
 """The problem near a point, with linear rows, as sequential linear programming needs it.
 
-Each curve in a row is replaced by its tangent at the point, and each column keeps to the subdomain
-that it is in. Given prices y, the curvature that the rows lose is added to the objective:
+Each curve in a row, and each product, is replaced by its tangent at the point, and each column
+keeps to its subdomain. Given prices y, the curvature that the rows lose is added to the objective:
 y times (curve - tangent), as in the Hessian of the Lagrangian. The result is an approximation, not
 a relaxation, so it serves only to find points and prices.
 """
@@ -14,7 +14,9 @@ from scipy import sparse
 
 from plmodel._arrays import Array, quiet
 from plmodel.curves.shape.cells import Cells
+from plmodel.model.nesting import Products
 from plmodel.solving.form.form import Form
+from plmodel.solving.form.relations.products import tangent_planes
 from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.form.rows import Rows
 
@@ -41,7 +43,10 @@ def linearized(form: Form, x: Array, prices: Array | None = None) -> Form:
         return form
     relations, curves = form.relations, form.relations.definitions
     lower, upper = form.subdomain_at(x)
-    form = replace(form, lower=lower, upper=upper, excluded=Cells.none())
+    form = replace(form, lower=lower, upper=upper, excluded=Cells.none(), levels=())
+    if len(form.products):
+        planes = tangent_planes(form.products, x)
+        form = replace(form.with_product_rows(planes), products=Products.none())
     if not len(curves):
         return form
     slopes, costs = curves.side * _finite_slopes(form, x), relations.costs

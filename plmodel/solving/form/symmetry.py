@@ -19,7 +19,7 @@ def symmetry_classes(form: Form) -> Array:
     length, alone = np.diff(rows.matrix.indptr), -1 - np.arange(size)
     curve = alone.copy()
     curve[costs.argument] = costs.function.labels()
-    curve = np.where(form.relations.is_curved_in_rows, alone, curve)
+    curve = np.where(form.relations.is_curved_in_rows | form.is_in_a_product, alone, curve)
     label = labels_of_rows([curve, form.lower, form.upper, form.integer, digest, length])
     entry = np.arange(len(rows.term))
     leader = np.unique(label, return_index=True)[1][label]

@@ -14,7 +14,7 @@ def even_splits(form: Form, lower: Array, upper: Array) -> list[Array]:
     """Return the feasible points, if any, with every term the same share of the way up."""
     centre = np.clip(0.0, lower, upper)
     ends = (np.where(np.isfinite(end), end, centre) for end in (lower, upper))
-    return _feasible_ends(form, *map(form.relations.completed, ends))
+    return _feasible_ends(form, *map(form.completed, ends))
 
 
 def scaled_back(form: Form, x: Array) -> list[Array]:

@@ -22,6 +22,7 @@ MOST_STEPS = 30
 _BREAKPOINTS = 3.0 ** np.arange(-4, 1)[:, None]  # on each side, as shares of the radius
 _LEAST_STEP = 1e-3 * _BREAKPOINTS[0]  # over a shorter step the difference is mostly rounding
 _STEPS_ALONG_CURVES = 12  # they converge quadratically, or go round in circles
+_BACK = 0.4  # of such a step: how far the next may go
 _UNIT_IN_RADII = 10  # a term's unit in the LP
 
 
@@ -51,9 +52,13 @@ def _along_curved_rows(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
 ) -> tuple[Array, Array | None]:
     """Take every step, whether or not it gains: each mends the rows that the last one broke."""
-    prices, largest = None, radius
+    prices, largest, last = None, radius, 0 * x
     for _ in range(_STEPS_ALONG_CURVES):
-        step = local_step(linearized(form, x, prices), runs, x, radius, width, clock)
+        local = linearized(form, x, prices)
+        if len(form.products):  # a tangent plane holds only near its point
+            reach = np.where(form.is_factor & ~form.is_computed, radius, np.inf)
+            local = local.with_bounds(np.maximum(local.lower, x - reach), np.minimum(local.upper, x + reach))
+        step = local_step(local, runs, x, radius, width, clock)
         if step.ending == "infeasible" and (radius < 2 * largest).any():
             radius = 4 * largest  # the rows may be further off than the last steps suggest
             continue
@@ -62,8 +67,10 @@ def _along_curved_rows(
         if not np.isfinite(moved := form.snapped(step.x)).all():
             break
         change = abs(form.values(moved).sum() - form.values(x).sum())
-        radius = np.clip(2 * np.abs(moved - x), radius / 4, 4 * largest)
-        x, prices = moved, step.prices
+        # A factor has no curvature to stop it, so one that turns back has stepped over the optimum.
+        growth = np.where(form.is_factor & ((moved - x) * last < 0), _BACK, 2)
+        radius = np.clip(growth * np.abs(moved - x), radius / 4, 4 * largest)
+        x, prices, last = moved, step.prices, moved - x
         if not change + np.abs(prices) @ form.excess(x) > enough:
             break
     return x, prices

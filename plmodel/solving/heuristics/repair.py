@@ -85,7 +85,7 @@ def can_be_exact(form: Form, x: Array, width: Array, clock: Clock) -> bool:
 def by_substitution(form: Form, x: Array, width: Array) -> Array | None:
     """Return a feasible point, if computing some terms from their rows gives one."""
     point = substituted(form, x, width)
-    return point if point is not None and form.is_feasible(point) else None
+    return form.completed(point) if point is not None and form.is_feasible(point) else None
 
 
 def _onto_ends(form: Form, x: Array, distance: Array) -> Array:

@@ -27,7 +27,8 @@ _LONGEST_ROW = 20  # terms that are looked at; a longer row is for an LP to mend
 @quiet
 def substituted(form: Form, x: Array, width: Array) -> Array | None:
     """Return a point to be checked, or None if some row has no term left to compute."""
-    may_move = ~form.integer & ~form.is_auxiliary & ~form.relations.is_curved_in_rows
+    may_move = ~form.integer & ~form.is_computed & ~form.relations.is_curved_in_rows
+    may_move &= ~form.is_in_a_product
     point = _by_least_harm(form, x.copy(), width, may_move.copy())
     return _in_triangular_order(form, x.copy(), may_move) if point is None else point
 

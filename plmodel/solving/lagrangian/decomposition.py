@@ -85,7 +85,7 @@ def decomposition_pays(form: Form) -> bool:
     is_enough = terms >= _TERMS_PER_ROW * rows
     has_curved_rows = is_enough and len(form.relations.definitions) >= _FEWEST_IN_ROWS
     is_large = has_curved_rows or Route.PRICES.is_taken(terms * is_enough)
-    return is_large and rows <= _MOST_ROWS and has_one_curve_each(form)
+    return is_large and rows <= _MOST_ROWS and not len(form.products) and has_one_curve_each(form)
 
 
 class Decomposition:

@@ -34,7 +34,8 @@ _MOST_WITHOUT_PRESOLVE = 2000  # terms; presolve merges like columns, which the 
 
 def refuse_rays(form: Form, lower: Array, upper: Array, clock: Clock) -> None:
     """Raise `Unbounded` for a direction that nothing limits, along which the objective falls."""
-    open_below, open_above = ~form.curved & ~form.is_auxiliary & np.isinf([lower, upper])
+    is_linear = ~form.curved & ~form.is_auxiliary & ~form.is_in_a_product
+    open_below, open_above = is_linear & np.isinf([lower, upper])
     if not ((open_below & (form.slope > 0)) | (open_above & (form.slope < 0))).any():
         return
     width = widths(form, lower, upper)

@@ -5,6 +5,8 @@ Lagrangian is bounded from below by enclosures of its curves, or of their slopes
 the column's minimum by more than the gap, no better point lies out there.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from plmodel._arrays import Array, quiet
@@ -23,7 +25,8 @@ _HALVINGS = 50  # of the range, which leaves about its last digit
 
 def analysed(form: Form, bounds: Bounds, clock: Clock, analysis: Analysis | None = None) -> Domain:
     """Return the first domain of a form that has its jumps, within finite bounds."""
-    return (analysis or Analysis()).domain(form, *_off_infinite_ends(form, *bounds), clock)
+    domain = (analysis or Analysis()).domain(form, *_off_infinite_ends(form, *bounds), clock)
+    return replace(domain, form=domain.form.relaxed())
 
 
 def wild_ends(form: Form, bounds: Bounds | Array, for_knots: bool = False) -> Array:

@@ -6,12 +6,14 @@ f is above the upper bound of y. Each step keeps every feasible point, and leave
 The steps are repeated while they gain. Bounds that cross show that there is no feasible point.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
-from plmodel._tolerances import FEASIBILITY, RESIDUE, ROUNDING, WHOLE
+from plmodel._tolerances import FEASIBILITY, ROUNDING, WHOLE
 from plmodel.solving.form.form import Bounds, Form, whole_bounds
-from plmodel.solving.form.relations.underestimators import not_positive
+from plmodel.solving.form.relations.products import implied_bounds
 from plmodel.solving.form.row_tolerance import is_beside_jump
 from plmodel.solving.relaxation.domain import Domain
 
@@ -69,12 +71,21 @@ def propagate(form: Form, start: Bounds | None = None, every_end: bool = False) 
         if (bounds[0] > bounds[1]).any():
             break
         before = np.isinf(bounds).sum()
-        bounds = np.array(propagate_rows(form, *relations.implied_bounds(bounds)))
-        bounds = relations.implied_bounds(bounds, of_arguments=True, every_end=every_end)
-        bounds = np.array(propagate_rows(form, *whole_bounds(form.integer, *bounds)))
+        if len(relations.in_rows):
+            bounds = np.array(propagate_rows(form, *relations.implied_bounds(bounds)))
+            bounds = relations.implied_bounds(bounds, of_arguments=True, every_end=every_end)
+        bounds = np.array(propagate_rows(form, *through_products(form, *bounds)))
         if np.isinf(bounds).sum() == before:
             break
     return bounds[0], bounds[1]
+
+
+def through_products(form: Form, lower: Array, upper: Array) -> Bounds:
+    """Tighten bounds by the products, unless they have crossed already, and keep integers whole."""
+    if len(form.products) and (lower <= upper).all():
+        lower, upper = implied_bounds(form.products, np.array([lower, upper]))
+        lower, upper = _met_if_barely_crossed(form, lower, upper)
+    return whole_bounds(form.integer, lower, upper)
 
 
 def narrowed(domain: Domain, lower: Array, upper: Array) -> Domain:
@@ -84,7 +95,10 @@ def narrowed(domain: Domain, lower: Array, upper: Array) -> Domain:
     lower, upper = np.maximum(lower, form.lower), np.minimum(upper, form.upper)
     if (lower <= upper).all():
         lower, upper = propagate_rows(form, lower, upper, _ROUNDS_ON_A_DOMAIN)
-    return domain.with_bounds(lower, upper)
+    if not len(form.products):
+        return domain.with_bounds(lower, upper)
+    domain = domain.with_bounds(*through_products(form, lower, upper))
+    return domain if domain.is_empty else replace(domain, form=domain.form.relaxed())
 
 
 def through_curves(domain: Domain) -> Domain:
@@ -92,19 +106,12 @@ def through_curves(domain: Domain) -> Domain:
     form, relations = domain.form, domain.form.relations
     if not form.has_curved_rows or domain.is_empty:
         return domain
-    under, cells, size = domain.under, domain.cells, len(form.lower)
-    lowest = least(under.y.min(axis=0), under.curve, len(relations))
-    lowest -= ROUNDING * np.abs(lowest)
-    highest = greatest(under.y.max(axis=0) + under.error, under.curve, len(relations))
-    highest += FEASIBILITY * np.abs(highest)
-    ends = np.where(relations.side > 0, [lowest, highest], [-highest, -lowest])
-    column, in_rows = relations.column, ~relations.is_cost
-    lower = np.maximum(form.lower, greatest(ends[0, in_rows], column[in_rows], size))
-    upper = np.minimum(form.upper, least(ends[1, in_rows], column[in_rows], size))
+    if not len(relations.in_rows):
+        return narrowed(domain, form.lower, form.upper)
+    under, cells = domain.under, domain.cells
+    lower, upper = relations.columns_within(under, form.lower, form.upper)
     lower, upper = propagate_rows(form, lower, upper, _ROUNDS_ON_A_DOMAIN)
-    most = np.where(in_rows, np.where(relations.side > 0, upper[column], -lower[column]), np.inf)
-    most += RESIDUE * np.maximum(np.abs(most), highest - lowest)
-    lo, hi = not_positive(under.x, under.y - most[under.curve])
+    lo, hi = relations.arguments_within(under, lower, upper)
     lo, hi = greatest(lo, under.cell, len(cells)), least(hi, under.cell, len(cells))
     return narrowed(domain.with_cell_ends(lo, hi), lower, upper)
 

@@ -22,12 +22,17 @@ from functools import cached_property
 import numpy as np
 
 from plmodel._arrays import Array, greatest, is_first, least, quiet
+from plmodel._tolerances import RESIDUE
 from plmodel.curves.function import Function
 from plmodel.curves.kinds.formula import zeros
 from plmodel.curves.kinds.stack import stack
 from plmodel.curves.shape.cells import Cells
 from plmodel.solving.form.relations.implied_bounds import argument_end, end_values, value_range
-from plmodel.solving.form.relations.underestimators import Underestimators, underestimate
+from plmodel.solving.form.relations.underestimators import (
+    Underestimators,
+    not_positive,
+    underestimate,
+)
 from plmodel.solving.form.relations.weighted_sum import WeightedSum
 
 OBJECTIVE = -1  # in place of a column
@@ -190,6 +195,27 @@ class Relations:
         """Return how far each entry's underestimator is below its f at a point."""
         at = x[self.argument]
         return self.values(x) - under.at(cells.find(self.argument, at), at)
+
+    def columns_within(
+        self, under: Underestimators, lower: Array, upper: Array
+    ) -> tuple[Array, Array]:
+        """Tighten the auxiliary columns' bounds to the values that the underestimators allow."""
+        lowest, highest = under.value_range
+        ends = np.where(self.side > 0, [lowest, highest], [-highest, -lowest])[:, ~self.is_cost]
+        column = self.column[~self.is_cost]
+        return (
+            np.maximum(lower, greatest(ends[0], column, self.size)),
+            np.minimum(upper, least(ends[1], column, self.size)),
+        )
+
+    def arguments_within(
+        self, under: Underestimators, lower: Array, upper: Array
+    ) -> tuple[Array, Array]:
+        """Return the part of each item's cell in which its column's bounds can be met."""
+        most = np.where(self.side > 0, upper[self.column], -lower[self.column])
+        most[self.is_cost] = np.inf
+        most += RESIDUE * np.maximum(np.abs(most), under.value_range[1] - under.value_range[0])
+        return not_positive(under.x, under.y - most[under.curve])
 
     @quiet
     def poles(self, lower: Array, upper: Array) -> tuple[Array, Array]:

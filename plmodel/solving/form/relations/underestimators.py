@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from plmodel._arrays import Array, is_first, items_of, quiet
-from plmodel._tolerances import INDISTINCT, ROUNDING
+from plmodel._tolerances import FEASIBILITY, INDISTINCT, ROUNDING
 from plmodel.curves.function import Function
 from plmodel.curves.shape.cells import CONCAVE, CONVEX, STRAIGHT, Cells
 from plmodel.curves.shape.sandwich import Sandwich, sandwich
@@ -63,6 +63,14 @@ class Underestimators:
             return self.sign
         has_sign = [self.total(self.sign == sign) > 0 for sign in (CONCAVE, CONVEX)]
         return np.select(has_sign, [CONCAVE, CONVEX], STRAIGHT)
+
+    @cached_property
+    def value_range(self) -> tuple[Array, Array]:
+        """By curve: the least and the greatest value that it can have on its cells."""
+        starts = np.flatnonzero(is_first(self.curve))
+        lowest = np.minimum.reduceat(self.y.min(axis=0), starts)
+        highest = np.maximum.reduceat(self.y.max(axis=0) + self.error, starts)
+        return lowest - ROUNDING * np.abs(lowest), highest + FEASIBILITY * np.abs(highest)
 
     @quiet
     def at(self, cell: Array, x: Array) -> Array:

@@ -1,0 +1,69 @@
+"""Products and ratios of sums.
+
+A product of linear sums is multiplied out, so that its parts are shared with other rows, and a
+quadratic can be seen whole. Any other factor becomes one column.
+
+A product with a binary z needs no relaxation. If x is at x0 whenever z is 0, then z*f(x) is
+f(x) - (1 - z)*f(x0), and the solver takes the perspective of that curve. Where the model does not
+hold x so, the new variable x0 + z*(x - x0) does.
+"""
+
+import math
+from collections.abc import Mapping
+
+from plmodel.model.builder.columns import Columns
+from plmodel.model.builder.sums import Sum, shifted, square
+
+_MOST_EXPANDED = 12  # products that two sums are multiplied out into; each is relaxed on its own
+_MOST_CANCELLED = 100  # a sum whose parts are so many times larger would lose digits by it
+
+
+def product(columns: Columns, left: Sum, right: Sum) -> Sum:
+    """Multiply two sums that have no products left in them."""
+    counts = len(left.linear), len(right.linear)
+    is_small = min(counts) <= 1 or math.prod(counts) <= _MOST_EXPANDED
+    left, right = (_as_factor(columns, total, is_small) for total in (left, right))
+    result = Sum().add(left, right.constant).add(Sum(linear=right.linear), left.constant)
+    for first, a in left.linear.items():
+        for second, b in right.linear.items():
+            pair = Sum(products={(min(first, second), max(first, second)): 1.0})
+            result.add(square(Sum(linear={first: 1.0})) if first == second else pair, a * b)
+    return result.pruned()
+
+
+def _as_factor(columns: Columns, total: Sum, may_expand: bool) -> Sum:
+    if total.curves or not may_expand:
+        return columns.defined(total)
+    parts = sum(abs(v) * max(map(abs, columns.bounds[k])) for k, v in total.linear.items())
+    cancels = parts > _MOST_CANCELLED * max(map(abs, columns.range_of(total)))
+    return columns.defined(total) if cancels else total
+
+
+def ratio(columns: Columns, top: Sum, bottom: Sum) -> Sum:
+    """Divide two sums that have no products left in them."""
+    ((first, a),), ((second, b),) = (columns.defined(t).linear.items() for t in (top, bottom))
+    if first == second:
+        return Sum(a / b, size=abs(a / b))
+    return Sum(linear={columns.product(first, second, is_ratio=True): a / b})
+
+
+def switched(columns: Columns, binary: int, on: int, total: Sum, held: Mapping[int, float]) -> Sum:
+    """Return a sum where the binary is `on`, and else zero. Then some columns are `held`."""
+    is_on, is_off = (Sum(1.0 - v, {binary: 2.0 * v - 1}, size=1.0 - v) for v in (on, 1 - on))
+    result = Sum().add(is_on, total.constant)
+    for column, part in total.parts().items():
+        level = columns.value_of(part, held)
+        if math.isfinite(level):
+            result.add(part, 1.0).add(is_off, -level)
+            continue
+        origin = min(max(0.0, columns.bounds[column][0]), columns.bounds[column][1])
+        if part.curves and not columns.is_nested(column):
+            level = columns.value_of(part, {column: origin})
+        if not math.isfinite(level):
+            result.add(product(columns, is_on, part), 1.0)
+            continue
+        offset = columns.define(Sum(-origin, {column: 1.0}, size=abs(origin)))
+        moved = columns.product(columns.define(is_on, is_integer=True), offset)
+        result.add(Sum(curves={(moved, shifted(part.formula(), origin)): 1.0}), 1.0)
+        result.add(is_off, -level)
+    return result.pruned()
