@@ -1,9 +1,10 @@
 """The public curve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from plmodel._arrays import Array, as_floats, as_vector
@@ -36,11 +37,13 @@ class Curve:
     """
 
     _keys: Keys | None = None  # those of the parameters, if they came with any
+    _index: pd.Index | None = None  # the same, with a Series's name and type
 
     def __init__(self, definition: str | Callable[[Any], Any], /, **parameters: ArrayLike) -> None:
         if isinstance(definition, str):
-            parameters, self._keys = in_one_order(parameters)
-            values = _checked_parameters(definition, parameters)
+            ordered, self._keys = in_one_order(parameters)
+            self._index = index_of(self._keys, parameters.values())
+            values = _checked_parameters(definition, ordered)
         elif not callable(definition):
             raise InputError(f"a curve is a formula or a callable, not {type(definition).__name__}")
         elif parameters:
@@ -145,6 +148,12 @@ def _checked_parameters(formula: str, parameters: dict[str, ArrayLike]) -> dict[
         listed = ", ".join(f"'{name}' has shape {shape}" for name, shape in shapes.items())
         raise InputError(f"parameters must be numbers or lists of one length, but {listed}")
     return values
+
+
+def index_of(keys: Keys | None, given: Iterable[Any]) -> pd.Index | None:
+    """Return the index of the Series that the keys came from, if they came from one."""
+    indexes = (values.index for values in given if isinstance(values, pd.Series))
+    return next((index for index in indexes if keys and index.tolist() == keys.labels), None)
 
 
 def as_curve(curve: Curve | str | Callable[[Any], Any]) -> Curve:

@@ -13,7 +13,7 @@ from plmodel._arrays import Array, as_vector, blocks
 from plmodel._errors import InputError, check_choice, numbered_if, refuse, renumbered
 from plmodel._keys import in_one_order
 from plmodel._parallel import in_order
-from plmodel.curves.curve import Curve, on_ranges
+from plmodel.curves.curve import Curve, index_of, on_ranges
 from plmodel.curves.function import Function
 from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.jumps import subdomains
@@ -95,8 +95,8 @@ def approximate(
     if (knots is None) == (tolerance is None):
         raise InputError("give either a number of knots or a tolerance")
     given = {"lower": lower, "upper": upper, "knots": knots, "tolerance": tolerance}
-    given, keys = in_one_order(given, getattr(curve, "_keys", None))
-    lower, upper, knots, tolerance = given.values()
+    ordered, keys = in_one_order(given, getattr(curve, "_keys", None))
+    lower, upper, knots, tolerance = ordered.values()
     function, lo, hi, is_batch = on_ranges(curve, lower, upper)
     with numbered_if(is_batch):
         # Each subdomain between jumps is approximated as a separate curve.
@@ -117,7 +117,11 @@ def approximate(
     x, y, after_jump = joined_rows(parts.term, x, y)
     diagnostics = pd.DataFrame(reports) if reports else None
     result = Piecewise(function, x, y, is_batch, diagnostics, after_jump)
-    result._keys = keys
+    result._keys, result._index = keys, getattr(curve, "_index", None)
+    if result._index is None:
+        result._index = index_of(keys, given.values())
+    if reports:
+        result._diagnosed = parts.term
     return result
 
 
