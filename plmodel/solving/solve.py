@@ -31,6 +31,7 @@ def solve(
     problem: Problem,
     *,
     gap: float | None = None,
+    abs_gap: float = 0.0,
     knots: ArrayLike | Mapping[str, int] | None = None,
     method: str = "optimized",
     measure: str = "area",
@@ -50,6 +51,8 @@ def solve(
     problem : Problem
     gap : float, default 1e-4
         Refine until the bound is this close to the objective, as a share of the objective.
+    abs_gap : float, default 0
+        Stop also once they are this close, in the objective's units.
     knots : int, array_like, mapping or pandas.DataFrame, optional
         Instead of refining, solve the model with this many interior knots: one number, one for
         each term, or one for each nonlinear term by name. A table such as `Result.knots` gives
@@ -98,7 +101,9 @@ def solve(
     """
     check_problem(problem)
     problem = with_goals(problem, target, min_return)
-    if gap is not None and knots is not None:
+    if not (isinstance(abs_gap, Real) and 0 <= abs_gap < float("inf")):
+        raise InputError(f"abs_gap must be a finite number, 0 or more, not {abs_gap!r}")
+    if (gap is not None or abs_gap) and knots is not None:
         raise InputError("give a gap or a number of knots, not both")
     if knots is None:
         check_alone(method, measure, scenarios)
@@ -111,7 +116,7 @@ def solve(
     job = partial(Job, problem, clock, checked_gap(gap), formulation, solver, callback, start=point)
     stages = to_the_gap if given is None else partial(with_fixed_knots, knots=given)
     with clock.catching_interrupt():
-        return kept_to_time(problem, clock, lambda: run(job(), stages))
+        return kept_to_time(problem, clock, lambda: run(job(abs_gap=abs_gap), stages))
 
 
 def _checked_start(problem: Problem, start: Any) -> Array:

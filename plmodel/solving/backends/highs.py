@@ -13,6 +13,7 @@ from plmodel._arrays import Array
 from plmodel._tolerances import DROPPED_ENTRY, INFINITE_COST, LEAST_ENTRY
 from plmodel.solving.backends import own_process
 from plmodel.solving.backends.clock import Clock
+from plmodel.solving.backends.threads import thread_option
 from plmodel.solving.form.routes import Route
 
 Ending = Literal["optimal", "infeasible", "unbounded", "limit", "failed"]
@@ -49,7 +50,7 @@ def safe_options(is_mixed: bool) -> dict[str, Any]:
     # Its presolve proves false bounds where a coefficient or a row's slack is near its tolerance.
     # Its simplex method uses one thread, so an LP need start no others.
     if is_mixed:  # a smaller coefficient can crash its search, or make it report no point
-        return {"presolve": "off", "small_matrix_value": LEAST_ENTRY}
+        return {"presolve": "off", "small_matrix_value": LEAST_ENTRY, **thread_option()}
     return {"threads": 1, "small_matrix_value": DROPPED_ENTRY}
 
 

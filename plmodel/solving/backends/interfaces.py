@@ -10,6 +10,7 @@ import numpy as np
 from plmodel._tolerances import LP_TOLERANCE, MIP_TOLERANCE
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.model import Milp
+from plmodel.solving.backends.threads import thread_option
 
 _FOR_EVER = 1e6  # seconds; some solvers keep their limit in milliseconds, in 32 bits
 _LEAST_TIME = 1e-3  # seconds; some take a limit of 0 for none
@@ -63,6 +64,7 @@ def _cplex(limits: Limits) -> dict[str, Any]:
         "mip_tolerances_absmipgap": limits.gap,
         "mip_tolerances_integrality": MIP_TOLERANCE,
         "simplex_tolerances_optimality": LP_TOLERANCE,
+        **thread_option(),
     }
 
 
@@ -76,6 +78,7 @@ def _xpress(limits: Limits) -> dict[str, Any]:
         "mipaddcutoff": 0.0,
         "miptol": MIP_TOLERANCE,
         "optimalitytol": LP_TOLERANCE,
+        **thread_option(),
     }
 
 

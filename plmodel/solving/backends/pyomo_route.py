@@ -30,6 +30,7 @@ from plmodel.solving.backends.highs import (
 )
 from plmodel.solving.backends.interfaces import Interface, Limits, Said, tried
 from plmodel.solving.backends.model import Milp
+from plmodel.solving.backends.threads import thread_option
 
 logger = logging.getLogger(__name__)
 
@@ -154,6 +155,7 @@ def _current(interface: Interface, concrete: Any, limits: Limits) -> Said:
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             time_limit=limits.seconds,
+            **thread_option(),
             **({"rel_gap": 0.0, "abs_gap": limits.gap} if "rel_gap" in solver.config else {}),
         )
     found = results.solution_status.name in ("optimal", "feasible")

@@ -60,6 +60,7 @@ class Certificate:
         callback: Callback | None = None,
     ) -> None:
         self.form, self.clock, self.target = form, clock, target  # the relative gap
+        self.abs_gap = 0.0  # a difference that the user accepts, whatever the relative gap
         self.sign, self.callback = sign, callback
         self.width = np.where(np.isfinite(form.upper - form.lower), form.upper - form.lower, 1.0)
         self.x: Array | None = None
@@ -95,7 +96,8 @@ class Certificate:
     def gap_tolerance(self) -> float:
         """The absolute difference between value and bound that the target gap allows."""
         size = abs(self.bound if self.x is None else self.value)
-        return max(self.target * size, self.resolution * min(self.target / DEFAULT_GAP, 1.0))
+        floor = self.resolution * min(self.target / DEFAULT_GAP, 1.0)
+        return max(self.target * size, floor, self.abs_gap)
 
     @property
     def is_closed(self) -> bool:
@@ -103,8 +105,8 @@ class Certificate:
 
     @property
     def is_absolute(self) -> bool:
-        """Whether it is closed only by the absolute gap."""
-        return self.is_closed and self.difference > self.target * abs(self.value)
+        """Whether it is closed only by the resolution."""
+        return self.is_closed and self.difference > max(self.target * abs(self.value), self.abs_gap)
 
     @property
     def gap(self) -> float:

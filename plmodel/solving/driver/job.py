@@ -42,6 +42,7 @@ class Job:
         callback: Callback | None = None,
         memory: Memory | None = None,
         start: Array | None = None,
+        abs_gap: float = 0.0,
     ) -> None:
         self.problem, self.clock, self.method = problem, clock, Method(formulation, solver)
         self.memory, self.start = memory or Memory(Analysis()), start
@@ -51,6 +52,7 @@ class Job:
         self.held: list[Array] = []  # the user's own, which compete with whatever is found
         sign = 1.0 if problem.sense == "minimize" else -1.0
         self.certificate, self.work = Certificate(self.form, clock, gap, sign, callback), Work()
+        self.certificate.abs_gap = abs_gap
 
     def run(self, stages: Callable[["Job"], None]) -> Result:
         """Go through the stages, and report however they ended."""

@@ -102,6 +102,10 @@ def _message(certificate: Certificate, work: Work, certified: bool) -> str:
     if certificate.is_absolute:
         gap = certificate.difference
         text = f"Proven to an absolute gap of {gap:.2g}: the objective is near zero."
+    elif (
+        certificate.target * abs(certificate.value) < certificate.difference <= certificate.abs_gap
+    ):
+        text = f"Proven to an absolute gap of {certificate.abs_gap:g}."
     elif certificate.is_closed:
         text = f"Proven to a relative gap of {certificate.target:g}."
     else:
