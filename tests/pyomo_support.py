@@ -22,3 +22,10 @@ def budget():
     m = two(lambda m: m.p * pyo.sqrt(m.a) + pyo.sqrt(m.b), (0, None), pyo.maximize)
     m.cap = pyo.Constraint(expr=m.a + m.b <= 5)
     return m
+
+
+def waves():
+    """It has many local optima, so its first bound is far from its first point."""
+    m = two(lambda m: pyo.sin(9 * m.a) + pyo.cos(7 * m.b) + m.a)
+    m.row = pyo.Constraint(expr=m.a + m.b == 3)
+    return m

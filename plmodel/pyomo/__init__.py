@@ -1,7 +1,7 @@
 """Pyomo models as they are.
 
-Importing this registers ``SolverFactory("plmodel")`` and
-``TransformationFactory("plmodel.piecewise")``.
+Importing this registers ``SolverFactory("plmodel")``, in ``pyomo.environ`` and in
+``pyomo.contrib.solver``, and ``TransformationFactory("plmodel.piecewise")``.
 """
 
 from plmodel.pyomo import solver, transformation  # noqa: F401
