@@ -8,6 +8,8 @@ from pyomo.core.base.block import BlockData
 
 from plmodel._errors import InputError
 
+PIECEWISE_TO_MILP = "contrib.piecewise.disaggregated_logarithmic"
+
 # By name, so that Pyomo's extensions need not be imported.
 _READ_OR_INERT = {
     *("Block", "Constraint", "Objective", "Var", "Param", "Expression", "Suffix"),
@@ -21,6 +23,7 @@ _FIRST_APPLY = {
     "DerivativeVar": "dae.finite_difference",
     "Integral": "dae.finite_difference",
     "Arc": "network.expand_arcs",
+    "PiecewiseLinearFunction": PIECEWISE_TO_MILP,
 }
 
 

@@ -86,6 +86,8 @@ def value_of(expression: Any) -> float:
         return float(pyo.value(expression, exception=False))
     except (TypeError, ValueError, ArithmeticError):
         return math.nan
+    except NotImplementedError:
+        raise InputError("Pyomo cannot evaluate piecewise functions before 6.11; upgrade") from None
 
 
 def violation_of(constraint: Any) -> float:

@@ -12,6 +12,7 @@ from pyomo.core.expr.visitor import identify_variables
 from plmodel._errors import InputError
 from plmodel.model.builder.builder import Builder
 from plmodel.model.builder.sums import Sum
+from plmodel.pyomo.piecewise import PiecewiseFunctions, is_piecewise
 from plmodel.pyomo.steps import LEVELS, PyomoStep, where_variables_meet
 from plmodel.pyomo.variables import Variables
 
@@ -48,6 +49,7 @@ class Translator:
         self.builder = Builder(_INSTEAD)
         self.variables = Variables(self.builder.columns)
         self.steps: list[PyomoStep] = []
+        self._piecewise = PiecewiseFunctions(self.builder, self._add_step)
         self._shared: dict[int, Sum] = {}  # named expressions that were met more than once
         self._is_literal = False  # whether products and quotients by numbers stay as written
         self._integer_sum: Any = None  # the part of a literal expression that gets a column
@@ -105,6 +107,8 @@ class Translator:
     def _nonlinear(self, node: Any) -> Sum:
         if isinstance(node, numeric.Expr_ifExpression):
             return self._choice(*node.args)
+        if is_piecewise(node):
+            return self._piecewise.sum_of(node, list(map(self.sum_of, node.args)))
         if not isinstance(node, _OPERATIONS):
             raise InputError(
                 f"'{node.getname()}' ({type(node).__name__}) cannot be translated; write it with "
