@@ -7,6 +7,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from plmodel._errors import InputError
+
 _SUMMARIES = {
     "solve": "Solve a problem to a proven gap, or with a fixed number of knots.",
     "compare": "Show what each way of placing knots loses in the true objective.",
@@ -20,6 +22,11 @@ _SUMMARIES = {
 
 def app_for(arguments: list[str]) -> typer.Typer:
     """Return the command, in which the subcommands that `arguments` do not name are only listed."""
+    if "-AMPL" in arguments:  # Pyomo takes a solver that it does not know for a program on the path
+        raise InputError(
+            "plmodel was run as an AMPL solver, but it does not read .nl files. In Pyomo, add "
+            "`import plmodel.pyomo` before SolverFactory('plmodel'), and use no 'asl:' prefix"
+        )
     app = typer.Typer(
         cls=_Group,
         callback=_root,

@@ -239,3 +239,12 @@ def test_a_second_ctrl_c_inside_the_solver_ends_the_command_cleanly(options, tmp
     command = [sys.executable, "-c", INTERRUPTED_TWICE, "solve", tmp_path, *options]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr.strip()) == (130, "Interrupted.")
+
+
+@pytest.mark.parametrize("name", ["model.nl", "model.lp", "MODEL.MPS", "model.mps.gz"])
+def test_a_solvers_file_is_told_what_is_read(name, tmp_path, run):
+    (tmp_path / name).write_text("min\nobj: x\nend\n")
+    with pytest.raises(plm.InputError, match="does not read .* CSV file, a workbook.*Pyomo"):
+        plm.read_problem(tmp_path / name)
+    done = run("solve", tmp_path / name)
+    assert done.code == 2 and "It reads tables" in done.err

@@ -14,6 +14,7 @@ from plmodel.tables.notices import strays
 Files = tuple[Path, ...]
 
 UNREADABLE = (".xlsb", ".numbers")
+_SOLVER_FORMATS = (".nl", ".lp", ".mps")
 _READABLE = (*delimited.SUFFIXES, *workbook.SUFFIXES)
 _NEAR = 0.85  # difflib's similarity for names that differ by about one letter
 
@@ -50,6 +51,12 @@ def _open_file(
 ) -> tuple[dict[str, Sheet], dict[str, Sheet]]:
     """Return the tables in a file, and its other sheets."""
     main = next(iter(shapes))
+    if (kind := Path(path.name.lower().removesuffix(".gz")).suffix) in _SOLVER_FORMATS:
+        raise InputError(
+            f"cannot read {path}: plmodel does not read {kind} files. It reads tables, from a CSV "
+            "file, a workbook or a folder of them. In Python it also solves Pyomo models, with "
+            "`import plmodel.pyomo` and SolverFactory('plmodel')"
+        )
     if path.suffix.lower() in UNREADABLE:
         raise InputError(f"cannot read {path}; save it as xlsx or CSV")
     if path.suffix.lower() not in workbook.SUFFIXES:
