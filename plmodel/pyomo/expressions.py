@@ -33,7 +33,6 @@ _FUNCTIONS = {
     "acosh": "log(A+sqrt(A**2-1))",
     "atanh": "((log1p(A)-log1p(-A))/2)",
 }
-_NEED_NONNEGATIVE = ("sqrt", "log", "log10")
 
 
 class Translator:
@@ -115,6 +114,8 @@ class Translator:
         if isinstance(node, numeric.Expr_ifExpression):
             return self._choice(*node.args)
         if is_piecewise(node):
+            if self._case:  # its domain would bind in the other case too
+                raise InputError("a piecewise function of a binary cannot be multiplied by it")
             return self._piecewise.sum_of(node, list(map(self.sum_of, node.args)))
         if not isinstance(node, _OPERATIONS):
             raise InputError(
@@ -128,11 +129,11 @@ class Translator:
         operands = self._at_a_jump(node.args) if rounds else list(map(self.sum_of, node.args))
         if all(operand.is_constant for operand in operands):
             return _evaluated(node, [operand.constant for operand in operands])
+        if _needs_nonnegative(node, operands):
+            operands[0] = self._nonnegative(node.args[0], operands[0])
         if isinstance(node, numeric.UnaryFunctionExpression):
             if name not in _FUNCTIONS and not rounds:
                 raise InputError(f"the function '{name}' is unknown; write it with Pyomo's own")
-            if name in _NEED_NONNEGATIVE:
-                operands = [self._nonnegative(operands[0])]
             curve = self.builder.curve(name, _FUNCTIONS.get(name, f"{name}(A)"), operands)
             if rounds:
                 self._add_step(name, node.args, operands)
@@ -160,15 +161,17 @@ class Translator:
 
     def _power(self, base: Sum, exponent: Sum) -> Sum:
         builder = self.builder
-        if exponent.is_constant and exponent.constant % 1:
-            base = self._nonnegative(base)
         if base.is_constant or exponent.is_constant or builder.share_a_column([base, exponent]):
             return builder.curve("power", "(A**B)", [base, exponent])
         logarithm = builder.curve("log", "log(A)", [base])
         return builder.curve("exp", "exp(A)", [builder.product(exponent, logarithm)])
 
-    def _nonnegative(self, operand: Sum) -> Sum:
-        return self.builder.nonnegative(operand) if self._always_counts else operand
+    def _nonnegative(self, node: Any, operand: Sum) -> Sum:
+        if not (self._always_counts and self.builder.is_nested(operand)):
+            return operand
+        operand = self.builder.nonnegative(operand)
+        self._add_step("<=", (0, node), [Sum(), operand])  # rounding must not take Pyomo below 0
+        return operand
 
     def _by_cases(self, node: Any) -> Sum | None:
         """Translate a product with, or a quotient by, a function of one binary, if it is one."""
@@ -268,6 +271,12 @@ _COMPARISONS = (
     relational.RangedExpression,
     relational.EqualityExpression,
 )
+
+
+def _needs_nonnegative(node: Any, operands: list[Sum]) -> bool:
+    if isinstance(node, numeric.PowExpression):
+        return operands[1].is_constant and operands[1].constant % 1 != 0
+    return node.getname() in ("sqrt", "log", "log10")
 
 
 def _is_variable(node: Any) -> bool:

@@ -1,15 +1,16 @@
-"""The point to load, checked in Pyomo's own arithmetic wherever the model has jumps."""
+"""The point to load, checked in Pyomo's own arithmetic wherever the model has jumps or products."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError
-from plmodel._tolerances import BINDING
+from plmodel._tolerances import BINDING, RESIDUE
 from plmodel.model.reformulations.auxiliary import UserStep, recovered
 from plmodel.pyomo.evaluation import true_values, value_of, violation_of
 from plmodel.pyomo.reading import Reading
@@ -30,10 +31,12 @@ class Point(NamedTuple):
 def point_to_load(model: Any, reading: Reading, result: Result) -> Point:
     """Map a result's point back to the model's variables, which are left as they are."""
     assert result.x is not None
-    if not reading.steps:
+    if reading.is_separable and not reading.steps:
         return Point(_paired(reading, result.x), result.objective)
     columns = {id(variable): column for column, variable in enumerate(reading.variables)}
-    steps = list(filter(None, (_user_step(step, columns) for step in reading.steps)))
+    steps = list(
+        filter(None, (_user_step(step, reading, columns, result.x) for step in reading.steps))
+    )
     with _values_restored(reading):
         x, across = recovered(reading.problem, reading.arguments, steps, result.x)
         values = _paired(reading, x)
@@ -54,6 +57,8 @@ def point_to_load(model: Any, reading: Reading, result: Result) -> Point:
         f"The solution is on a jump in {name}, and rounding puts Pyomo's value of it on the other "
         "side. Give the jump's argument a variable of its own."
     )
+    if not reading.steps:
+        warning = f"Pyomo's value of {name} is not the one that was found, or it has none there."
     return Point(values, None if broken or math.isnan(objective) else objective, warning)
 
 
@@ -73,7 +78,9 @@ def _values_restored(reading: Reading) -> Iterator[None]:
             variable._value = number
 
 
-def _user_step(step: PyomoStep, columns: dict[int, int]) -> UserStep | None:
+def _user_step(
+    step: PyomoStep, reading: Reading, columns: dict[int, int], x: Array
+) -> UserStep | None:
     found = [v for node in step.operands for v in identify_variables(node, include_fixed=False)]
     if any(id(v) not in columns and v.value is None for v in found):
         return None  # a variable that counts for nothing, as in 0*log(y), has no value
@@ -84,7 +91,11 @@ def _user_step(step: PyomoStep, columns: dict[int, int]) -> UserStep | None:
             variable._value = float(x[column])
         return step.level()
 
-    return UserStep(step.step, level_at)
+    argument = step.step.column
+    parts = reading.arguments.get(argument, {argument: 1.0})
+    if any(reading.variables[part] is None for part in parts):  # then each may move by a like share
+        parts = {column: 1 / (abs(x[column]) or 1.0) for _, column in variables}
+    return UserStep(step.step, level_at, parts)
 
 
 def _far_from_reported(model: Any, reading: Reading, result: Result, sizes: Array) -> list[Any]:
@@ -96,5 +107,12 @@ def _far_from_reported(model: Any, reading: Reading, result: Result, sizes: Arra
     if true.violation > _BEYOND_ROUNDING * sizes.max(initial=1.0):
         return [true.constraint]
     change = abs((true.objective or 0.0) - (result.objective or 0.0))
-    is_near = change <= _BEYOND_ROUNDING * result.terms["value"].abs().sum()
-    return [] if is_near else [reading.objective]
+    assert result.x is not None
+    allowed = _BEYOND_ROUNDING * result.terms["value"].abs().sum()
+    if (nesting := reading.problem._nesting) is not None:  # an argument's parts may cancel
+        problem, blur = reading.problem, np.zeros(len(reading.variables))
+        blur[nesting.argument] = RESIDUE * sizes[nesting.row]
+        ends = [np.clip(result.x + way * blur, problem.lower, problem.upper) for way in (-1, 1)]
+        values = np.array([problem._jet(end, 0)[0] for end in ends])
+        allowed += np.nanmax(np.abs(values - result.terms["value"].to_numpy()), axis=0).sum()
+    return [] if change <= allowed else [reading.objective]

@@ -53,11 +53,8 @@ class PiecewiseFunctions:
             return _evaluated(function, [argument.constant for argument in arguments])
         if len(arguments) > 1:
             raise InputError(f"'{function.name}' has several arguments; {_TRANSFORM}")
-        if argument.curves:
-            raise InputError(
-                f"the argument of '{function.name}' is nonlinear; give it a variable of its own, "
-                "with a constraint that the two are equal"
-            )
+        if argument.curves or self._builder.is_nested(argument):
+            argument = self._builder.boundable(argument)
         if id(function) not in self._pieces:
             self._pieces[id(function)] = _pieces(function)
         pieces = self._pieces[id(function)]

@@ -62,23 +62,36 @@ class Builder:
         self.is_separable = False
         return self.columns.defined(self.flattened(total))
 
-    def nonnegative(self, total: Sum) -> Sum:
-        """Return the operand of a root or a log. One that is nested is kept where those exist."""
-        is_nested = not total.curves and any(map(self.columns.is_nested, total.linear))
-        if self.share_a_column([total]) and not is_nested:
-            return total
+    def is_nested(self, total: Sum) -> bool:
+        """Say whether a function of this sum needs a column for it that is not a linear one."""
+        is_computed = not total.curves and any(map(self.columns.is_nested, total.linear))
+        return is_computed or not self.share_a_column([total])
+
+    def boundable(self, total: Sum) -> Sum:
+        """Rewrite a sum as a multiple of one column, whose bounds then bound the sum."""
         self.is_separable = False
-        return self.columns.defined(self.flattened(total), is_nonnegative=True)
+        return self.columns.boundable(self.flattened(total))
+
+    def nonnegative(self, total: Sum) -> Sum:
+        """Do so for the operand of a root or a log, and keep it where those have a value."""
+        total = self.boundable(total)
+        ((column, slope),) = total.linear.items()
+        lower, upper = self.columns.bounds[column]
+        lower, upper = (max(lower, 0.0), upper) if slope > 0 else (lower, min(upper, 0.0))
+        if lower > upper:
+            raise InputError(f"a root or a log of '{self.columns.names[column]}' has no value")
+        self.columns.bounds[column] = lower, upper
+        return total
 
     def product(self, left: Sum, right: Sum) -> Sum:
         """Multiply two sums."""
-        if self.share_a_column([left, right]):
+        if left.is_constant or right.is_constant or self.share_a_column([left, right]):
             return self.curve("product", "(A*B)", [left, right])
         return product(self.columns, *self._factors(left, right))
 
     def ratio(self, top: Sum, bottom: Sum) -> Sum:
         """Divide two sums."""
-        if top.is_constant or self.share_a_column([top, bottom]):
+        if top.is_constant or bottom.is_constant or self.share_a_column([top, bottom]):
             return self.curve("quotient", "(A/B)", [top, bottom])
         result = ratio(self.columns, *self._factors(top, bottom))
         self.curved |= result.columns()

@@ -70,14 +70,18 @@ class Columns:
         """Return a column that equals a sum, new if need be."""
         if not total.constant and not total.curves and list(total.linear.values()) == [1]:
             return next(iter(total.linear))
+        column = self._defined_as(total)
+        self.integer[column] |= is_integer
+        return column
+
+    def _defined_as(self, total: Sum) -> int:
         key = total.constant, frozenset(total.linear.items()), frozenset(total.curves.items())
         if key not in self._by_definition:
             self._by_definition[key] = self.add(self._name(total), self.range_of(total))
             self.definitions[self._by_definition[key]] = total
-        self.integer[self._by_definition[key]] |= is_integer
         return self._by_definition[key]
 
-    def defined(self, total: Sum, is_nonnegative: bool = False) -> Sum:
+    def defined(self, total: Sum) -> Sum:
         """Rewrite a sum as a multiple of one column, which its own multiples mostly share."""
         lead = min((total.curves or total.linear).items())[1]
         # Dividing by a power of two is exact, so the column is the sum to the last digit.
@@ -87,24 +91,14 @@ class Columns:
         scaled = Sum(total.constant / lead, size=total.size / abs(lead))
         scaled.linear = {column: value / lead for column, value in total.linear.items()}
         scaled.curves = {curve: value / lead for curve, value in total.curves.items()}
-        column = self.define(scaled)
-        if is_nonnegative:
-            column = self._with_sign(column, lead)
-        return Sum(linear={column: lead})
+        return Sum(linear={self.define(scaled): lead})
 
-    def _with_sign(self, column: int, sign: float) -> int:
-        """Keep a column to one side of zero. A product gets a copy, since it has no bounds."""
+    def boundable(self, total: Sum) -> Sum:
+        """Do as `defined`, with a column that can be given bounds: a product gets a copy."""
+        ((column, lead),) = self.defined(total).linear.items()
         if column in self.products:
-            if (column,) not in self._by_definition:
-                self._by_definition[column,] = self.add(self.names[column], self.bounds[column])
-                self.definitions[self._by_definition[column,]] = Sum(linear={column: 1.0})
-            column = self._by_definition[column,]
-        lower, upper = self.bounds[column]
-        lower, upper = (max(lower, 0.0), upper) if sign > 0 else (lower, min(upper, 0.0))
-        if lower > upper:
-            raise InputError(f"a root, power or log of '{self.names[column]}' has no value")
-        self.bounds[column] = lower, upper
-        return column
+            column = self._defined_as(Sum(linear={column: 1.0}))
+        return Sum(linear={column: lead})
 
     def range_of(self, total: Sum) -> tuple[float, float]:
         """Return bounds on a sum. Those of a curve are left to the solver."""
@@ -200,7 +194,7 @@ class Columns:
         if total.constant:
             parts.append((f"{abs(total.constant):g}", math.copysign(1, total.constant)))
         words = [
-            f"{'-' if value < 0 else '+'} {f'{abs(value):g}*' * (abs(value) != 1)}{name}"
+            f"{'-' if value < 0 else '+'} {'' if abs(value) == 1 else f'{abs(value):g}*'}{name}"
             for name, value in parts[:_MOST_SHOWN]
         ]
         return " ".join(words).removeprefix("+ ") + " + ..." * (len(parts) > _MOST_SHOWN)

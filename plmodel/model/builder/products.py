@@ -11,6 +11,7 @@ hold x so, the new variable x0 + z*(x - x0) does.
 import math
 from collections.abc import Mapping
 
+from plmodel._tolerances import RESIDUE
 from plmodel.model.builder.columns import Columns
 from plmodel.model.builder.sums import Sum, shifted, square
 
@@ -44,7 +45,26 @@ def ratio(columns: Columns, top: Sum, bottom: Sum) -> Sum:
     ((first, a),), ((second, b),) = (columns.defined(t).linear.items() for t in (top, bottom))
     if first == second:
         return Sum(a / b, size=abs(a / b))
-    return Sum(linear={columns.product(first, second, is_ratio=True): a / b})
+    column = columns.product(first, second, is_ratio=True)
+    if ends := _weighted_mean_range(columns, top, bottom):
+        lower, upper = sorted(end * b / a for end in ends)
+        columns.bounds[column] = lower - RESIDUE * abs(lower), upper + RESIDUE * abs(upper)
+    return Sum(linear={column: a / b})
+
+
+def _weighted_mean_range(columns: Columns, top: Sum, bottom: Sum) -> tuple[float, float] | None:
+    """Bound a ratio that is a mean with nonnegative weights, as a blend's quality is.
+
+    That holds however small the weights are, where the two ranges alone would give no bound.
+    """
+    pairs = [
+        (top.linear.get(k, 0.0), bottom.linear.get(k, 0.0)) for k in top.linear | bottom.linear
+    ]
+    pairs += [(top.constant, bottom.constant)] if top.constant or bottom.constant else []
+    is_mean = all(columns.bounds[k][0] >= 0 for k in bottom.linear) and all(b > 0 for _, b in pairs)
+    if top.curves or bottom.curves or not is_mean:
+        return None
+    return min(a / b for a, b in pairs), max(a / b for a, b in pairs)
 
 
 def switched(columns: Columns, binary: int, on: int, total: Sum, held: Mapping[int, float]) -> Sum:

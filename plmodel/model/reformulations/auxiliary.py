@@ -45,6 +45,7 @@ class UserStep(NamedTuple):
 
     step: Step
     level_at: Callable[[Array], float]
+    parts: Mapping[int, float]  # the variables that move it, each with its weight
 
 
 @quiet
@@ -54,8 +55,8 @@ def recovered(
     """Return the point to hand to the user, and the columns that are still across a jump."""
     if not steps:
         return x, set()
-    function = as_definitions([step.level for step, _ in steps]).compile()
-    wanted = function(x[[step.column for step, _ in steps]])
+    function = as_definitions([step.level for step, *_ in steps]).compile()
+    wanted = function(x[[step.column for step, *_ in steps]])
     # A step in a branch that is not taken may have no value, and then has no side either.
     steps = [step for step, level in zip(steps, wanted, strict=True) if np.isfinite(level)]
     search = _Search(problem, sums, steps, wanted[np.isfinite(wanted)], x.copy())
@@ -72,7 +73,7 @@ class _Search:
         self.steps, self.wanted, self.x = steps, wanted, x
         self.lowest, self.highest = _room(problem, sums, x)
         self.width = problem.upper - problem.lower
-        self.parts = [sums.get(step.column, {step.column: 1.0}) for step, _ in steps]
+        self.parts = [step.parts for step in steps]
         self.steps_of: dict[int, list[int]] = defaultdict(list)
         for number, parts in enumerate(self.parts):
             for column in parts:

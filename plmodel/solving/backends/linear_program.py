@@ -12,6 +12,7 @@ from plmodel.solving.backends.highs import Ending, Highs, Outcome
 from plmodel.solving.form.scaling import Scaling
 
 _PRIMAL_SIMPLEX = 4  # HiGHS's number for it; a basis stays feasible when only costs change
+_PENALTY = 100  # times the largest cost, for each unit by which an elastic row is broken
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,15 @@ class LinearProgram:
             columns, rows = np.split(outcome.basic, [len(self.groups[0])])
             basis = Basis(columns, rows, self.groups)
         return LpSolution(outcome.ending, x, prices, basis=basis)
+
+    def make_elastic(self, rows: Array) -> None:
+        """Let some rows be broken either way, at a cost that outweighs the others."""
+        count, penalty = 2 * len(rows), _PENALTY * max(np.abs(self.cost).max(initial=0.0), 1.0)
+        self.highs.solver.addCols(
+            *(count, np.full(count, penalty), np.zeros(count), np.full(count, np.inf), count),
+            *(np.arange(count, dtype=np.int32), rows.repeat(2).astype(np.int32)),
+            np.tile([1.0, -1.0], len(rows)),
+        )
 
     def cost_to_row(self, cutoff: float) -> None:
         """Replace the cost by a row that keeps it under a cutoff."""

@@ -25,12 +25,12 @@ _PLAINLY_NOT_ZERO = 1e-3  # with this share of its terms' values left, the rest 
 
 
 @quiet
-def resolution(form: Form, x: Array, values: Array) -> tuple[float, float]:
+def resolution(form: Form, x: Array, values: Array, width: Array) -> tuple[float, float]:
     """Return the absolute gap at which work may stop, and how much too low the objective may be."""
     total, parts = abs(values.sum()), np.abs(values).sum()
     sampled = SAMPLING * np.abs(values[~form.relations.cost.certified()]).sum()
     noise = FEASIBILITY * parts + MOST_NOISE * total + sampled
-    step = np.minimum(form.upper - form.lower, 1.0)
+    step = np.minimum(_spans(form, width), 1.0)
     change, swing = _changes(form, x, values, step) if not _is_plain(values) else np.zeros((2, 1))
     least, middle = _least_and_middle(swing)
     negligible = max(min(NEGLIGIBLE * parts, NEGLIGIBLE_SWING * least), VANISHING_SWING * middle)
@@ -47,14 +47,20 @@ def resolution(form: Form, x: Array, values: Array) -> tuple[float, float]:
 
 
 @quiet
-def last_resolution(form: Form, x: Array) -> float:
+def last_resolution(form: Form, x: Array, width: Array) -> float:
     """Return the absolute gap that is accepted when no more can be done."""
-    span = form.upper - form.lower
+    span = _spans(form, width)
     step = np.minimum(np.maximum(np.abs(x), 1.0), span)
     swing = _changes(form, x, form.values(x), step)[1]
     if not swing.any():  # every term is level around x
         swing = _changes(form, x, form.values(x), span)[0]
     return float(NEGLIGIBLE_SWING * np.minimum(swing, _least_and_middle(swing)[1]).sum())
+
+
+def _spans(form: Form, width: Array) -> Array:
+    """A product has no bounds of its own, and in small units a step of 1 is far beyond it."""
+    span = form.upper - form.lower
+    return np.where(form.is_computed, np.minimum(span, width), span) if form.levels else span
 
 
 def _least_and_middle(swing: Array) -> tuple[float, float]:
@@ -72,6 +78,9 @@ def _changes(form: Form, x: Array, values: Array, step: Array) -> tuple[Array, A
     """Return what each term changes by over a step, and its swing: no more than its rate at x."""
     steps = np.outer([1, _SHORT_STEP], [-1, 1])[..., None] * step
     changes = np.abs(form.values(np.clip(x + steps, form.lower, form.upper)) - values)
+    if form.levels:  # a computed term only comes near its bound, where another would be put on it
+        has_room = np.array([x - form.lower, form.upper - x]) > _SHORT_STEP * step
+        changes *= has_room | ~form.is_computed
     # Of the two sides, the one on which it moves less but does move.
     whole, short = np.nan_to_num(np.where(changes > 0, changes, np.inf).min(axis=1), posinf=0.0)
     return whole, np.minimum(whole, short / _SHORT_STEP)

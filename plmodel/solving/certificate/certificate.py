@@ -130,7 +130,9 @@ class Certificate:
         values = self.form.values(point)
         if not -np.inf < values.sum() < self.value:
             return False
-        self.resolution, self.rounding = resolution(self.form, point, values)  # it can be stopped
+        self.resolution, self.rounding = resolution(
+            self.form, point, values, self.width
+        )  # can stop
         self.x, self.values, self.value, self.prices = point, values, float(values.sum()), None
         self.violation = self.form.violation(point)
         self._report()
@@ -196,7 +198,7 @@ class Certificate:
         """Once no more can be done, close a gap that is negligible beside the terms."""
         if self.x is not None and not self.is_closed:
             before = self.resolution
-            self.resolution += last_resolution(self.form, self.x)
+            self.resolution += last_resolution(self.form, self.x, self.width)
             if self.is_closed:
                 self._report()
             else:

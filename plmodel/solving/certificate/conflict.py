@@ -76,10 +76,12 @@ def find_conflict(
     if len(empty := np.flatnonzero(form.lower > form.upper)):
         return Conflict(empty[:0], empty[0] + np.array([0, size]), size, by_wholeness=True)
     for proof in (_one_row(form), weights):
+        proof = None if proof is None else proof * form.is_stated
         if proof is not None and is_farkas_certificate(Domain.linear(form), proof):
             proof = allowed_prices(form, proof)
             column_price = form.rows.transposed @ proof
             used = np.abs(column_price) > CANCELLED * (form.rows.transposed_sizes @ np.abs(proof))
+            used &= ~form.is_computed | form.is_auxiliary
             bounds = np.flatnonzero(used) + size * (column_price[used] > 0)
             rows = np.flatnonzero(proof)
             return Conflict(rows, bounds, size, sum_of_bounds=_sum_of_bounds(form, rows, bounds))
@@ -116,7 +118,7 @@ def _by_deletion(form: Form, decide: Decide, clock: Clock) -> Conflict:
     size = len(form.lower)
 
     def keeping_rows(rows: Array) -> Form:
-        kept = np.isin(np.arange(form.rows.count), rows)
+        kept = np.isin(np.arange(form.rows.count), rows) | ~form.is_stated
         lower, upper = np.where(kept, [form.row_lower, form.row_upper], [[-np.inf], [np.inf]])
         return replace(form, row_lower=lower, row_upper=upper)
 
@@ -127,16 +129,17 @@ def _by_deletion(form: Form, decide: Decide, clock: Clock) -> Conflict:
     def conflicts(part: Form) -> bool:
         return decide(part, clock, QUICK_SEARCH).is_infeasible
 
-    rows = _essential(np.arange(form.rows.count), lambda rest: conflicts(keeping_rows(rest)), clock)
+    rows = _essential(
+        np.flatnonzero(form.is_stated), lambda rest: conflicts(keeping_rows(rest)), clock
+    )
     core, relations = keeping_rows(rows), form.relations
     is_used = np.bincount(form.rows.term, np.isin(form.rows.row, rows), size) > 0
-    terms = np.flatnonzero(relations.to_arguments(is_used) & ~form.is_auxiliary)
+    terms = np.flatnonzero(form.with_operands(is_used) & ~form.is_computed)
     bounds = np.append(terms, terms + size)
     bounds = bounds[np.isfinite(np.append(form.lower, form.upper)[bounds])]
     # A curve is known only within its bounds, and an excluded interval lies between them.
-    is_kept = np.isin(
-        np.arange(2 * size) % size, np.append(relations.in_rows.argument, form.excluded.term)
-    )
+    is_kept = relations.is_curved_in_rows | form.is_in_a_product | form.is_computed
+    is_kept = np.tile(is_kept | np.isin(np.arange(size), form.excluded.term), 2)
     if len(bounds) <= _MOST_BOUNDS_TRIED:
         spare = _essential(
             bounds[~is_kept[bounds]], lambda rest: conflicts(keeping_bounds(rest)), clock

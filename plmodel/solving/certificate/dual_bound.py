@@ -144,10 +144,11 @@ def bound_from_minima(
     end = np.where(is_linear, np.where(is_level & ~is_near, form.centre, end), 0.0)
     minima = np.where(form.curved, minimum, reduced * end)
     parts = np.concatenate([minima, constants, value_of_limits(form, prices)])
-    bound = _sum_down(parts, (size * np.abs(end)).sum(), rounding)
+    bound = sum_down(parts, (size * np.abs(end)).sum(), rounding)
     return bound, np.where(is_linear & ~is_level, reduced, 0.0)
 
 
-def _sum_down(parts: Array, size: float, rounding: float) -> Proven:
+def sum_down(parts: Array, size: float, rounding: float) -> Proven:
+    """Add up, less the rounding of the parts and of other numbers of this size."""
     total = parts.sum() - rounding * (np.abs(parts).sum() + size)
     return Proven(-np.inf if np.isnan(total) else float(total))

@@ -4,30 +4,44 @@ The local search's LP gives prices at each step. Steps go on, with a shrinking r
 prices match the terms' slopes, which is the Karush-Kuhn-Tucker condition.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from plmodel._arrays import Array
+from plmodel._arrays import Array, quiet
 from plmodel.curves.shape.cells import Cells
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.prices import Slopes, kink_distance, local_size
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.linearization import linearized
-from plmodel.solving.heuristics.local_search import MOST_STEPS, SHRINK, local_step
+from plmodel.solving.heuristics.interior_point import interior_point
+from plmodel.solving.heuristics.local_search import MOST_STEPS, SHRINK, local_step, within_radius
 
 # Of a term's size, for a point that is nearly optimal already. The second is for curves that turn
 # so fast that steps of the first go astray.
 _FIRST_RADII = (1e-2, 1e-5)
+_STEPS_WITH_PRODUCTS = 4  # they settle a point at a vertex, and more would settle no other
 
 
 def stationary(form: Form, runs: Cells, x: Array, clock: Clock) -> tuple[Array, Slopes | None]:
     """Return the last point, and the prices and slopes there, which may still disagree."""
     runs, found = split_at_corners(form, runs), []
-    for share in _FIRST_RADII:
-        found.append(_steps(form, runs, x, share, clock))
+    for start, share in _starts(form, x, clock):
+        found.append(_steps(form, runs, start, share, clock))
         point, slopes = found[-1]
         if slopes is not None and slopes.hold_at(form, point, roughly=True):
             return point, slopes
     return found[0]
+
+
+def _starts(form: Form, x: Array, clock: Clock) -> Iterator[tuple[Array, float]]:
+    """Yield points and first radii. LP steps do not see a product bend, so Newton's come first."""
+    if not len(form.products):
+        yield from ((x, share) for share in _FIRST_RADII)
+        return
+    yield x, _FIRST_RADII[-1]
+    size = local_size(linearized(form, x), x)
+    yield form.snapped(interior_point(form, x, size, clock, is_near=True)[0]), _FIRST_RADII[-1]
 
 
 def split_at_corners(form: Form, runs: Cells) -> Cells:
@@ -36,14 +50,15 @@ def split_at_corners(form: Form, runs: Cells) -> Cells:
     return runs.split_terms(form.relations.argument[relation], corner)
 
 
+@quiet
 def _steps(
     form: Form, runs: Cells, x: Array, share: float, clock: Clock
 ) -> tuple[Array, Slopes | None]:
     slopes, local = None, linearized(form, x)
     size = local_size(local, x)
     radius = share * size
-    for _ in range(MOST_STEPS):
-        step = local_step(local, runs, x, radius, size, clock)
+    for _ in range(_STEPS_WITH_PRODUCTS if len(form.products) else MOST_STEPS):
+        step = local_step(within_radius(form, local, x, radius), runs, x, radius, size, clock)
         if step.ending == "infeasible" and (radius < size).any():
             radius = np.minimum(SHRINK * radius, size)  # the rows are further off than that
             continue

@@ -89,7 +89,8 @@ def closed_by_objective(
             outer = np.where(sides, under_cutoff(form, outer, wild, best, roomy, clock), bounds)
             edges, wild = np.clip(edges, *outer), sides & wild_ends(form, outer, for_knots)
             value = certificate.value
-        if lagrangian is not None and best is not None:
+        # McCormick's rows hold only within the box, so their prices prove nothing outside it.
+        if lagrangian is not None and best is not None and not len(form.products):
             lagrangian, unproven = _best_proof(lagrangian, edges, outer, cutoff)
             if not unproven.any():
                 kept = pruned(lagrangian, cutoff, holes=False)

@@ -44,7 +44,7 @@ def _refine(domain: Domain, certificate: Certificate, method: Method, work: Work
     refinement = Refinement(domain, certificate, method)
     try:
         refinement.run()
-        if not certificate.is_done and method.nodes is None:
+        if not certificate.is_done and method.nodes is None and not len(domain.form.products):
             certificate.settle()
             subdivide(refinement, certificate, method)
     finally:

@@ -41,7 +41,9 @@ def under_cutoff(
             cut = whole_bounds(
                 capped.integer, *obbt(linear, lp_over_bounds(linear.form), wanted, clock)
             )
-        cut = off_poles(capped, cut, stuck & np.isfinite(given) & (given == cut), clock)
+        # Far out, products are bounded far better than on the whole range.
+        is_probed = np.isfinite(given) | (len(form.products) > 0)
+        cut = off_poles(capped, cut, stuck & is_probed & (given == cut), clock)
     if (cut[0] > cut[1]).any():  # x refutes that, so none of it is trusted
         return bounds
     return np.clip([np.minimum(cut[0][:size], x), np.maximum(cut[1][:size], x)], *bounds)

@@ -35,6 +35,8 @@ def final_prices(
         x, slopes = stationary(form, runs, x, clock.with_grace())
     else:
         return None
+    if form.levels and form.values(x).sum() > certificate.value + certificate.gap_tolerance:
+        return None  # the steps went astray, as to a saddle of a product
     if may_move:
         certificate.offer(x)
     return slopes if slopes is not None and slopes.hold_at(form, x, roughly=True) else None

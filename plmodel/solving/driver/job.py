@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
-from plmodel._errors import named
+from plmodel._errors import NamedError, named
 from plmodel._stopping import stopped_by
+from plmodel._tolerances import FEASIBILITY
 from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.certificate import Callback, Certificate
@@ -16,9 +19,13 @@ from plmodel.solving.driver.existence import decide
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.verdict import Work, infeasible, out_of_time, outcome, unbounded
 from plmodel.solving.form.conversion import standard_form
+from plmodel.solving.form.scaling import widths
 from plmodel.solving.lagrangian.decomposition import DualEstimate
 from plmodel.solving.relaxation.analysis import Analysis
 from plmodel.solving.search.milp_round import Method
+
+_OPEN_FACTOR = "a factor needs finite bounds, given or implied, and this one has none {}"
+_SMALL_DIVISOR = "a divisor needs bounds that keep it away from zero, given or implied"
 
 
 @dataclass
@@ -50,6 +57,7 @@ class Job:
             self.given = self.form = standard_form(problem)  # `form` gets its jumps later
         self.fallback: list[Array] = []  # points to return if the time runs out before any other
         self.held: list[Array] = []  # the user's own, which compete with whatever is found
+        self.open_factors = np.zeros((2, len(self.form.lower)), dtype=bool)  # by side
         sign = 1.0 if problem.sense == "minimize" else -1.0
         self.certificate, self.work = Certificate(self.form, clock, gap, sign, callback), Work()
         self.certificate.abs_gap = abs_gap
@@ -62,12 +70,42 @@ class Job:
         except OutOfTime:
             pass
         except (Infeasible, Unbounded) as finding:
+            if isinstance(finding, Infeasible) and self._loosen():
+                return self.run(stages)
             if result := self._confirmed(finding):
                 return result
         for x in self.held + (self.fallback if self.certificate.x is None else []):
             self.certificate.offer(x)
+        if not (self.certificate.is_closed or self.clock.expired) and self.open_factors.any():
+            self._blame_open_factor()
         with stopped_by(lambda: None):  # however late, a point that was found is returned
             return outcome(self.problem, self.certificate, self.work)
+
+    def _loosen(self) -> bool:
+        """Start again with the tolerance that each row has at a point of ordinary size, if new.
+
+        Products of small bounds can clash by less, as x*y = 0 does with x and y at least 1e-8.
+        """
+        form, old = self.given, self.certificate
+        if not len(form.products) or form.is_widened or old.x is not None:
+            return False
+        size = np.minimum(widths(form, form.lower, form.upper), 1.0)
+        self.given = self.form = form.loosened(FEASIBILITY * (form.rows.sizes @ size))
+        self.certificate = Certificate(self.form, self.clock, old.target, old.sign, old.callback)
+        self.certificate.abs_gap, self.work = old.abs_gap, Work()
+        return True
+
+    def _blame_open_factor(self) -> None:
+        """Name a factor that has no range: in the message, or in a refusal if there is no gap."""
+        is_own, products = self.open_factors & ~self.form.is_computed, self.form.products
+        sides = is_own if is_own.any() else self.open_factors
+        column = int(sides.any(axis=0).argmax())
+        reason = _OPEN_FACTOR.format("below" if sides[0, column] else "above")
+        for divisor in products.right[products.is_ratio & (products.left == column)]:
+            column, reason = divisor, _SMALL_DIVISOR
+        if self.certificate.difference == np.inf:
+            raise NamedError("term", self.problem.names[column], column, reason)
+        self.work.ending = f"The search ended at '{self.problem.names[column]}' ({reason})"
 
     def _confirmed(self, finding: Infeasible | Unbounded) -> Result | None:
         """Check what a stage found against the problem as it was given."""

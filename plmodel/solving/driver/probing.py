@@ -53,8 +53,12 @@ def off_poles(form: Form, bounds: Bounds, poles: Array, clock: Clock) -> Bounds:
 
 def _clear_edge(form: Form, bounds: Bounds, side: int, term: int, clock: Clock) -> float | None:
     """Return a place such that no feasible point is between it and the bound, if one is found."""
-    end, span = bounds[side][term], bounds[1 - side][term] - bounds[side][term]
-    span = span if np.isfinite(span) else np.sign(span) * max(abs(end), 1.0)
+    end, span = float(bounds[side][term]), float(bounds[1 - side][term]) - float(bounds[side][term])
+    if np.isfinite(end):
+        edges = end + _PIECES * (span if np.isfinite(span) else np.sign(span) * max(abs(end), 1.0))
+    else:
+        start = np.clip(0.0, bounds[0][term], bounds[1][term])
+        edges = start + np.sign(end) * max(abs(start), 1.0) / _PIECES
 
     def probe(edge: float) -> Existence:
         piece = np.array(bounds)
@@ -62,9 +66,10 @@ def _clear_edge(form: Form, bounds: Bounds, side: int, term: int, clock: Clock) 
         lower, upper = propagated(form, whole_bounds(form.integer, *piece), clock)
         if (lower > upper).any():
             return Existence(is_infeasible=True)
-        return any_point(form.linear_part().with_bounds(lower, upper), clock, QUICK_SEARCH)
+        return any_point(
+            form.with_bounds(lower, upper).relaxed().linear_part(), clock, QUICK_SEARCH
+        )
 
-    edges = end + _PIECES * span
     if probe(edges[-1]).x is not None:  # then no longer piece can be shown to be empty
         return None
     return next((edge for edge in edges if probe(edge).is_infeasible), None)

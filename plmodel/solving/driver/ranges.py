@@ -48,9 +48,7 @@ def find_ranges(
     if sides.any():
         # No cutoff can keep a term from a pole at which its own cost falls without limit.
         sides &= ~form.relations.costs.poles(*implied)[1]
-    if sides.any() and len(form.products):
-        refuse_open(sides & np.isinf(implied))
-    elif sides.any():
+    if sides.any():
         implied, sides = closed_by_objective(form, implied, sides, least_cutoff, clock, points)
         refuse_open(sides & np.isinf(implied))
         if is_open(form, *implied).any():  # only because a pole stood in the way of the proof
@@ -63,6 +61,11 @@ def find_ranges(
 def is_open(form: Form, lower: Array, upper: Array) -> Array:
     """Mark the curved terms' missing lower bounds (first row) and upper bounds (second)."""
     return form.curved & np.isinf([lower, upper])
+
+
+def open_factors(form: Form, bounds: Bounds) -> Array:
+    """Mark the missing bounds of the factors, and of what those are computed from."""
+    return form.with_operands(form.is_factor & np.isinf(bounds).any(axis=0)) & np.isinf(bounds)
 
 
 def refuse_open(sides: Array) -> None:

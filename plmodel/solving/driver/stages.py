@@ -17,7 +17,7 @@ from plmodel.solving.driver.final_prices import final_prices
 from plmodel.solving.driver.fixed_knots import FixedKnotSolve
 from plmodel.solving.driver.interpolation import deviations, overestimate
 from plmodel.solving.driver.job import Job
-from plmodel.solving.driver.ranges import find_ranges
+from plmodel.solving.driver.ranges import find_ranges, open_factors
 from plmodel.solving.form.conversion import as_columns
 from plmodel.solving.form.form import Bounds
 from plmodel.solving.form.jumps import with_jumps
@@ -129,6 +129,7 @@ def _find_ranges_and_jumps(job: Job, knotted: bool = False) -> Bounds:
         return _find_ranges_and_jumps(job, knotted)
     job.form = job.certificate.form = form
     job.certificate.width = widths(job.form, *implied)
+    job.open_factors = open_factors(form, implied)
     return implied
 
 

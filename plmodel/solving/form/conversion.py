@@ -20,6 +20,7 @@ from plmodel.model.problem import Problem
 from plmodel.model.reformulations.domains import within_domains
 from plmodel.solving.form.form import BLOCK, Form, Level, whole_bounds
 from plmodel.solving.form.jumps import excluded_when_off
+from plmodel.solving.form.relations.multiplied_rows import MultipliedRows
 from plmodel.solving.form.relations.products import CORNERS
 from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.form.rows import Rows
@@ -70,13 +71,17 @@ def _with_nesting(form: Form, nesting: Nesting) -> Form:
         sums.eliminate_zeros()
         here = products[nesting.depth[products.computed] == depth]
         levels.append(Level(here, argument, sums, -form.row_lower[row]))
-    more = CORNERS * len(products)
+    is_binary = form.integer & (form.lower == 0) & (form.upper == 1)
+    limits = np.array([form.row_lower, form.row_upper])
+    multiplied = MultipliedRows.find(by_row, limits, products, is_binary)
+    more = CORNERS * len(products) + len(multiplied)
     return replace(
         form,
         rows=Rows(sparse.vstack([by_row, sparse.csr_array((more, size))])),
         row_lower=np.pad(form.row_lower, (0, more)),
         row_upper=np.pad(form.row_upper, (0, more)),
         products=products,
+        multiplied=multiplied,
         first_product_row=count,
         levels=tuple(levels),
     )

@@ -6,8 +6,8 @@
                 lower <= x <= upper, x whole where `integer`, x in no `excluded` interval
 
 The problem's terms are the first columns, and the auxiliary columns follow them. The
-problem's rows are the first rows. Each product has four more, which are empty as it is stated: a
-relaxation puts McCormick's rows there, and a linearization the tangent plane.
+problem's rows are the first rows. More are kept for the products, and are empty as they are stated:
+a relaxation puts McCormick's rows and the `multiplied` ones there, and a linearization its planes.
 """
 
 from dataclasses import dataclass, field, replace
@@ -21,6 +21,7 @@ from plmodel._arrays import Array, greatest, least, quiet
 from plmodel._tolerances import BESIDE_A_JUMP, FEASIBILITY, OPEN_SIDE, WHOLE
 from plmodel.curves.shape.cells import Cells
 from plmodel.model.nesting import Products
+from plmodel.solving.form.relations.multiplied_rows import MultipliedRows
 from plmodel.solving.form.relations.products import LinearRows, envelopes
 from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.form.row_tolerance import clear_of_jumps, row_tolerance
@@ -57,6 +58,7 @@ class Form:
     can_be_off: Array
     is_widened: bool = False  # the limits have been given half of their rows' tolerance
     products: Products = field(default_factory=Products.none)
+    multiplied: MultipliedRows | None = None
     first_product_row: int = 0
     levels: tuple[Level, ...] = ()  # none in a relaxation, whose points need not be consistent
 
@@ -91,6 +93,22 @@ class Form:
         for level in self.levels:
             marks[level.products.computed] = marks[level.argument] = True
         return marks
+
+    def with_operands(self, flags: Array) -> Array:
+        """Mark also all that the marked columns are computed from."""
+        flags = self.relations.to_arguments(flags)
+        for products, argument, matrix, _ in reversed(self.levels):
+            chosen = products[flags[products.computed]]
+            flags[np.concatenate([chosen.product, chosen.left, chosen.right])] = True
+            flags = self.relations.to_arguments(flags | (abs(matrix).T @ flags[argument] > 0))
+        return flags
+
+    @cached_property
+    def is_stated(self) -> Array:
+        """Mark the rows that neither define a nested term nor are kept for the products."""
+        hidden = sum(len(level.argument) for level in self.levels)
+        last = self.first_product_row - hidden if self.levels else self.rows.count
+        return np.arange(self.rows.count) < last
 
     @property
     def is_plain(self) -> bool:
@@ -190,33 +208,42 @@ class Form:
         """Return the same problem with other bounds."""
         return replace(self, lower=lower, upper=upper)
 
-    def with_product_rows(self, new: LinearRows) -> "Form":
-        """Return the form with these in the rows that are kept for the products."""
-        rows, first = self.rows, self.first_product_row
-        span = slice(first, first + len(new.lower))
-        kept = (rows.row < span.start) | (rows.row >= span.stop)
-        row = np.append(rows.row[kept], first + np.indices(new.column.shape)[1])
-        entries = (
-            np.append(rows.value[kept], new.value),
-            (row, np.append(rows.term[kept], new.column)),
-        )
-        matrix = sparse.csc_array(entries, rows.matrix.shape)
-        matrix.eliminate_zeros()
+    def with_product_rows(self, *parts: LinearRows) -> "Form":
+        """Return the form with these as the first of the rows that are kept for the products."""
+        rows, start = self.rows, self.first_product_row
+        stop = start + sum(len(part.lower) for part in parts)
+        kept = (rows.row < start) | (rows.row >= stop)
+        entries = [(rows.row[kept], rows.term[kept], rows.value[kept])]
         lower, upper = self.row_lower.copy(), self.row_upper.copy()
-        lower[span], upper[span] = new.lower, new.upper
+        for part in parts:
+            entries.append((start + part.row, part.column, part.value))
+            span = slice(start, start := start + len(part.lower))
+            lower[span], upper[span] = part.lower, part.upper
+        row, column, value = map(np.concatenate, zip(*entries, strict=True))
+        matrix = sparse.csc_array((value, (row, column)), rows.matrix.shape)
+        matrix.eliminate_zeros()
         return replace(self, rows=Rows(matrix), row_lower=lower, row_upper=upper, levels=())
 
     def relaxed(self) -> "Form":
-        """Return the form in which McCormick's rows, for these bounds, stand for the products."""
+        """Return the form in which rows that hold within these bounds stand for the products."""
         if not len(self.products):
             return replace(self, levels=()) if self.levels else self
-        return self.with_product_rows(envelopes(self.products, np.array([self.lower, self.upper])))
+        bounds = np.array([self.lower, self.upper])
+        more = [self.multiplied.rows(bounds)] if self.multiplied else []
+        return self.with_product_rows(envelopes(self.products, bounds), *more)
 
     def widened(self) -> "Form":
         """Move each limit out by more than typing it to ten digits can have moved it in."""
         lower, upper = self.row_lower, self.row_upper
         lower, upper = lower - FEASIBILITY * np.abs(lower), upper + FEASIBILITY * np.abs(upper)
         return replace(self, row_lower=lower, row_upper=upper, is_widened=True)
+
+    @quiet
+    def loosened(self, room: Array) -> "Form":
+        """Move the stated rows' limits out by so much."""
+        room = np.where(self.is_stated, room, 0.0)
+        lower, upper = self.row_lower - room, self.row_upper + room
+        return replace(self, row_lower=lower, row_upper=upper, is_widened=True, multiplied=None)
 
     def linear_part(self) -> "Form":
         """Return the relaxation that has only the rows, the bounds and wholeness, and no cost."""

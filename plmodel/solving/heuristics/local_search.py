@@ -22,7 +22,8 @@ MOST_STEPS = 30
 _BREAKPOINTS = 3.0 ** np.arange(-4, 1)[:, None]  # on each side, as shares of the radius
 _LEAST_STEP = 1e-3 * _BREAKPOINTS[0]  # over a shorter step the difference is mostly rounding
 _STEPS_ALONG_CURVES = 12  # they converge quadratically, or go round in circles
-_BACK = 0.4  # of such a step: how far the next may go
+_STEPS_ALONG_PRODUCTS = 20  # the LP lacks their curvature, so steps converge only linearly
+_AFTER_TURNING = 0.4  # of a factor's step back: how far its next may go
 _UNIT_IN_RADII = 10  # a term's unit in the LP
 
 
@@ -48,39 +49,63 @@ def local_optimum(
     return x, prices
 
 
+@quiet
 def _along_curved_rows(
     form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock, enough: float
 ) -> tuple[Array, Array | None]:
     """Take every step, whether or not it gains: each mends the rows that the last one broke."""
     prices, largest, last = None, radius, 0 * x
-    for _ in range(_STEPS_ALONG_CURVES):
-        local = linearized(form, x, prices)
-        if len(form.products):  # a tangent plane holds only near its point
-            reach = np.where(form.is_factor & ~form.is_computed, radius, np.inf)
-            local = local.with_bounds(np.maximum(local.lower, x - reach), np.minimum(local.upper, x + reach))
+    for _ in range(_STEPS_ALONG_PRODUCTS if len(form.products) else _STEPS_ALONG_CURVES):
+        local = within_radius(form, linearized(form, x, prices), x, radius)
         step = local_step(local, runs, x, radius, width, clock)
         if step.ending == "infeasible" and (radius < 2 * largest).any():
             radius = 4 * largest  # the rows may be further off than the last steps suggest
             continue
+        if step.ending == "infeasible" and form.levels:  # then at least come nearer to them
+            step = local_step(local, runs, x, radius, width, clock, _linearized_rows(form))
         if step.x is None or step.prices is None:
             break
         if not np.isfinite(moved := form.snapped(step.x)).all():
             break
-        change = abs(form.values(moved).sum() - form.values(x).sum())
-        # A factor has no curvature to stop it, so one that turns back has stepped over the optimum.
-        growth = np.where(form.is_factor & ((moved - x) * last < 0), _BACK, 2)
-        radius = np.clip(growth * np.abs(moved - x), radius / 4, 4 * largest)
-        x, prices, last = moved, step.prices, moved - x
+        change, move = abs(form.values(moved).sum() - form.values(x).sum()), moved - x
+        # A factor has no curvature to stop it. Only turning back shows that it stepped too far.
+        goes_on, turns = form.is_factor & (move * last >= 0), form.is_factor & (move * last < 0)
+        wanted = np.where(turns, _AFTER_TURNING, 2) * np.abs(move)
+        radius = np.clip(wanted, np.where(goes_on, radius, radius / 4), 4 * largest)
+        x, prices, last = moved, step.prices, move
         if not change + np.abs(prices) @ form.excess(x) > enough:
             break
     return x, prices
 
 
+def within_radius(form: Form, local: Form, x: Array, radius: Array) -> Form:
+    """Keep the factors within the radius, since a tangent plane holds only near its point."""
+    if not len(form.products):
+        return local
+    reach = np.where(form.is_factor & ~form.is_computed, radius, np.inf)
+    return local.with_bounds(np.maximum(local.lower, x - reach), np.minimum(local.upper, x + reach))
+
+
+def _linearized_rows(form: Form) -> Array:
+    is_linearized = form.rows.sizes @ form.is_auxiliary > 0
+    is_linearized[form.first_product_row :][: len(form.products)] = True
+    return np.flatnonzero(is_linearized)
+
+
 @quiet
 def local_step(
-    form: Form, runs: Cells, x: Array, radius: Array, width: Array, clock: Clock
+    form: Form,
+    runs: Cells,
+    x: Array,
+    radius: Array,
+    width: Array,
+    clock: Clock,
+    elastic: Array | None = None,
 ) -> LpSolution:
-    """Solve one step's LP in a plain form. The ends of the `runs` are where kinks may be."""
+    """Solve one step's LP in a plain form, in which the `elastic` rows may be broken at a cost.
+
+    The ends of the `runs` are where kinks may be.
+    """
     term = np.flatnonzero(form.curved & ~form.integer & (radius > 0))
     function, centre, reach = form.relations.cost.take(term), x[term], radius[term]
     value, tangent = function.jet(centre, 1)
@@ -114,4 +139,7 @@ def local_step(
     unit = np.where(
         form.curved, np.minimum(_UNIT_IN_RADII * radius, np.maximum(width, radius)), share * width
     )
-    return lp_along(form, x, segments, unit).solve(clock)
+    program = lp_along(form, x, segments, unit)
+    if elastic is not None:
+        program.make_elastic(elastic)
+    return program.solve(clock)

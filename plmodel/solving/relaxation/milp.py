@@ -14,6 +14,7 @@ import numpy as np
 
 from plmodel._arrays import Array, greatest, is_first, is_last, least
 from plmodel._tolerances import MIP_TOLERANCE, RESIDUE, TIGHT_TOLERANCE, WIDEST_INTEGER
+from plmodel.curves.shape.cells import Cells
 from plmodel.formulations import ENUMERATION, HULL, choose
 from plmodel.formulations.assembly import Assembly, SharedLines, assemble
 from plmodel.formulations.blocks import Blocks, count
@@ -27,6 +28,7 @@ from plmodel.solving.relaxation.auxiliary_rows import put_auxiliary_rows, with_a
 from plmodel.solving.relaxation.big_m import without_big_m
 from plmodel.solving.relaxation.implications import put_implications
 from plmodel.solving.relaxation.perspective import put_perspective, without_tied_holes
+from plmodel.solving.relaxation.product_pieces import put_product_pieces
 
 _MOST_CURVES_BY_PIECES = 2  # in one term's rows; with more, shared columns are the smaller model
 _TOLERANCE_SHARE = 0.05  # of the accuracy that is asked for, what a misplaced column may cost
@@ -43,6 +45,7 @@ def build_milp(
     widest_integer: float = WIDEST_INTEGER,
     classes: Array | None = None,
     indicators: Indicators | None = None,
+    pieces: Cells | None = None,
 ) -> Milp:
     """Write the model, given a polyline for each relation.
 
@@ -50,6 +53,7 @@ def build_milp(
     the objective that the solver must be able to tell. Integers with more steps than
     `widest_integer` are relaxed. The symmetric terms of `classes` are kept in falling order.
     `indicators` are given, even if there are none, when the polylines are underestimators.
+    The `pieces` of the factors' ranges tighten the products.
     """
     given, form, knots = form, with_auxiliary_bounds(form, curves), curves.knots
     if widest_integer > 0:  # with no integers left it would only change what the prices are for
@@ -61,6 +65,8 @@ def build_milp(
     assembly, chosen = _put_curves(blocks, form, curves, formulation, scale, indicators)
     if indicators:
         put_perspective(blocks, assembly, knots, indicators, scale)
+    if pieces:
+        put_product_pieces(blocks, form, pieces, scale)
 
     values, linear = assembly.sums(SharedLines.alone(knots)), form.slope * scale.width
     cost = np.bincount(values.column, values.coefficient, count(blocks.column_blocks)).astype(float)

@@ -57,7 +57,9 @@ class LpRounds:
         """Run the heuristics from a point, and return the local optimum that they reach."""
         local_optimum, prices = self.primal.improve(x, self.domain)
         form, certificate = self.domain.form, self.certificate
-        if prices is not None and not form.integer.any() and not certificate.is_done:
+        if prices is not None and not (
+            form.integer.any() or len(form.products) or certificate.is_done
+        ):
             # If the problem is convex, they prove it at once, where an LP would need many knots.
             lagrangian = lagrangian_at(new_knots.at_minimizers(self.domain, prices), prices)
             certificate.prove(lagrangian.bound, lagrangian.prices)

@@ -18,6 +18,7 @@ from plmodel.solving.form.routes import Route
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.milp import build_milp
 from plmodel.solving.relaxation.perspective import exact_when_off
+from plmodel.solving.relaxation.product_pieces import are_exact, pieces_of
 from plmodel.solving.search.lazy_sides import relaxed_polylines
 
 # A model is solved to the looser of these shares: of the gap tolerance, and of the present gap.
@@ -38,7 +39,12 @@ class Method:
 
 
 def milp_relaxation(
-    domain: Domain, method: Method, accuracy: float, likely: Array | None, classes: Array
+    domain: Domain,
+    method: Method,
+    accuracy: float,
+    likely: Array | None,
+    classes: Array,
+    factor_knots: Array,
 ) -> Milp:
     """Write the model of the underestimators on a domain."""
     form, curves, indicators = domain.form, relaxed_polylines(domain), domain.indicators
@@ -52,6 +58,7 @@ def milp_relaxation(
         likely=likely,
         classes=classes,
         indicators=indicators,
+        pieces=pieces_of(form, factor_knots) if len(form.products) else None,
     )
 
 
@@ -62,7 +69,8 @@ def options_for(
     form, under, tolerance = domain.form, domain.under, certificate.gap_tolerance
     gap = _MODEL_GAP_IN_TOLERANCE * tolerance
     errors = greatest(under.of_costs(under.error), domain.cells.term, len(form.lower))
-    is_exact = not form.has_curved_rows and errors[form.curved].sum() <= _EXACT * gap
+    is_exact = not len(form.relations.in_rows) and are_exact(form)
+    is_exact = is_exact and errors[form.curved].sum() <= _EXACT * gap
     if is_exact:
         smaller = min(abs(certificate.bound), abs(certificate.value))
         gap = max(gap, _ENOUGH * certificate.target * smaller)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plmodel._arrays import Array
+from plmodel._arrays import Array, quiet
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.form.form import Form
@@ -20,6 +20,7 @@ _SUBMODEL_GAP = 0.2  # of the gap tolerance
 # Time kept back from a MILP: so many local searches, but no more than a share of the limit.
 _RESERVE, _LEAST_SECONDS, _MOST_RESERVED = 1.3, 0.05, 0.1
 _MOST_FAILURES = 2  # of the interior-point method in a row; it is several times dearer
+_OFF_A_POLE = 1e-3  # of a range: how far in a start is moved, if it has no value
 _FIRST_RADIUS = 0.25  # of a range; where the search for a local optimum begins
 
 
@@ -31,6 +32,7 @@ class Primal:
         # Each relation's weight in the Lagrangian, at the last local optimum where it had any.
         self.weights = np.zeros(len(root.form.relations))
         self.failures = 0  # in a row, of the interior-point method
+        self.polished: Array | None = None  # the last incumbent that `polish` has seen
         self.seconds = _LEAST_SECONDS  # the longest that improving a point has taken
 
     def clock_for_a_model(self) -> Clock:
@@ -54,6 +56,8 @@ class Primal:
         if not enough < np.inf:
             enough = UNNOTICED * certificate.target * abs(form.values(x).sum())
         (start, radius), began = _start_and_radius(form, x, domain), clock.elapsed
+        if form.levels and not np.isfinite(start).all():
+            return x, None
         better, prices = local_optimum(form, self.runs, start, radius, self.width, clock, enough)
         prices = prices if form.has_curved_rows else None  # then the LP's own are as good
         # With no prices, not even the first step's linearized rows could be met.
@@ -64,6 +68,16 @@ class Primal:
             weights = form.relations.weights(form.rows.transposed @ prices, of_cost=0.0)
             self.weights = np.where(weights > 0, weights, self.weights)
         return better, prices
+
+    def polish(self) -> None:
+        """Go on from a new incumbent by Newton's method, where LP steps end short of an optimum."""
+        certificate, x = self.certificate, self.certificate.x
+        if x is not None and x is not self.polished and len(certificate.form.products):
+            if not certificate.is_done:
+                certificate.offer(
+                    interior_point(certificate.form, x, self.width, certificate.clock, True)[0]
+                )
+            self.polished = certificate.x
 
     def search_model(self, parts: Submodels, domain: Domain) -> Iterator[None]:
         """Look for good points in a large MILP, and pause after each."""
@@ -97,9 +111,15 @@ class Primal:
             self.certificate.offer(point)
 
 
+@quiet
 def _start_and_radius(form: Form, x: Array, domain: Domain) -> tuple[Array, Array]:
     """A term whose indicator is off cannot move, so it needs no columns in the LP steps."""
     start, radius, indicators = form.snapped(x), _FIRST_RADIUS * domain.width, domain.indicators
+    if form.levels and not np.isfinite(start + form.values(start)).all():  # as at 0/0
+        is_low = x - domain.form.lower <= domain.form.upper - x
+        start = form.snapped(
+            x + np.where(is_low, _OFF_A_POLE, -_OFF_A_POLE) * domain.width * ~form.integer
+        )
     is_off = start[indicators.binary] == indicators.off
     start[indicators.term[is_off]], radius[indicators.term[is_off]] = (
         indicators.off_value[is_off],

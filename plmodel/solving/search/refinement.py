@@ -24,13 +24,16 @@ from plmodel.solving.form.routes import Route
 from plmodel.solving.form.symmetry import in_falling_order, symmetry_classes
 from plmodel.solving.heuristics.large_models import relaxed_if_large
 from plmodel.solving.relaxation.domain import Domain
+from plmodel.solving.relaxation.product_pieces import are_exact, knots_for, pieces_of
 from plmodel.solving.search import new_knots
+from plmodel.solving.search.box_search import BoxSearch
 from plmodel.solving.search.fine_cells import with_fine_cells
 from plmodel.solving.search.first_knots import with_concave_knots
 from plmodel.solving.search.lazy_sides import activated_by_point
 from plmodel.solving.search.lp_rounds import LpRounds
 from plmodel.solving.search.milp_round import Method, milp_relaxation, options_for
 from plmodel.solving.search.spatial import SpatialSearch
+from plmodel.solving.search.tree_search import TreeSearch
 
 logger = logging.getLogger(__name__)
 
@@ -51,8 +54,9 @@ class Refinement(LpRounds):
     def __init__(self, domain: Domain, certificate: Certificate, method: Method) -> None:
         super().__init__(domain, certificate, holes=method.formulation != "lp")
         self.method, self.root = method, domain.form
-        self.spatial: SpatialSearch | None = None
+        self.spatial: TreeSearch | None = None
         self.model: Milp | None = None
+        self.factor_knots = np.zeros((2, 0))  # their columns, and their places
         self.models = 0  # that were solved whole
         self.needs_parts = method.nodes is None  # a solve on few nodes must be quick
 
@@ -68,7 +72,7 @@ class Refinement(LpRounds):
     def run(self) -> None:
         """Work until the gap is closed, the time is up, or nothing more can be learnt."""
         certificate, idle, rounds = self.certificate, 0, 0
-        is_spatial = self.root.curved.sum() <= _MOST_CURVES_SPATIAL_FIRST
+        is_spatial = self._branches_first
         while not certificate.is_done and idle < _IDLE_ROUNDS and rounds < self.method.rounds:
             before, rounds = certificate.difference, rounds + 1
             # Spatial branching narrows ranges for less than OBBT does, so it has the first try.
@@ -82,30 +86,56 @@ class Refinement(LpRounds):
             moved = self._branch_spatially() if is_spatial else self._solve_milp()
             # Neither is best on all problems, so they take turns.
             is_spatial = not is_spatial and not certificate.difference < _PAYING * start
+            if len(self.root.products) and not self._has_integers and self.spatial:
+                is_spatial = not self.spatial.is_finished  # pieces of factors are then far slower
             idle = 0 if certificate.difference < (1 - _GAIN) * before else idle + (not moved)
             if idle:  # the objective alone may bound a term that the prices leave free
                 self.prune(lagrangian_at(self.domain, 0 * self.prices))
 
     @property
+    def _is_nested(self) -> bool:
+        return len(self.root.products) > 0 or len(self.certificate.form.levels) > 0
+
+    @property
+    def _has_integers(self) -> bool:
+        form = self.domain.form
+        return bool((form.integer & (form.lower < form.upper)).any())
+
+    @property
+    def _branches_first(self) -> bool:
+        if len(self.root.products):
+            return not (self._has_integers and are_exact(self.root))
+        return bool(self.root.curved.sum() <= _MOST_CURVES_SPATIAL_FIRST)
+
+    @property
     def _may_branch(self) -> bool:
         form, method = self.domain.form, self.method
-        has_integers = (form.integer & (form.lower < form.upper)).any()
-        is_free = (method.formulation, method.solver, method.nodes) == ("auto", "highs", None)
-        return is_free and not has_integers and not form.has_curved_rows and bool(form.curved.any())
+        if (method.formulation, method.solver) != ("auto", "highs"):
+            return False
+        is_plain = not self._has_integers and not form.has_curved_rows and form.curved.any()
+        return self._is_nested or bool(is_plain and method.nodes is None)
+
+    def _new_search(self) -> TreeSearch:
+        if self._is_nested:
+            return BoxSearch(self.domain, self.primal)
+        fine = with_fine_cells(self.domain, self.prices, self.certificate)
+        return SpatialSearch(fine, self.certificate, self.classes, self.improve)
 
     def _branch_spatially(self) -> bool:
         """Branch for as long as twice the work pays. Return whether there is more to be had."""
         certificate, domain = self.certificate, self.domain
         if self.spatial is None or self.spatial.is_finished:
-            fine = with_fine_cells(domain, self.prices, certificate)
-            self.spatial = SpatialSearch(fine, certificate, self.classes, self.improve)
+            self.spatial = self._new_search()
         search = self.spatial
+        if self.method.nodes is not None:
+            search.run(self.method.nodes // self.method.rounds)
+            return not search.is_finished
         while not (search.is_finished or certificate.is_done):
             before = search.bound
             search.run(max(search.tree.expanded, _FIRST_NODES))
             if not certificate.value - search.bound < _PAYING * (certificate.value - before):
                 break
-        logger.debug("%d vertices, %d nodes", len(search.lines.x), search.tree.expanded)
+        logger.debug("%d nodes", search.tree.expanded)
         if search.x is not None:
             self.x = search.x
             self.domain = new_knots.at_point(domain, domain.form.snapped(search.x))
@@ -115,7 +145,9 @@ class Refinement(LpRounds):
         certificate = self.certificate
         # Without a point, the bound may be near 0 where the optimum is not.
         accuracy = np.inf if certificate.x is None else certificate.gap_tolerance
-        self.model = milp_relaxation(domain, self.method, accuracy, self.x, self.classes)
+        self.model = milp_relaxation(
+            domain, self.method, accuracy, self.x, self.classes, self.factor_knots
+        )
         self.knots = self.model.knots
         return self.model
 
@@ -140,8 +172,12 @@ class Refinement(LpRounds):
         local_optimum = self.improve(x)
         if self.models == 1 and form.is_plain and not form.is_feasible(x):
             self._look_more_closely(model, options, form.values(x).sum())
-        has_activated = self.domain is not domain
-        return self._add_knots(x, local_optimum) or has_activated
+        has_changed = self.domain is not domain
+        if len(form.products):
+            before = len(pieces_of(form, self.factor_knots))
+            self.factor_knots = np.hstack([self.factor_knots, knots_for(form, x)])
+            has_changed |= len(pieces_of(form, self.factor_knots)) > before
+        return self._add_knots(x, local_optimum) or has_changed
 
     def _solve_in_parts(self, model: Milp) -> bool:
         """Take points and a bound from parts of a model, if it is large. Say whether it was."""

@@ -4,7 +4,8 @@ A node keeps each curved term to a range of its underestimator's vertices. One w
 the convex hulls of those ranges, and its prices give the node's bound and trim its ranges. A term
 whose underestimator is above its hull at the LP's solution is split, chosen by pseudocosts.
 
-There are no cuts. But a node is far quicker than a MILP solver's, and its bound is checked.
+There are no cuts. But a node is far quicker than a MILP solver's, or than one of `box_search.py`,
+and its bound is checked.
 """
 
 from collections.abc import Callable
@@ -15,17 +16,14 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel._tolerances import TIGHT_TOLERANCE
 from plmodel.solving.certificate.certificate import Certificate
-from plmodel.solving.certificate.dual_bound import Proven
-from plmodel.solving.certificate.findings import Infeasible
 from plmodel.solving.certificate.node_bound import NodeBounds, VertexRanges
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.warm_lp import WarmLp
 from plmodel.solving.search.tree import Tree
+from plmodel.solving.search.tree_search import TreeSearch
 
-_ENOUGH = 0.9  # of the gap tolerance; a node whose bound is this near to the incumbent is closed
 _NO_ERROR = 1e-3  # of the gap tolerance; a point with no more is on its underestimators
 _PRIOR = 1e-3  # the weight of the guess that a split gains just the error that it removes
-_NODES_BETWEEN_REPORTS = 500
 
 
 class _Node(NamedTuple):
@@ -37,8 +35,8 @@ class _Node(NamedTuple):
     error: float | None = None  # that the split removed
 
 
-class SpatialSearch:
-    """One search, which can be resumed. It leaves its findings in the certificate."""
+class SpatialSearch(TreeSearch):
+    """A search of a domain, in which `x` is the best point on the underestimators."""
 
     def __init__(
         self,
@@ -47,7 +45,7 @@ class SpatialSearch:
         classes: Array,
         improve: Callable[[Array], object],
     ) -> None:
-        self.certificate, self.improve, self.bounds = certificate, improve, NodeBounds(domain)
+        self.improve, self.bounds = improve, NodeBounds(domain)
         self.lines = lines = self.bounds.lines
         self.term, self.classes = self.bounds.term, classes[self.bounds.term]
         self.lp = WarmLp(domain.form, lines, domain.width, certificate.gap_tolerance)
@@ -55,8 +53,8 @@ class SpatialSearch:
         self.span = np.where(whole.counts > 1, lines.x[whole.last] - lines.x[whole.first], 1.0)
         self.place = self._place(lines.line, lines.x)
         self.gains, self.splits = np.full((2, 2, len(self.term)), _PRIOR)  # for the pseudocosts
-        self.tree = Tree(_Node(np.array([whole.first, whole.last])), self._expand)
-        self.x: Array | None = None  # the best point on the underestimators
+        root = _Node(np.array([whole.first, whole.last]))
+        super().__init__(certificate, Tree(root, self._expand))
         self.value = np.inf
 
     def _place(self, line: Array, x: Array) -> Array:
@@ -64,35 +62,8 @@ class SpatialSearch:
         return 2 * line + (x - self.lines.x[self.lines.first[line]]) / self.span[line]
 
     @property
-    def _cutoff(self) -> float:
-        """There is no use in proving more of a node than of the weakest that is closed."""
-        certificate = self.certificate
-        if certificate.x is None:
-            return self.tree.closed
-        return min(certificate.value - _ENOUGH * certificate.gap_tolerance, self.tree.closed)
-
-    @property
-    def bound(self) -> Proven:
-        return Proven(min(self.tree.bound, self.bounds.least_trimmed))
-
-    @property
-    def is_finished(self) -> bool:
-        return not self.tree.has_work(self._cutoff)
-
-    def run(self, nodes: float) -> None:
-        """Expand up to so many more nodes."""
-        last = self.tree.expanded + nodes
-        while not self.is_finished and self.tree.expanded < last and not self.certificate.is_done:
-            self.tree.step()
-            if not self.tree.expanded % _NODES_BETWEEN_REPORTS:
-                self._report()
-        self._report()
-
-    def _report(self) -> None:
-        if self.bound < np.inf:
-            self.certificate.prove(self.bound)
-        elif self.certificate.x is None or self.certificate.is_part:
-            raise Infeasible
+    def least_trimmed(self) -> float:
+        return self.bounds.least_trimmed
 
     def _expand(self, node: _Node, inherited: float) -> tuple[float, list[_Node]]:
         ranges = VertexRanges(*node.ends)
@@ -100,13 +71,13 @@ class SpatialSearch:
         lp = self.lp.solve(corners, self.certificate.clock)
         if lp.x is None or lp.prices is None:
             return np.inf if self.bounds.is_infeasible(ranges, lp.ray) else inherited, []
-        proven, ranges = self.bounds.bound_and_trim(ranges, lp.prices, self._cutoff)
+        proven, ranges = self.bounds.bound_and_trim(ranges, lp.prices, self.cutoff)
         bound = max(proven, inherited)
         if node.error is not None:
-            gain = max(min(bound, self._cutoff) - inherited, 0.0)
+            gain = max(min(bound, self.cutoff) - inherited, 0.0)
             self.gains[node.side, node.line] += gain / node.error
             self.splits[node.side, node.line] += 1
-        if not -np.inf < bound < self._cutoff:
+        if not -np.inf < bound < self.cutoff:
             return bound, []
         if not (children := self._split(ranges, bound, corners, lp.x)):
             return bound, []
@@ -169,5 +140,5 @@ class SpatialSearch:
         value = curved_cost + form.slope @ x + form.level.sum()
         if value < self.value:
             self.x, self.value = x, value
-            if value < self._cutoff:
+            if value < self.cutoff:
                 self.improve(x)

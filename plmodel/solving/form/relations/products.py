@@ -23,8 +23,9 @@ _IS_UNDER = _LEFT_END == _RIGHT_END
 
 
 class LinearRows(NamedTuple):
-    """Rows of equal length. `column` and `value` have the rows along their last axis."""
+    """Some rows' coefficients, as one list, and their limits."""
 
+    row: Array
     column: Array
     value: Array
     lower: Array
@@ -43,19 +44,19 @@ def envelopes(products: Products, bounds: Array) -> LinearRows:
 
 
 def tangent_planes(products: Products, x: Array) -> LinearRows:
-    """Return the products' linearizations at x, as equalities, and then empty rows."""
-    is_used = np.arange(CORNERS)[:, None] == np.zeros(len(products))
-    p, q = x[products.left] * is_used, x[products.right] * is_used
-    return _planes(products, p, q, is_used, -p * q, -p * q)
+    """Return the products' linearizations at x, as equalities."""
+    p, q = x[None, products.left], x[None, products.right]
+    return _planes(products, p, q, np.isfinite(p), -p * q, -p * q)
 
 
 def _planes(
     products: Products, p: Array, q: Array, is_used: Array, lower: Array, upper: Array
 ) -> LinearRows:
     """Return the rows w - q*a - p*b."""
-    column = np.tile([products.product, products.left, products.right], CORNERS)
+    column = np.tile([products.product, products.left, products.right], len(p))
     value = np.where(is_used, [np.ones_like(p), -q, -p], 0.0)
-    return LinearRows(column, value.reshape(column.shape), lower.ravel(), upper.ravel())
+    row = np.tile(np.arange(lower.size), len(value))
+    return LinearRows(row, column.ravel(), value.ravel(), lower.ravel(), upper.ravel())
 
 
 def residuals(products: Products, x: Array) -> Array:

@@ -1,0 +1,134 @@
+"""Spatial branch and bound on boxes, for any problem: with products, curves in rows or integers.
+
+A node is a box on all the columns, the computed ones too. `boxes.py` bounds it by an LP, and
+`box_branching.py` splits it. Where the LP's solution is under a convex curve, a cut is moved there
+and the LP is solved again. The search dives while that is cheap, and the LP's solutions start the
+local search, less and less often while that finds nothing.
+"""
+
+import numpy as np
+
+from plmodel._arrays import quiet
+from plmodel._tolerances import MIP_TOLERANCE
+from plmodel.solving.relaxation.domain import Domain
+from plmodel.solving.search.box_branching import Brancher, Node
+from plmodel.solving.search.boxes import Box, BoxBounds
+from plmodel.solving.search.primal import UNNOTICED, Primal
+from plmodel.solving.search.tree import Tree
+from plmodel.solving.search.tree_search import TreeSearch
+
+_CUT_ROUNDS, _CUT_ROUNDS_AT_ROOT = 3, 12
+_WORTH_A_ROUND = 0.1  # of a node's gap: what the cuts must promise
+_OBBT_ROUNDS, _OBBT_PAYS = 8, 0.9  # at the root, while it shrinks the ranges to this share
+_OBBT_DEPTH = 8  # levels between its uses below the root
+_DIVE = 0.25  # of the gap; a child that is this near to the best bound comes next
+_LPS_PER_FAILURE = 40  # before the next local search; about three times what one costs
+_EAGER = 4  # times as often, while there is no incumbent
+_LPS_BEFORE_POLISH = 30  # an easy problem is closed in less time than that takes
+_MOST_STALLS = 100  # boxes that no split could help, before the weakest of them sets the cutoff
+_MOST_UNBOUNDED = 300  # nodes, while open ranges leave the problem with no bound at all
+
+
+class BoxSearch(TreeSearch):
+    """A search of a domain."""
+
+    nodes_between_reports = 50
+
+    def __init__(self, domain: Domain, primal: Primal) -> None:
+        self.domain, self.primal = domain, primal
+        self.bounds = BoxBounds(domain, primal.certificate.clock)
+        super().__init__(primal.certificate, Tree(Node(self.bounds.root), self._expand))
+        self.brancher = Brancher(self.bounds, self.bounds.root)
+        self.least_cutoff = np.inf
+        self.stalls = self.failures = 0
+        self.next_search = 0.0  # in LPs solved
+
+    @property
+    def least_trimmed(self) -> float:
+        return self.least_cutoff
+
+    @property
+    def cutoff(self) -> float:
+        return super().cutoff if self.stalls > _MOST_STALLS else self.enough
+
+    @property
+    def is_finished(self) -> bool:
+        is_hopeless = self.tree.expanded > _MOST_UNBOUNDED and self.tree.bound == -np.inf
+        return is_hopeless or super().is_finished
+
+    def step(self) -> None:
+        """Go on with a child of the last node, unless it is far from the best."""
+        best, cutoff = self.tree.bound, self.cutoff
+        self.tree.step(best + _DIVE * (cutoff - best) if best > -np.inf else best)
+
+    def _expand(self, node: Node, inherited: float) -> tuple[float, list[Node]]:
+        box = self._solved(node.box, _CUT_ROUNDS if node.depth else _CUT_ROUNDS_AT_ROOT)
+        if node.error and inherited > -np.inf:
+            self.brancher.learn(node, max(min(box.bound - inherited, self._gap(inherited)), 0.0))
+        self._look_for_points(box)
+        if not node.depth:
+            box = self._tightened(box, _OBBT_ROUNDS)
+            self.brancher = Brancher(self.bounds, box)
+        elif (box.bound == -np.inf or not node.depth % _OBBT_DEPTH) and self.bounds.is_obbt_due:
+            box = self._tightened(box, 1)
+        if box.bound >= self.cutoff:
+            return box.bound, []
+        if self.certificate.clock.expired:
+            return box.bound, [node._replace(box=box.unsolved(), error=0.0)]
+        if not (children := self.brancher.children(box, node.depth + 1, self._gap(box.bound))):
+            self._look_for_points(box, is_last_chance=True)
+            self.stalls += box.bound < self.cutoff
+        return box.bound, children
+
+    def _gap(self, bound: float) -> float:
+        """Return what a bound lacks. With no incumbent, or a poor one, guess its own size."""
+        return min(self.cutoff - bound, max(abs(bound), self.certificate.gap_tolerance))
+
+    def _cutoff_in_use(self) -> float:
+        self.least_cutoff = min(self.least_cutoff, cutoff := self.cutoff)
+        return cutoff
+
+    def _solved(self, box: Box, rounds: int) -> Box:
+        for _ in range(rounds):
+            box = self.bounds.solved(box, self._cutoff_in_use())
+            if box.bound >= self.cutoff or (curves := box.shortfalls) is None:
+                break
+            promise = (curves.amount * curves.price)[curves.is_convex].sum()
+            if not promise > _WORTH_A_ROUND * self._gap(box.bound):
+                break
+        return box
+
+    @quiet
+    def _tightened(self, box: Box, rounds: int) -> Box:
+        for _ in range(rounds):
+            if box.bound >= self.cutoff or self.certificate.clock.expired:
+                break
+            before, box = box, self.bounds.by_obbt(box, self._cutoff_in_use())
+            if box.is_empty:
+                break
+            self._look_for_points(box := self._solved(box, _CUT_ROUNDS))
+            left = np.diff(box.ends, axis=0)[0] / np.diff(before.ends, axis=0)[0]
+            if not np.nan_to_num(left[self.bounds.is_nonconvex], nan=1.0).mean() < _OBBT_PAYS:
+                break
+        return box
+
+    def _look_for_points(self, box: Box, is_last_chance: bool = False) -> None:
+        certificate, form, solves = self.certificate, self.certificate.form, self.bounds.solves
+        if box.bound >= self.cutoff or (box.x is None and self.next_search):
+            return
+        x = (np.clip(0.0, *box.ends) if box.x is None else box.x)[: len(form.lower)]
+        is_whole = not (np.abs(x - np.round(x))[form.integer] > MIP_TOLERANCE).any()
+        if self.next_search and not is_whole:
+            return
+        point, before = form.snapped(x), certificate.value
+        if form.values(point).sum() < before and not form.excess(point).any():
+            certificate.offer(point)
+        if not is_last_chance and solves < self.next_search:
+            return
+        self.primal.improve(x, self.domain)
+        if solves > _LPS_BEFORE_POLISH or is_last_chance:
+            self.primal.polish()
+        has_gained = certificate.value < before - UNNOTICED * certificate.gap_tolerance
+        self.failures = 0 if has_gained else self.failures + 1
+        wait = _LPS_PER_FAILURE * (1 + self.failures) / (_EAGER if certificate.x is None else 1)
+        self.next_search = solves + wait
