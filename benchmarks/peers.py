@@ -92,6 +92,40 @@ def scip(problem, seconds, gap=1e-4):
     return point, bound, time.perf_counter() - start
 
 
+def scip_as_written(source, seconds, gap=1e-4):
+    """SCIP on a Pyomo model's own expressions. Return its objective in place of x."""
+    import pyomo.environ as pyo
+    import pyscipopt
+
+    start, model, variables = time.perf_counter(), pyscipopt.Model(), {}
+    model.hideOutput()
+    for v in source.component_data_objects(pyo.Var):
+        variables[id(v)] = model.addVar(lb=v.lb, ub=v.ub, vtype="I" if v.is_integer() else "C")
+
+    def written(node):
+        if pyo.is_fixed(node):
+            return float(pyo.value(node))
+        if node.is_variable_type():
+            return variables[id(node)]
+        operands = [written(operand) for operand in node.args]
+        if node.getname() == "sum":
+            return pyscipopt.quicksum(operands)
+        if node.getname() in ("exp", "log", "sqrt", "sin", "cos"):
+            return getattr(pyscipopt, node.getname())(*operands)
+        return node._apply_operation(operands)
+
+    for row in source.component_data_objects(pyo.Constraint, active=True):
+        model.addCons(pyscipopt.ExprCons(written(row.body), row.lb, row.ub))
+    (objective,) = source.component_data_objects(pyo.Objective, active=True)
+    total, curves = model.addVar(lb=None), written(objective.expr)
+    model.addCons(curves <= total if objective.is_minimizing() else curves >= total)
+    model.setObjective(total, "minimize" if objective.is_minimizing() else "maximize")
+    model.setParams({"limits/gap": gap, "limits/time": seconds})
+    model.optimize()
+    bound = model.getDualbound() if abs(model.getDualbound()) < 1e19 else None
+    return model.getObjVal() if model.getNSols() else None, bound, time.perf_counter() - start
+
+
 def piecewise(problem, seconds):
     """Pyomo's Piecewise, incremental, on 8 equal knots, with HiGHS."""
     import pyomo.environ as pyo

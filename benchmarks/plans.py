@@ -77,7 +77,10 @@ def by_hand(call, options):
 
 
 def scip(call, options):
-    problem = read_model(made(call, options.models)).problem
+    reading = read_model(model := made(call, options.models))
+    if not reading.is_separable:  # it has its own way to rewrite those
+        return peers.scip_as_written(model, options.seconds)
+    problem = reading.problem
     x, bound, seconds = peers.scip(problem, options.seconds)
     return peers.true_objective(problem, x), bound, seconds
 

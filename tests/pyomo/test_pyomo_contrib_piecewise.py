@@ -97,9 +97,13 @@ def test_several_variables_need_the_transformation_that_is_named():
     assert (m.a.value, m.b.value, m.total()) == pytest.approx((1, 2, -1))
 
 
+def test_an_argument_may_be_nonlinear():
+    m = model(lambda m: m.f(m.a * m.b) + 0.1 * (m.a + m.b), (0, 5))
+    pyo.assert_optimal_termination(solve(m))
+    assert m.total() == pytest.approx(-1 + 0.1 * 4, rel=1e-4)  # a = b = 2, at the domain's end
+
+
 def test_what_is_refused():
-    with pytest.raises(plm.InputError, match="argument of 'f' is nonlinear"):
-        solve(model(lambda m: m.f(m.a**2)))
     with pytest.raises(plm.InputError, match="do not meet at 1; first apply"):
         solve(model(lambda m: m.f(m.a), simplices=[(0, 1), (2, 3)], function=abs))
     with pytest.raises(plm.InputError, match="from 0 to 1 must be a finite line"):

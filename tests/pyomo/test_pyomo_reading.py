@@ -183,11 +183,6 @@ def _row(expression):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (_row(lambda m: m.a * m.b <= 1), r"'odd': the product of 'a' and 'b'.*\(a \+ b\)\*\*2"),
-        (_row(lambda m: m.a / m.b <= 1), "'odd': the quotient.*multiply through"),
-        (_row(lambda m: m.a**m.b <= 1), "'odd': the power"),
-        (_row(lambda m: pyo.sqrt(m.a**2 + m.b**2) <= 1), "'odd': the sqrt.*variable of its own"),
-        (_row(lambda m: pyo.Expr_if(m.a <= 1, m.b, 0) <= 1), "'odd': the Expr_if.*binary"),
         (_row(lambda m: pyo.Expr_if(m.a, 1, 0) <= 1), "'odd': the condition"),
         (_row(lambda m: m.a / (m.p - 2) <= 1), "'odd': .*(zero|no finite value)"),
         (_row(lambda m: pyo.inequality(m.a, m.b, 3)), "'odd': a limit is not a number"),

@@ -94,7 +94,8 @@ class Builder:
         if top.is_constant or bottom.is_constant or self.share_a_column([top, bottom]):
             return self.curve("quotient", "(A/B)", [top, bottom])
         result = ratio(self.columns, *self._factors(top, bottom))
-        self.curved |= result.columns()
+        for column in result.linear:
+            self.curved.update((column, *self.columns.products[column][:2]))
         return result
 
     def by_cases(self, binary: int, cases: list[Sum], held: list[dict[int, float]]) -> Sum:

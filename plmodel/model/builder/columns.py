@@ -74,30 +74,26 @@ class Columns:
         self.integer[column] |= is_integer
         return column
 
-    def _defined_as(self, total: Sum) -> int:
-        key = total.constant, frozenset(total.linear.items()), frozenset(total.curves.items())
-        if key not in self._by_definition:
-            self._by_definition[key] = self.add(self._name(total), self.range_of(total))
+    def _defined_as(self, total: Sum, name: str = "") -> int:
+        if (key := _key(total)) not in self._by_definition:
+            self._by_definition[key] = self.add(name or self._name(total), self.range_of(total))
             self.definitions[self._by_definition[key]] = total
         return self._by_definition[key]
 
     def defined(self, total: Sum) -> Sum:
         """Rewrite a sum as a multiple of one column, which its own multiples mostly share."""
-        lead = min((total.curves or total.linear).items())[1]
-        # Dividing by a power of two is exact, so the column is the sum to the last digit.
-        lead = math.copysign(2.0 ** (math.frexp(lead)[1] - 1), lead)
-        if len(total.linear) + len(total.curves) == 1 and not total.constant:
-            (lead,) = (total.curves or total.linear).values()
-        scaled = Sum(total.constant / lead, size=total.size / abs(lead))
-        scaled.linear = {column: value / lead for column, value in total.linear.items()}
-        scaled.curves = {curve: value / lead for curve, value in total.curves.items()}
-        return Sum(linear={self.define(scaled): lead})
+        factor = min((total.curves or total.linear).items())[1]
+        if len(total.linear) + len(total.curves) > 1 or total.constant:
+            # Dividing by a power of two is exact, so the column is the sum to the last digit.
+            factor = 2.0 ** (math.frexp(factor)[1] - 1)
+            factor *= -1 if _key(total.divided(-factor)) in self._by_definition else 1
+        return Sum(linear={self.define(total.divided(factor)): factor})
 
     def boundable(self, total: Sum) -> Sum:
         """Do as `defined`, with a column that can be given bounds: a product gets a copy."""
         ((column, lead),) = self.defined(total).linear.items()
         if column in self.products:
-            column = self._defined_as(Sum(linear={column: 1.0}))
+            column = self._defined_as(Sum(linear={column: 1.0}), self._as_operand(column))
         return Sum(linear={column: lead})
 
     def range_of(self, total: Sum) -> tuple[float, float]:
@@ -204,6 +200,10 @@ class Columns:
         if not (self.is_nested(column) or column in self.arguments):
             return name
         return f"({name[:_LONGEST_NAME]}{'...' * (len(name) > _LONGEST_NAME)})"
+
+
+def _key(total: Sum) -> tuple:
+    return total.constant, frozenset(total.linear.items()), frozenset(total.curves.items())
 
 
 def _direction(linear: dict[int, float]) -> tuple[tuple[int, str], ...]:

@@ -56,6 +56,12 @@ class Sum:
             self.products[pair] = self.products.get(pair, 0.0) + factor * value
         return self
 
+    def divided(self, divisor: float) -> "Sum":
+        """Return a sum that has no products, over a number."""
+        linear = {column: value / divisor for column, value in self.linear.items()}
+        curves = {curve: value / divisor for curve, value in self.curves.items()}
+        return Sum(self.constant / divisor, linear, curves, self.size / abs(divisor))
+
     def pruned(self) -> "Sum":
         """Drop the parts that are zero, and return the sum."""
         if not all(self.linear.values()):

@@ -7,9 +7,9 @@ is true for any prices y. With no cost, L(y) > 0 is a Farkas certificate.
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel._tolerances import CANCELLED, FARTHEST_VALUE, RESIDUE, ROUNDING
+from plmodel._tolerances import RESIDUE, ROUNDING
 from plmodel.solving.backends.repeated_lp import BoxRows
-from plmodel.solving.certificate.dual_bound import Proven, sum_down
+from plmodel.solving.certificate.dual_bound import Proven, cheapest_ends
 
 
 @quiet
@@ -23,12 +23,10 @@ def bound_on_box(
     parts, (lower, upper) = rows.value * prices[rows.row], rows.box
     reduced = cost - np.bincount(rows.column, parts, len(cost))
     size = np.abs(cost) + np.bincount(rows.column, np.abs(parts), len(cost))
-    end, centre = np.where(reduced > 0, lower, upper), np.minimum(np.maximum(lower, 0.0), upper)
-    # A slope that is only the solver's rounding must not run off to a far or missing bound.
-    is_level = np.abs(reduced) <= CANCELLED * size
-    end = np.where(is_level & ~(np.abs(end - centre) < FARTHEST_VALUE * unit), centre, end)
-    bound = sum_down(np.append(reduced * end, prices * limit), size @ np.abs(end), rounding)
-    return bound, np.where(is_level, 0.0, reduced)
+    end, is_level = cheapest_ends(reduced, size, (lower, upper), unit)
+    total = reduced @ end + prices @ limit
+    total -= rounding * (2 * size @ np.abs(end) + np.abs(prices) @ np.abs(limit))
+    return Proven(-np.inf if np.isnan(total) else float(total)), np.where(is_level, 0.0, reduced)
 
 
 def is_empty_by(rows: BoxRows, ray: Array | None, unit: Array) -> bool:

@@ -24,7 +24,7 @@ import numpy as np
 
 from plmodel._arrays import Array, least, quiet
 from plmodel._tolerances import CANCELLED, FARTHEST_VALUE, ROUNDING
-from plmodel.solving.form.form import Form
+from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.relaxation.domain import Domain
 
 Proven = NewType("Proven", float)  # a lower bound that was computed here, in the user's units
@@ -136,19 +136,27 @@ def bound_from_minima(
     form = domain.form
     reduced = slope - form.rows.transposed @ prices
     size = np.abs(slope) + form.rows.transposed_sizes @ np.abs(prices)
-    end = np.where(reduced > 0, form.lower, form.upper)
-    # A slope that is only the solver's rounding must not run off to a far or missing bound.
-    is_level = np.abs(reduced) <= CANCELLED * size
-    is_near = np.abs(end - form.centre) < FARTHEST_VALUE * domain.width
     is_linear = ~form.curved & ~form.is_auxiliary
-    end = np.where(is_linear, np.where(is_level & ~is_near, form.centre, end), 0.0)
+    end, is_level = cheapest_ends(reduced, size, (form.lower, form.upper), domain.width)
+    end = np.where(is_linear, end, 0.0)
     minima = np.where(form.curved, minimum, reduced * end)
     parts = np.concatenate([minima, constants, value_of_limits(form, prices)])
-    bound = sum_down(parts, (size * np.abs(end)).sum(), rounding)
+    bound = _sum_down(parts, (size * np.abs(end)).sum(), rounding)
     return bound, np.where(is_linear & ~is_level, reduced, 0.0)
 
 
-def sum_down(parts: Array, size: float, rounding: float) -> Proven:
-    """Add up, less the rounding of the parts and of other numbers of this size."""
+def cheapest_ends(reduced: Array, size: Array, bounds: Bounds, unit: Array) -> tuple[Array, Array]:
+    """Return where each linear column costs least, and mark the slopes that are only rounding.
+
+    Such a slope must not run off to a far or missing bound.
+    """
+    lower, upper = bounds
+    end, centre = np.where(reduced > 0, lower, upper), np.minimum(np.maximum(lower, 0.0), upper)
+    is_level = np.abs(reduced) <= CANCELLED * size
+    is_near = np.abs(end - centre) < FARTHEST_VALUE * unit
+    return np.where(is_level & ~is_near, centre, end), is_level
+
+
+def _sum_down(parts: Array, size: float, rounding: float) -> Proven:
     total = parts.sum() - rounding * (np.abs(parts).sum() + size)
     return Proven(-np.inf if np.isnan(total) else float(total))

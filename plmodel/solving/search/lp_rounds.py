@@ -20,6 +20,7 @@ from plmodel.solving.certificate.findings import Infeasible
 from plmodel.solving.relaxation.analysis import analysed_again
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.lp import lp_relaxation
+from plmodel.solving.relaxation.product_pieces import are_exact
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.first_knots import with_first_knots
 from plmodel.solving.search.lazy_sides import activated_by_prices, with_lazy_sides
@@ -149,6 +150,8 @@ class LpRounds:
         under, term = domain.under, domain.cells.term
         is_bent = (under.of_costs(under.error) > 0) | form.relations.is_curved_in_rows[term]
         terms = np.unique(term[(under.cell_sign == CONCAVE) & is_bent])
+        if len(form.products) and not are_exact(form):
+            terms = np.union1d(terms, np.flatnonzero(form.is_factor))
         work = len(terms) * (len(under.cell) + len(form.rows.value))
         if certificate.x is None or not 0 < work <= _MOST_OBBT_WORK:
             return False
