@@ -1,4 +1,4 @@
-"""A problem with one row more or less, or with another objective."""
+"""A problem with more terms, with more or fewer rows, or with another objective."""
 
 from dataclasses import replace
 
@@ -10,9 +10,10 @@ from plmodel._errors import InputError
 from plmodel.curves.definitions import Definitions
 from plmodel.curves.function import Function
 from plmodel.curves.kinds.stack import stack
+from plmodel.model.builder.columns import distinct
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.base import Reformulation
-from plmodel.model.row_curves import RowCurves
+from plmodel.model.row_curves import Entries, RowCurves
 
 
 def with_objective(
@@ -95,4 +96,36 @@ def _with_objective_curves(problem: Problem) -> RowCurves:
         stack(parts).take(order),
         sparse.hstack([old.matrix, new.matrix], format="csr")[:, order],
         np.append(old.is_objective, new.is_objective)[order],
+    )
+
+
+def extended(problem: Problem, more: Problem) -> Problem:
+    """Append the rows of `more`, and the terms that it has after as many as the problem's."""
+    size, count = len(problem.names), len(problem.row_names)
+    new = np.arange(size, len(more.names))
+    found = [
+        (first + at.row, curves.term[at.col], at.data, curves.definitions.take(at.col))
+        for first, curves in ((0, problem._row_curves), (count, more._row_curves))
+        if curves
+        for at in [curves.matrix.tocoo()]
+    ]
+    entries = None
+    if found:
+        row, term, coefficient, definitions = zip(*found, strict=True)
+        arrays = map(np.concatenate, (row, term, coefficient))
+        entries = Entries(*arrays, Definitions.join(definitions))  # type: ignore[call-arg]
+    widened = sparse.hstack([problem.A, sparse.csr_array((count, len(new)))])
+    return Problem(
+        Definitions.join([problem._definitions, more._definitions.take(new)]),  # type: ignore[arg-type]
+        np.append(problem.lower, more.lower[new]),
+        np.append(problem.upper, more.upper[new]),
+        A=sparse.vstack([widened, more.A], format="csr"),
+        row_lower=np.append(problem.row_lower, more.row_lower),
+        row_upper=np.append(problem.row_upper, more.row_upper),
+        sense=problem.sense,
+        integer=np.append(problem.integer, more.integer[new]),
+        can_be_off=np.append(problem.can_be_off, more.can_be_off[new]),
+        names=distinct([*problem.names, *more.names[size:]]),
+        row_names=distinct([*problem.row_names, *more.row_names]),
+        row_curves=entries,  # type: ignore[arg-type]
     )

@@ -34,6 +34,11 @@ class Reading:
     steps: list[PyomoStep]  # the comparisons and roundings of free variables
     is_separable: bool  # as it is written
 
+    @property
+    def constraint_count(self) -> int:
+        """The number of the model's own rows, which come first."""
+        return sum(constraint is not None for constraint in self.constraints)
+
     def point(self) -> Array:
         """Return the variables' values. One that has none is as near to 0 as its bounds allow."""
         x = np.clip(0.0, self.problem.lower, self.problem.upper)

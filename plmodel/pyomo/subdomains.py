@@ -1,13 +1,14 @@
 """Where the curved variables need polylines: their implied ranges, less what is excluded."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel._errors import refuse
+from plmodel._errors import InputError, refuse
 from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.jumps import subdomains
 from plmodel.pyomo.ordered_sets import feasible_cost
@@ -33,18 +34,30 @@ def implied_ranges(form: Form, reading: Reading, sets: list[Any]) -> Bounds:
     clock, bounds = Clock(np.inf), (form.lower, form.upper)
     try:
         bounds = ranges.implied_by_rows(form, clock, for_knots=True)
-        if wild_ends(form, bounds, for_knots=True).any():
+        if (wild_ends(form, bounds, for_knots=True) | (form.is_factor & np.isinf(bounds))).any():
             cutoff = feasible_cost(reading, sets) if sets else -np.inf
             bounds = ranges.find_ranges(form, clock, cutoff) if cutoff < np.inf else bounds
     except Infeasible:
         logger.warning("The model's constraints and bounds cannot all hold.")
+        bounds = _without_constraints(form, reading, clock) if form.levels else bounds
     except Unbounded:
         logger.warning("The model is unbounded.")
     ranges.refuse_open(ranges.is_open(form, *bounds))
     return bounds
 
 
-def between_jumps(form: Form, bounds: Bounds, discrete: Array, mode: str) -> Cells:
+def _without_constraints(form: Form, reading: Reading, clock: Clock) -> Bounds:
+    """Return the ranges that the variables' own bounds give to the terms computed from them."""
+    lower, upper = form.row_lower.copy(), form.row_upper.copy()
+    lower[: reading.constraint_count], upper[: reading.constraint_count] = -np.inf, np.inf
+    with suppress(Infeasible):
+        return ranges.implied_by_rows(replace(form, row_lower=lower, row_upper=upper), clock)
+    raise InputError(
+        "no point within the variables' bounds gives all the model's functions a value"
+    )
+
+
+def between_jumps(form: Form, bounds: Array, discrete: Array, mode: str) -> Cells:
     """Return the subdomains of the curved variables.
 
     A relaxation keeps every x. Otherwise x keeps clear of the open side of a jump, where the

@@ -9,12 +9,15 @@ from pyomo.common.modeling import unique_component_name
 from plmodel._arrays import Array
 from plmodel._errors import InputError, check_choice, named, suggestion
 from plmodel.formulations import CHOICES
-from plmodel.formulations.pyomo_builder import add_blocks, linear
+from plmodel.model.problem import Problem
+from plmodel.pyomo.block import piecewise_block
 from plmodel.pyomo.components import active, check_model
 from plmodel.pyomo.evaluation import REPLACED, tidy
-from plmodel.pyomo.linear_model import MODES, LinearModel, Options, linear_model
+from plmodel.pyomo.hidden_terms import Hidden
+from plmodel.pyomo.linear_model import MODES, Options, linear_model
 from plmodel.pyomo.reading import Reading, in_model_words, read_model
 from plmodel.pyomo.subdomains import implied_ranges
+from plmodel.solving.driver.separated import separated_form
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.form.form import Form
 
@@ -22,10 +25,10 @@ _OPTIONS = ("knots", "tolerance", "mode", "method", "measure", "formulation")
 
 
 @pyo.TransformationFactory.register(
-    "plmodel.piecewise", doc="Replace sums of one-variable functions by polylines"
+    "plmodel.piecewise", doc="Replace nonlinear expressions by polylines"
 )
 class PiecewiseTransformation(pyo.Transformation):
-    """Rewrites a separable model as a mixed-integer linear one, by `apply_to` or `create_using`.
+    """Rewrites a nonlinear model as a mixed-integer linear one, by `apply_to` or `create_using`.
 
     The nonlinear objective and constraints are deactivated, and a block ``plmodel_piecewise``
     stands for them. Both calls take these keywords.
@@ -35,8 +38,8 @@ class PiecewiseTransformation(pyo.Transformation):
     knots : int, optional
         The number of interior knots of each variable. All its curves share them.
     tolerance : float, optional
-        Instead of `knots`: how far a variable's polyline may be from its curve, in the units of
-        the objective or constraint that holds it.
+        Instead of `knots`: how far the polyline of one variable, product or nested function may
+        move the objective or a constraint, in that component's units.
     mode : {'approximated', 'relaxed', 'restricted'}
         Relaxed, the optimum is a bound on the true one. Restricted, every point holds in the
         true constraints.
@@ -66,15 +69,14 @@ class PiecewiseTransformation(pyo.Transformation):
         reading = read_model(model)
         if not reading.nonlinear:
             return
-        with in_model_words(reading.variables, reading.nonlinear), named(reading.problem.names):
-            form = standard_form(reading.problem)
-            if mode == "restricted":
-                _refuse_equalities(reading, form)
-            bounds = form.lower, form.upper
-            if form.curved.any():
-                bounds = implied_ranges(form, reading, active(model, pyo.SOSConstraint))
-            parts = linear_model(form, bounds, _discrete(reading), options)
-        block = _block(reading, form, parts)
+        with in_model_words(reading.variables, reading.nonlinear):
+            problem, form, hidden = _separable(model, reading)
+            with named(problem.names):
+                if mode == "restricted" and not hidden.levels:
+                    _refuse_equalities(reading, form, form.is_auxiliary)
+                parts = linear_model(form, hidden, _discrete(reading, form, hidden), options)
+                _refuse_equalities(reading, form, parts.error > 0)
+        block = piecewise_block(reading, problem, form, hidden, parts)
         model.add_component(unique_component_name(model, "plmodel_piecewise"), block)
         setattr(block, REPLACED, [component for component, _ in reading.nonlinear])
         for component, _ in reading.nonlinear:
@@ -82,73 +84,39 @@ class PiecewiseTransformation(pyo.Transformation):
         _settle_idle(reading, form)
 
 
-def _discrete(reading: Reading) -> Array:
-    discrete = reading.problem.integer.copy()
+def _separable(model: Any, reading: Reading) -> tuple[Problem, Form, Hidden]:
+    """Return the problem with no products in it, its form, and the ranges of its terms."""
+    problem = reading.problem
+    with named(problem.names):
+        form = standard_form(problem)
+        bounds = form.lower, form.upper
+        if form.curved.any() or form.levels:
+            bounds = implied_ranges(form, reading, active(model, pyo.SOSConstraint))
+        if not form.levels:
+            return problem, form, Hidden.none(form, np.array(bounds), reading.constraint_count)
+        separated = separated_form(problem, form, bounds)
+    hidden = Hidden.of(separated, reading.constraint_count)
+    return separated.separation.problem, separated.form, hidden
+
+
+def _discrete(reading: Reading, form: Form, hidden: Hidden) -> Array:
+    discrete = form.integer.copy()
     for column, parts in reading.arguments.items():
         discrete[column] = discrete[list(parts)].all()
+    for products, argument, matrix, _ in hidden.levels:
+        discrete[argument] |= abs(matrix) @ ~discrete == 0
+        discrete[products.computed] = discrete[products.left] & discrete[products.right]
     return discrete
 
 
-def _refuse_equalities(reading: Reading, form: Form) -> None:
-    is_curved = form.rows.total(form.is_auxiliary[form.rows.term]) > 0
-    for row in np.flatnonzero(is_curved & (form.row_lower == form.row_upper)):
+def _refuse_equalities(reading: Reading, form: Form, is_inexact: Array) -> None:
+    is_faulty = (form.rows.sizes @ is_inexact > 0) & (form.row_lower == form.row_upper)
+    for row in np.flatnonzero(is_faulty[: reading.constraint_count]):
         raise InputError(
             f"constraint '{reading.problem.row_names[row]}' is a nonlinear equality, which cannot "
             "be restricted: no polyline is on both sides of its curve. Write it as an inequality "
             "or a range, or use another mode, or SolverFactory('plmodel')"
         )
-
-
-def _block(reading: Reading, form: Form, parts: LinearModel) -> Any:
-    problem, block = reading.problem, pyo.Block(concrete=True)
-    columns = _terms(block, reading)
-    if parts.blocks.column_blocks:
-        columns = np.append(columns, add_blocks(block, parts.blocks, problem.names))
-
-    def expression(matrix: Any, row: int) -> Any:
-        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        at, values = matrix.indices[span], matrix.data[span]
-        used = (at < len(columns)) & (values != 0)
-        if not used.any():  # Pyomo wants a variable in every row
-            return linear(np.zeros(1), columns[:1], float(values.sum()))
-        return linear(values[used], columns[at[used]], float(values[~used].sum()))
-
-    block.on_knots = pyo.Constraint(pyo.Any)
-    for row, term in enumerate(parts.terms.tolist()):
-        block.on_knots[problem.names[term]] = expression(parts.ties, row) == 0
-    replaced = {id(component) for component, _ in reading.nonlinear}
-    is_split = abs(parts.for_upper - parts.for_lower).sum(axis=1) > 0
-    block.constraints = pyo.Constraint(pyo.Any)
-    for row, (name, source) in enumerate(zip(problem.row_names, reading.constraints, strict=True)):
-        if source is not None and id(source) not in replaced:
-            continue
-        lower, upper = float(form.row_lower[row]), float(form.row_upper[row])
-        if lower == -np.inf:
-            block.constraints[name] = expression(parts.for_upper, row) <= upper
-        elif upper == np.inf:
-            block.constraints[name] = expression(parts.for_lower, row) >= lower
-        elif is_split[row]:
-            block.constraints[name, "upper"] = expression(parts.for_upper, row) <= upper
-            block.constraints[name, "lower"] = expression(parts.for_lower, row) >= lower
-        else:
-            body = expression(parts.for_upper, row)
-            block.constraints[name] = body == lower if lower == upper else (lower, body, upper)
-    if id(reading.objective) in replaced:
-        cost = parts.cost if problem.sense == "minimize" else -parts.cost
-        block.objective = pyo.Objective(expr=expression(cost, 0), sense=reading.objective.sense)
-    return block
-
-
-def _terms(block: Any, reading: Reading) -> Array:
-    """Return a variable for each term, making those that the model does not have."""
-    problem, terms = reading.problem, np.empty(len(reading.variables), dtype=object)
-    block.argument = pyo.Var(pyo.Any, dense=False)
-    for term, variable in enumerate(reading.variables):
-        if variable is None:
-            variable = block.argument[problem.names[term]]
-            variable.bounds = float(problem.lower[term]), float(problem.upper[term])
-        terms[term] = variable
-    return terms
 
 
 def _settle_idle(reading: Reading, form: Form) -> None:

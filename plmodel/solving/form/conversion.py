@@ -59,9 +59,9 @@ def as_columns(form: Form, x: Array) -> Array:
     return form.completed(np.append(x, np.zeros(len(form.lower) - len(x))))
 
 
-def _with_nesting(form: Form, nesting: Nesting) -> Form:
-    """Add the products with their empty rows, and the way to compute the nested terms."""
-    products, (count, size), levels = nesting.products, form.rows.matrix.shape, []
+def levels_of(form: Form, nesting: Nesting) -> tuple[Level, ...]:
+    """Return the way to compute the nested terms, from the inside out."""
+    products, size, levels = nesting.products, len(form.lower), []
     by_row = form.rows.matrix.tocsr()
     for depth in range(1, nesting.depth.max() + 1):
         is_here = nesting.depth[nesting.argument] == depth
@@ -70,15 +70,21 @@ def _with_nesting(form: Form, nesting: Nesting) -> Form:
         sums.eliminate_zeros()
         here = products[nesting.depth[products.computed] == depth]
         levels.append(Level(here, argument, sums, -form.row_lower[row]))
+    return tuple(levels)
+
+
+def _with_nesting(form: Form, nesting: Nesting) -> Form:
+    """Add the products with their empty rows, and the way to compute the nested terms."""
+    products, (count, size) = nesting.products, form.rows.matrix.shape
     more = CORNERS * len(products)
     return replace(
         form,
-        rows=Rows(sparse.vstack([by_row, sparse.csr_array((more, size))])),
+        rows=Rows(sparse.vstack([form.rows.matrix, sparse.csr_array((more, size))])),
         row_lower=np.pad(form.row_lower, (0, more)),
         row_upper=np.pad(form.row_upper, (0, more)),
         products=products,
         first_product_row=count,
-        levels=tuple(levels),
+        levels=levels_of(form, nesting),
     )
 
 

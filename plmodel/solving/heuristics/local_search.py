@@ -57,7 +57,9 @@ def _along_curved_rows(
         local = linearized(form, x, prices)
         if len(form.products):  # a tangent plane holds only near its point
             reach = np.where(form.is_factor & ~form.is_computed, radius, np.inf)
-            local = local.with_bounds(np.maximum(local.lower, x - reach), np.minimum(local.upper, x + reach))
+            local = local.with_bounds(
+                np.maximum(local.lower, x - reach), np.minimum(local.upper, x + reach)
+            )
         step = local_step(local, runs, x, radius, width, clock)
         if step.ending == "infeasible" and (radius < 2 * largest).any():
             radius = 4 * largest  # the rows may be further off than the last steps suggest
