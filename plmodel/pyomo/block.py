@@ -4,6 +4,7 @@ Someone else's solver gets it, with absolute tolerances. A product can be in uni
 its factors, so the terms and rows that nesting adds are scaled here.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,18 +53,18 @@ def piecewise_block(
         if row < hidden.first_row and id(reading.constraints[row]) not in replaced:
             continue
         lower, upper = (float(v[row] / scale[row]) for v in (form.row_lower, form.row_upper))
-        high = expression(parts.for_upper, row, scale[row]) if upper < np.inf else None
-        is_apart = high is None or (lower > -np.inf and is_split[row])
-        low = expression(parts.for_lower, row, scale[row]) if is_apart else high
+        body = partial(expression, row=row, divisor=scale[row])
         if lower == -np.inf:
-            block.constraints[name] = high <= upper
+            block.constraints[name] = body(parts.for_upper) <= upper
         elif upper == np.inf:
-            block.constraints[name] = low >= lower
+            block.constraints[name] = body(parts.for_lower) >= lower
         elif is_split[row]:
-            block.constraints[name, "upper"] = high <= upper
-            block.constraints[name, "lower"] = low >= lower
+            block.constraints[name, "upper"] = body(parts.for_upper) <= upper
+            block.constraints[name, "lower"] = body(parts.for_lower) >= lower
+        elif lower == upper:
+            block.constraints[name] = body(parts.for_upper) == lower
         else:
-            block.constraints[name] = high == lower if lower == upper else (lower, high, upper)
+            block.constraints[name] = lower, body(parts.for_upper), upper
     if np.isfinite(parts.limits).any():  # as rows, since they may cross
         block.in_range = pyo.Constraint(pyo.Any)
         for side, term in np.argwhere(np.isfinite(parts.limits)).tolist():

@@ -25,6 +25,7 @@ from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.verdict import Work
 from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.form.routes import Route
+from plmodel.solving.form.scaling import widths
 from plmodel.solving.form.symmetry import symmetry_classes
 from plmodel.solving.heuristics.large_models import good_points, relaxed_if_large
 from plmodel.solving.heuristics.repair import repaired
@@ -45,9 +46,13 @@ _AS_ONE_MODEL = 1e-7  # the gap that makes refinement give what one model would 
 class FixedKnotSolve:
     """It leaves the piecewise problem's best point in the job's certificate."""
 
-    def __init__(self, job: Job, curves: SharedLines, implied: Bounds) -> None:
+    def __init__(
+        self, job: Job, curves: SharedLines, implied: Bounds, form: Form | None = None
+    ) -> None:
         self.job, self.curves, self.implied = job, curves, implied
-        self.domain = _piecewise_domain(job.form, curves)
+        self.form = form or job.form  # that which the polylines are for
+        self.width = job.certificate.width if form is None else widths(form, *implied)
+        self.domain = _piecewise_domain(self.form, curves)
         self.estimate: DualEstimate | None = job.memory.estimate
 
     @property
@@ -61,7 +66,7 @@ class FixedKnotSolve:
         """Write the model, and note its size."""
         job, curves = self.job, self.curves
         classes = symmetry_classes(self.domain.form) if curves.knots.peaks().any() else None
-        model = build_milp(job.form, curves, job.method.formulation, self.implied, classes=classes)
+        model = build_milp(self.form, curves, job.method.formulation, self.implied, classes=classes)
         job.work.size = model.size()
         return model
 
@@ -79,17 +84,17 @@ class FixedKnotSolve:
         is_kept = x is not None and self._offer(x)
         is_solved = outcome.ending == "optimal" and not doubt_about(model, outcome)
         if options.start is not None and not (is_solved and is_kept):
-            certificate.offer(options.start)
+            certificate.offer(self._in_problem(options.start))
         if not job.form.has_curved_rows:
             certificate.take_milp_bound(model, outcome, less=excess)
         elif x is not None:  # a point that is the model's own, but not the problem's, is the answer
-            is_kept |= repaired(self.domain.form, x, certificate.width, job.clock) is not None
+            is_kept |= repaired(self.domain.form, x, self.width, job.clock) is not None
         job.work.is_complete = is_solved and is_kept
         if not job.work.is_complete and not job.clock.expired:
             self._by_closing_the_gap(_AS_ONE_MODEL)  # one model was too slow, or too hard
 
     def _options(self, model: Milp) -> MilpOptions:
-        knots, form = model.knots, self.job.form
+        knots, form = model.knots, self.form
         knots_per_term = max(len(knots.x), 1) / max(len(knots.first), 1)
         gap = min(_MODEL_GAP * np.abs(model.cost).sum() / knots_per_term, _LARGEST_MODEL_GAP)
         if not model.integer.any():
@@ -97,25 +102,28 @@ class FixedKnotSolve:
         # Left to itself, HiGHS may find no point at all in a large model, and another solver may
         # lose its own when it is stopped.
         if form.is_plain and not form.integer.any():
-            lp = lp_over_hulls(form, knots, self.job.certificate.width)
+            lp = lp_over_hulls(form, knots, self.width)
             return MilpOptions(gap, lp.solve(self.job.clock).x)
         start, parts = None, relaxed_if_large(model, self.job.clock.part(_TIME_WITHOUT_A_POINT))
         for x in good_points(parts, gap * model.unit) if parts else ():
-            point = repaired(self.domain.form, x, self.job.certificate.width, self.job.clock)
+            point = repaired(self.domain.form, x, self.width, self.job.clock)
             start = start if point is None else point
         return MilpOptions(gap, start, is_thorough=True)
 
     def _offer(self, x: Array) -> bool:
         """Offer the model's point, and say so if it breaks a row whose curves it approximates."""
-        job, form = self.job, self.job.form
+        job, form, x = self.job, self.job.form, self._in_problem(x)
         is_kept, point = job.certificate.offer(x), form.snapped(x)
-        excess = form.excess(point) * (form.rows.sizes @ form.is_auxiliary > 0)
+        excess = form.excess(point) * (form.rows.sizes @ form.is_computed > 0)
         if excess.any():
             row = (excess / (form.rows.sizes @ np.abs(point) + excess + (excess == 0))).argmax()
             broken = f"the true row '{job.problem.row_names[row]}' by {excess[row]:.3g}"
             fate = "was repaired" if is_kept else "could not be repaired"
             job.work.ending = f"The piecewise model's point broke {broken}, and {fate}"
         return is_kept
+
+    def _in_problem(self, x: Array) -> Array:
+        return x
 
     def by_decomposition(self) -> None:
         """Solve it to the default gap, which decomposition mostly beats by far."""
@@ -126,7 +134,7 @@ class FixedKnotSolve:
         """Solve it as any other problem, whose curves happen to be polylines."""
         job, domain, has_curved_rows = self.job, self.domain, self.job.form.has_curved_rows
         piecewise = Certificate(domain.form, job.clock, gap)
-        piecewise.width = job.certificate.width
+        piecewise.width = self.width
         if not has_curved_rows:  # what true curves in rows imply need not hold for their polylines
             domain = narrowed(domain, *self.implied)
         try:
@@ -138,7 +146,7 @@ class FixedKnotSolve:
             job.work.is_complete = has_curved_rows
             job.work.ending = "The piecewise model has no point; more knots may give it one"
             raise
-        if piecewise.x is not None and self._offer(piecewise.x):
+        if piecewise.x is not None and self._offer(piecewise.x) and self.form is job.form:
             job.certificate.prices = piecewise.prices
         job.work.is_complete = piecewise.x is not None and not job.clock.expired
 

@@ -18,6 +18,7 @@ from plmodel.solving.driver.fixed_knots import FixedKnotSolve
 from plmodel.solving.driver.interpolation import deviations, overestimate
 from plmodel.solving.driver.job import Job
 from plmodel.solving.driver.ranges import find_ranges
+from plmodel.solving.driver.separated_knots import SeparatedSolve
 from plmodel.solving.form.conversion import as_columns
 from plmodel.solving.form.form import Bounds
 from plmodel.solving.form.jumps import with_jumps
@@ -60,13 +61,12 @@ def with_fixed_knots(job: Job, knots: Knots) -> None:
     _hold_given_plans(job)
     implied = _find_ranges_and_jumps(job, knotted=True)
     job.fallback += even_splits(job.form, *implied)
-    curves = _placed(job, knots, implied)
-    piecewise = FixedKnotSolve(job, curves, implied)
+    piecewise = _piecewise(job, knots, implied)
     if piecewise.goes_by_decomposition:
         piecewise.by_decomposition()
         _bound_by_prices(job, implied, job.clock, piecewise.estimate)
     else:
-        piecewise.by_one_model(_bound_beforehand(job, curves, implied))
+        piecewise.by_one_model(_bound_beforehand(job, piecewise.curves, implied))
     if kept := _offer_given_plans(job):
         job.work.ending += f", but the {kept} is better and is kept"
     job.work.slopes = piecewise.slopes()
@@ -77,7 +77,7 @@ def model_alone(job: Job, knots: Knots) -> None:
     """Solve one piecewise model, and nothing else. HiGHS gets it directly, as there are many."""
     implied = _find_ranges_and_jumps(job, knotted=True)
     job.fallback += even_splits(job.form, *implied)
-    piecewise = FixedKnotSolve(job, _placed(job, knots, implied), implied)
+    piecewise = _piecewise(job, knots, implied)
     if piecewise.goes_by_decomposition:
         piecewise.by_decomposition()
         piecewise.model()  # for its size
@@ -141,8 +141,14 @@ def _check_formulation(job: Job, domain: Domain) -> None:
         choose(knots, "lp", len(job.form.lower))
 
 
-def _placed(job: Job, knots: Knots, implied: Bounds) -> SharedLines:
+def _piecewise(job: Job, knots: Knots, implied: Bounds) -> FixedKnotSolve:
     job.work.ending = "Solved the piecewise model"
+    if job.form.levels:
+        return SeparatedSolve(job, knots, implied)
+    return FixedKnotSolve(job, _placed(job, knots, implied), implied)
+
+
+def _placed(job: Job, knots: Knots, implied: Bounds) -> SharedLines:
     try:
         knots = knots.placed(job.clock.part(_TIME_TO_TAILOR if knots.method == TAILORED else 1.0))
     except OutOfTime:

@@ -27,6 +27,7 @@ class Work:
     formulation: str | None = None
     size: dict[str, int] = field(default_factory=dict)
     slopes: Slopes | None = None
+    model_value: float = np.nan  # at the model's own point, if it has terms that the problem lacks
     is_complete: bool = False  # it finished, and was not stopped by the clock or an error
     is_cut_short: bool = False  # it had to make do with other knots than those asked for
     ending: str = "Refinement can do no more"  # the reason given if it finished with a gap
@@ -75,7 +76,9 @@ def outcome(problem: Problem, certificate: Certificate, work: Work) -> Result:
     values = sign * certificate.values[: len(x)]
     if problem._reformulation.original(problem) is not problem:
         values = problem._responses(x, 0)[0]
-    if work.lines is not None:
+    if not np.isnan(work.model_value):
+        model_objective = sign * work.model_value + 0.0
+    elif work.lines is not None and not form.levels:
         model_objective = sign * model_value(form, work.lines, certificate.x) + 0.0
     return replace(
         result,

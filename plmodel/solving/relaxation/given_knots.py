@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,16 @@ from plmodel.curves.shape.cells import Cells
 from plmodel.curves.shape.jumps import subdomains
 from plmodel.formulations.assembly import SharedLines
 from plmodel.formulations.polylines import Polylines
-from plmodel.knots.by_number.placement import check_method, knot_counts
+from plmodel.knots.by_number.placement import TAILORED, check_method, knot_counts
 from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.relaxation.shared_knots import Placement, on_subdomains, shared_knots
+
+_NOT_SEPARABLE = (
+    "a model with products, ratios or nested functions takes one number of knots for all its "
+    "curves, and they cannot be tailored; use optimized or equal knots"
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,8 @@ class Knots:
         """Take a number, a list of them, a mapping from terms' names, or a points table."""
         check_method(method, measure, has_problem=True)
         size = len(problem.names)
+        if problem._nesting is not None and (method == TAILORED or not isinstance(knots, Real)):
+            raise InputError(_NOT_SEPARABLE)
         if not isinstance(knots, Mapping | pd.DataFrame):
             return cls(knot_counts(knots, size), method, measure)
         counts = np.full(size, -1)
