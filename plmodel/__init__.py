@@ -39,7 +39,7 @@ _HOMES = {
     "approximate": "plmodel.knots.approximate",
     "before_and_after": "plmodel.applications.budget",
     "build_model": "plmodel.solving.build_model",
-    "compare": "plmodel.solving.compare",
+    "compare": "plmodel.applications.comparison",
     "read_problem": "plmodel.tables.read",
     "solve": "plmodel.solving.solve",
     "sweep": "plmodel.solving.sweep",
@@ -52,6 +52,7 @@ if _typing.TYPE_CHECKING:
     from plmodel import families
     from plmodel._errors import InputError
     from plmodel.applications.budget import before_and_after, with_budget
+    from plmodel.applications.comparison import compare
     from plmodel.applications.rate_control import Network
     from plmodel.curves.curve import Curve
     from plmodel.formulations.attach import add_piecewise
@@ -60,7 +61,6 @@ if _typing.TYPE_CHECKING:
     from plmodel.model.problem import Problem
     from plmodel.reporting.output import write_result
     from plmodel.solving.build_model import build_model
-    from plmodel.solving.compare import compare
     from plmodel.solving.driver.result import Result
     from plmodel.solving.prepared import Prepared
     from plmodel.solving.solve import solve

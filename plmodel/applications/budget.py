@@ -11,6 +11,7 @@ from plmodel.model.editing import with_row, without_row
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.goals import finite_number, with_goals
 from plmodel.solving.driver.result import Result
+from plmodel.solving.solve import check_problem
 from plmodel.tables.contents.numbers import without_noise
 from plmodel.tables.layouts.bounds import LARGEST_SHARE, switches
 
@@ -50,6 +51,7 @@ def with_budget(
         A new problem. If it already has a budget or a total over all its terms, the limit is
         replaced.
     """
+    check_problem(problem)
     has_other = any(value is not None for value in (target, min_return, within))
     if (budget is None) == (total is None) and not (has_other and budget is None):
         raise InputError("give a budget (at most) or a total (exactly), but not both")

@@ -7,13 +7,13 @@ from typing import Annotated
 import typer
 
 from plmodel._errors import InputError
+from plmodel.applications import comparison as library
 from plmodel.cli import options
 from plmodel.cli.console import show, show_json, working
 from plmodel.cli.extras import Extras
 from plmodel.cli.streams import tell
 from plmodel.reporting.plots import draw_losses
 from plmodel.reporting.terminal import comparison_view, losses_view, reference_line, scenario_lines
-from plmodel.solving import compare as library
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT
 
 

@@ -103,17 +103,7 @@ def extended(problem: Problem, more: Problem) -> Problem:
     """Append the rows of `more`, and the terms that it has after as many as the problem's."""
     size, count = len(problem.names), len(problem.row_names)
     new = np.arange(size, len(more.names))
-    found = [
-        (first + at.row, curves.term[at.col], at.data, curves.definitions.take(at.col))
-        for first, curves in ((0, problem._row_curves), (count, more._row_curves))
-        if curves
-        for at in [curves.matrix.tocoo()]
-    ]
-    entries = None
-    if found:
-        row, term, coefficient, definitions = zip(*found, strict=True)
-        arrays = map(np.concatenate, (row, term, coefficient))
-        entries = Entries(*arrays, Definitions.join(definitions))  # type: ignore[call-arg]
+    entries = _joined(_entries(problem, 0) + _entries(more, count))
     widened = sparse.hstack([problem.A, sparse.csr_array((count, len(new)))])
     return Problem(
         Definitions.join([problem._definitions, more._definitions.take(new)]),  # type: ignore[arg-type]
@@ -129,3 +119,35 @@ def extended(problem: Problem, more: Problem) -> Problem:
         row_names=distinct([*problem.row_names, *more.row_names]),
         row_curves=entries,  # type: ignore[arg-type]
     )
+
+
+def with_constants(problem: Problem, constants: Array, term: int | None) -> Problem:
+    """Add a constant to each row, as a curve of a fixed term. With none given, one is added."""
+    if not len(row := np.flatnonzero(constants)):
+        return problem
+    if term is None:
+        term = len(problem.names)
+        more = Problem("0", 0, 0, names=distinct([*problem.names, "constant"]), sense=problem.sense)
+        problem = extended(problem, more)
+    ones = Definitions(["1"], np.zeros(len(row), dtype=int))
+    entries = _joined([*_entries(problem, 0), Entries(row, 0 * row + term, constants[row], ones)])
+    assert entries is not None
+    curves = RowCurves.of(entries, problem._definitions, len(constants), problem._better)
+    return problem._changed(_row_curves=curves)
+
+
+def _entries(problem: Problem, first_row: int) -> list[Entries]:
+    """Return the curves in a problem's rows, if it has any, with the rows numbered from there."""
+    if (curves := problem._row_curves) is None:
+        return []
+    at = curves.matrix.tocoo()
+    definitions = curves.definitions.take(at.col)
+    return [Entries(first_row + at.row, curves.term[at.col], at.data, definitions)]
+
+
+def _joined(parts: list[Entries]) -> Entries | None:
+    if not parts:
+        return None
+    *arrays, definitions = zip(*(vars(part).values() for part in parts), strict=True)
+    row, term, coefficient = map(np.concatenate, arrays)
+    return Entries(row, term, coefficient, Definitions.join(definitions))

@@ -72,6 +72,8 @@ class Scenarios:
     def sides(self, changes: Changes) -> dict[str, Array]:
         """Return the problem's bounds and limits with some changes."""
         arrays = {name: getattr(self.problem, name).copy() for name in _SIDES}
+        back = self.problem._reformulation.original(self.problem)._reformulation
+        arrays["lower"], arrays["upper"] = back.stated_bounds(self.problem).copy()
         self.check_keys(map(str, changes))
         for key, value in changes.items():
             if not isinstance(value, Real) or np.isnan(float(value)):
@@ -79,6 +81,8 @@ class Scenarios:
             attributes, place = self.target(key)
             for attribute in attributes:
                 arrays[attribute][place] = value
+        bounds, limits = (np.array([arrays[n] for n in pair]) for pair in (_SIDES[:2], _SIDES[2:]))
+        arrays["lower"], arrays["upper"] = back.derived_bounds(self.problem, bounds, limits)
         return arrays
 
     def loosest(self) -> Problem:

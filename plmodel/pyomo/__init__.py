@@ -6,5 +6,6 @@ Importing this registers ``SolverFactory("plmodel")``, in ``pyomo.environ`` and 
 
 from plmodel.pyomo import solver, transformation  # noqa: F401
 from plmodel.pyomo.evaluation import true_values
+from plmodel.pyomo.problems import to_problem
 
-__all__ = ["true_values"]
+__all__ = ["to_problem", "true_values"]

@@ -32,7 +32,12 @@ class Reading:
     nonlinear: list[tuple[Any, set[int]]]  # not linear as written, each with its curved columns
     arguments: dict[int, dict[int, float]]  # each auxiliary column's sum
     steps: list[PyomoStep]  # the comparisons and roundings of free variables
-    is_separable: bool  # as it is written
+    constants: list[float]  # of the constraints' bodies, which have gone into the rows' limits
+    not_separable: Any  # the first component that is not separable as it is written, or None
+
+    @property
+    def is_separable(self) -> bool:
+        return self.not_separable is None
 
     @property
     def constraint_count(self) -> int:
@@ -57,13 +62,15 @@ class Reading:
 def read_model(model: Any) -> Reading:
     """Translate the active objective and constraints, with today's parameters and fixed values."""
     translator, nonlinear = Translator(model), list[tuple[Any, set[int]]]()
-    builder = translator.builder
+    builder, constants, not_separable = translator.builder, list[float](), list[Any]()
 
     def translated(component: Any, expression: Any, is_capped: bool, is_floored: bool) -> Sum:
         total = builder.flattened(translator.sum_of(expression), is_capped, is_floored)
         if builder.curved or not is_linear(component.expr):
             nonlinear.append((component, builder.curved))
             builder.curved = set()
+        if not builder.is_separable:
+            not_separable.append(component)
         return total
 
     objective, cost, constraints = objective_of(model), Sum(), []
@@ -78,6 +85,7 @@ def read_model(model: Any) -> Reading:
                 total = translated(constraint, body, upper < math.inf, lower > -math.inf)
                 builder.add_row(constraint.name, total, lower, upper)
                 constraints.append(constraint)
+                constants.append(total.constant)
             elif not is_linear(body):  # it limits nothing, but a writer would still refuse it
                 nonlinear.append((constraint, set()))
     sense = "minimize" if objective is None or objective.is_minimizing() else "maximize"
@@ -91,7 +99,8 @@ def read_model(model: Any) -> Reading:
         nonlinear,
         builder.columns.arguments,
         translator.steps,
-        builder.is_separable,
+        constants,
+        next(iter(not_separable), None),
     )
 
 

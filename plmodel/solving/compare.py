@@ -1,6 +1,6 @@
 """What a number of knots, and the way they are placed, costs in the true objective."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,11 +11,10 @@ import pandas as pd
 
 from plmodel._errors import InputError
 from plmodel._tolerances import DEFAULT_GAP
-from plmodel.knots.by_number.placement import TAILORED, knot_counts
+from plmodel.knots.by_number.placement import TAILORED
 from plmodel.model.problem import Problem
-from plmodel.model.scenarios import Scenarios, scenario_table
+from plmodel.model.scenarios import Scenarios
 from plmodel.solving.backends.clock import Clock, OutOfTime
-from plmodel.solving.backends.dispatch import checked_formulation
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.dual_bound import Proven
 from plmodel.solving.driver.interpolation import deviations
@@ -27,80 +26,13 @@ from plmodel.solving.form.conversion import as_columns
 from plmodel.solving.relaxation.given_knots import Knots
 from plmodel.solving.solve import (
     DEFAULT_TIME_LIMIT,
-    check_problem,
-    checked_time_limit,
 )
 from plmodel.solving.tailoring.placing import Placer
 
-_DEFAULT_KNOTS = (2, 4, 8)
-_DEFAULT_METHODS = ("equal", "optimized")
 _COLUMNS = (
     *("knots", "method", "status", "objective", "model_objective", "loss", "area_error"),
     *("max_error", "variables", "integers", "constraints", "seconds", "hit_limit"),
 )
-
-
-def compare(
-    problem: Problem,
-    *,
-    knots: int | Iterable[int] = _DEFAULT_KNOTS,
-    methods: str | Iterable[str] | None = None,
-    measure: str = "area",
-    scenarios: Any = None,
-    formulation: str = "auto",
-    solver: str = "highs",
-    time_limit: float | None = DEFAULT_TIME_LIMIT,
-    reference: Result | None = None,
-    callback: Callable[[str], object] | None = None,
-) -> pd.DataFrame:
-    """Solve a piecewise model for each number of knots and each method. No point is polished.
-
-    Parameters
-    ----------
-    problem : Problem
-    knots : int or iterable of int
-    methods : str or iterable of str, optional
-        By default ``equal`` and ``optimized``, and with `scenarios` also ``tailored``.
-    scenarios : pandas.DataFrame, or what makes one, optional
-        A table as for `sweep`, on which to judge the knots. ``tailored`` knots are fitted to
-        every other scenario and judged on the rest, and then the other way round.
-    measure, formulation, solver : str
-        As for `solve`.
-    time_limit : float or None
-        Seconds for each model, and for the refined solve.
-    reference : Result, optional
-        A refined solution of the same problem, if there already is one.
-    callback : callable, optional
-        Called with a line of text as each solve is begun.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row per model. ``objective`` is that of the true curves, and ``loss`` is how much worse
-        that is than the best known, as a share of it. ``area_error`` is summed over the terms
-        and ``max_error`` is the greatest. ``hit_limit`` marks a model that was cut short.
-        ``attrs`` holds the best known ``objective``, its ``bound`` and ``gap``, ``certified``,
-        and the refined solve's ``message``.
-
-        With `scenarios`, the columns are ``knots``, ``method``, ``mean_loss``, ``worst_loss``,
-        ``worst_scenario``, ``seconds`` and ``hit_limit``. ``attrs`` holds the names of the
-        scenarios ``judged``, the reason for each one ``left_out``, and the greatest ``gap``.
-    """
-    check_problem(problem)
-    counts = list(knots) if isinstance(knots, Iterable) else [knots]
-    if methods is None:
-        methods = _DEFAULT_METHODS if scenarios is None else (*_DEFAULT_METHODS, TAILORED)
-    names = [methods] if isinstance(methods, str) else list(methods)
-    if not counts or not names:
-        raise InputError("compare needs at least one number of knots and one method")
-    if reference is not None and (reference.problem is not problem or scenarios is not None):
-        raise InputError("reference must be a result for the same problem, with no scenarios")
-    models = [(n, name) for n in knot_counts(counts, len(counts)).tolist() for name in names]
-    choices = checked_formulation(formulation, solver), solver
-    trial = Trial(models, measure, choices, checked_time_limit(time_limit), callback)
-    if scenarios is None:
-        return trial.on(problem, reference)[0]
-    return trial.over(Scenarios.read(problem, scenarios), scenario_table(scenarios)["scenario"])
 
 
 @dataclass(frozen=True)
@@ -199,7 +131,7 @@ def _row(job: Job, result: Result) -> dict[str, Any]:
 
 
 def _errors(job: Job) -> dict[str, Any]:
-    if job.work.lines is not None:
+    if job.work.lines is not None and not job.form.levels:  # a product has no polyline of its own
         with suppress(OutOfTime):
             parts = deviations(job.form, job.work.lines, Clock(job.clock.limit))
             return {

@@ -131,8 +131,18 @@ def load_pyomo() -> None:
     importlib.import_module("plmodel.solving.backends.pyomo_route")
 
 
+def is_from_pyomo(given: object) -> bool:
+    """Recognize a Pyomo object without importing Pyomo."""
+    return any(kind.__module__.startswith("pyomo.") for kind in type(given).__mro__)
+
+
 def check_problem(problem: object) -> None:
     """Refuse what is not a problem, such as the path to one."""
+    if is_from_pyomo(problem):
+        raise InputError(
+            "expected a Problem, not a Pyomo model; after 'import plmodel.pyomo', solve that with "
+            "SolverFactory('plmodel'), or make a Problem of it with plmodel.pyomo.to_problem"
+        )
     if not isinstance(problem, Problem):
         kind = type(problem).__name__
         raise InputError(f"expected a Problem, not {kind}; read_problem reads one from files")

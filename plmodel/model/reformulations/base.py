@@ -55,6 +55,14 @@ class Reformulation:
         """Return the value to show for each term at x, and `order` derivatives."""
         return problem._evaluated(self.original(problem)._function, np.arange(len(x)), x, order)
 
+    def stated_bounds(self, problem: "Problem") -> Array:
+        """Return the lower and upper bounds that a scenario starts from."""
+        return np.array([problem.lower, problem.upper])
+
+    def derived_bounds(self, problem: "Problem", bounds: Array, limits: Array) -> Array:
+        """Return the bounds that a scenario's own bounds and rows' limits come to."""
+        return bounds
+
     def goals(self, problem: "Problem") -> dict[str, float]:
         """Return the limit of each row that stands for a goal of the user's, by the row's name."""
         return {}

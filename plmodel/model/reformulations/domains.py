@@ -6,6 +6,8 @@ exact. The row implies it, so no point is lost, and the terms and rows stay the 
 is needed.
 """
 
+from typing import Any
+
 import numpy as np
 
 from plmodel._arrays import Array, greatest, least, quiet
@@ -14,31 +16,43 @@ from plmodel.curves.function import Function
 from plmodel.model.problem import Problem
 
 
-@quiet
 def within_domains(problem: Problem) -> Problem:
     """Copy each one-term row into its term's bounds, if a curve has no value at or beyond it.
 
     Other rows are left alone, since a bound at the same place would take over their price.
     """
-    A, curves, size = problem.A, problem._row_curves, len(problem.names)
+    A, curves = problem.A, problem._row_curves
     has_curves = np.diff(curves.matrix.indptr) > 0 if curves else False
     row = np.flatnonzero((np.diff(A.indptr) == 1) & np.logical_not(has_curves))
     if not len(row):
         return problem
-    term, value = A.indices[A.indptr[row]], A.data[A.indptr[row]]
-    ends = np.sort([problem.row_lower[row] / value, problem.row_upper[row] / value], axis=0) + 0.0
-    limits = np.array([greatest(ends[0], term, size), least(ends[1], term, size)])
+    limits = limits_by_rows(A[row], np.array([problem.row_lower[row], problem.row_upper[row]]))
     given = np.array([problem.lower, problem.upper])
+    bounds = where_curves_end(problem, given, limits)
+    return problem if bounds is given else problem._changed(lower=bounds[0], upper=bounds[1])
+
+
+@quiet
+def limits_by_rows(A: Any, limits: Array) -> Array:
+    """Return the lower and upper limits that the rows with one entry set on the terms."""
+    row, size = np.flatnonzero(np.diff(A.indptr) == 1), A.shape[1]
+    term, value = A.indices[A.indptr[row]], A.data[A.indptr[row]]
+    ends = np.sort(limits[:, row] / value, axis=0) + 0.0
+    return np.array([greatest(ends[0], term, size), least(ends[1], term, size)])
+
+
+@quiet
+def where_curves_end(problem: Problem, given: Array, limits: Array) -> Array:
+    """Tighten the given bounds to those limits at or beyond which a curve has no value."""
     limits = np.clip(limits, *given)
     if not (is_tighter := (limits != given) & (limits[0] <= limits[1]) & ~problem.can_be_off).any():
-        return problem
+        return given
     ends = np.where(is_tighter, limits, 0.0)
     is_undefined = _ends_at(problem._function, ends)
-    if curves:
+    if curves := problem._row_curves:
         side, curve = np.nonzero(_ends_at(curves.function, ends[:, curves.term]))
         is_undefined[side, curves.term[curve]] = True
-    lower, upper = np.where(is_tighter & is_undefined, limits, given)
-    return problem._changed(lower=lower, upper=upper)
+    return np.where(is_tighter & is_undefined, limits, given)
 
 
 def _ends_at(function: Function, ends: Array) -> Array:

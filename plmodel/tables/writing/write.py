@@ -11,6 +11,7 @@ from plmodel._errors import InputError, named, refuse, renumbered
 from plmodel.curves.definitions import Definitions
 from plmodel.model.problem import Problem
 from plmodel.model.row_curves import RowCurves
+from plmodel.solving.solve import check_problem
 from plmodel.tables.layouts.columns import FORMAT, LAYOUT
 from plmodel.tables.writing.files import table_writers, write_all
 
@@ -32,6 +33,7 @@ def write_problem(problem: Problem, path: str | PathLike[str]) -> list[Path]:
     list of pathlib.Path
         The files written. Those that the problem was read from are never replaced.
     """
+    check_problem(problem)
     target = Path(path)
     if target.suffix.lower() in (".csv", ".tsv"):
         raise InputError(f"a problem is several tables; give a folder or an xlsx name, not {path}")
