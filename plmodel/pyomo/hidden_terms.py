@@ -15,8 +15,8 @@ from plmodel.solving.form.conversion import levels_of
 from plmodel.solving.form.form import Form, Level
 
 _NO_LIMIT = (
-    "its denominator may be zero, so its error has no limit, which {} needs; keep the denominator "
-    "away from zero, or multiply it out"
+    "it is a denominator that may be zero, so the ratio's error has no limit, and {} needs one; "
+    "keep it away from zero, or multiply it out"
 )
 
 
@@ -69,9 +69,11 @@ class Hidden:
         """How far each term moves as the product of its factors' shares goes from 0 to 1."""
         return self.area / self.divisor
 
-    def refuse_poles(self, among: Array | bool, what: str) -> None:
-        """Refuse a ratio whose error cannot be bounded."""
-        refuse((self.divisor == 0) & among, _NO_LIMIT.format(what))
+    def refuse_poles(self, among: Array, what: str) -> None:
+        """Refuse the denominator of a marked ratio, if its error cannot be bounded."""
+        for products in (level.products for level in self.levels):
+            is_pole = (among & (self.divisor == 0))[products.computed]
+            refuse(np.bincount(products.right, is_pole) > 0, _NO_LIMIT.format(what))
 
     @quiet
     def sensitivities(self, level: Level) -> Any:

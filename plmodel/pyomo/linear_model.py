@@ -122,7 +122,7 @@ def _polylines(form: Form, hidden: Hidden, discrete: Array, options: Options) ->
     parts = between_jumps(form, hidden.bounds, discrete, mode)
     side = np.where(relations.is_cost, min(MODES[mode], 0), MODES[mode])
     if options.tolerance is not None:
-        hidden.refuse_poles(True, "a tolerance")
+        hidden.refuse_poles(~form.is_auxiliary, "a tolerance")
         return by_tolerance(form, hidden, parts, side, options.tolerance)
     return by_number(form, hidden, parts, side, int(options.knots), options.method, options.measure)
 

@@ -26,7 +26,10 @@ from plmodel.solving.driver.separated import separated_form
 from plmodel.solving.form.conversion import as_columns
 from plmodel.solving.form.form import Bounds
 from plmodel.solving.form.jumps import with_jumps
+from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.relaxation.given_knots import Knots
+
+_ACROSS_A_JUMP = "The piecewise model's point was truly across a jump, and was repaired"
 
 
 class SeparatedSolve(FixedKnotSolve):
@@ -53,7 +56,19 @@ class SeparatedSolve(FixedKnotSolve):
         value = model_value(self.form, self.curves.knots, x)
         if self._point is None or value < job.work.model_value:
             self._point, job.work.model_value = x, value
-        return super()._offer(x)
+        is_kept = super()._offer(x)
+        # An error can carry an argument over a jump. This repair holds it on the model's side.
+        if len(self.form.excluded) and self._crosses_a_jump(x):
+            held = repaired(self.form, x, self.width, job.clock.with_grace())
+            if held is not None and job.certificate.offer(self._in_problem(held)):
+                job.work.ending, is_kept = _ACROSS_A_JUMP, True
+        return is_kept
+
+    def _crosses_a_jump(self, x: Array) -> bool:
+        size = len(self.job.problem.names)
+        true, (lower, upper) = self._in_problem(x)[:size], self.form.subdomain_at(x)
+        outside = np.flatnonzero((true < lower[:size]) | (true > upper[:size]))
+        return bool(np.isin(outside, self.form.excluded.term).any())
 
     def _in_problem(self, x: Array) -> Array:
         return as_columns(self.job.form, x[: len(self.job.problem.names)])
