@@ -29,6 +29,7 @@ from plmodel.solving.form.jumps import with_jumps
 from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.relaxation.given_knots import Knots
 
+_CLEAR_OF_A_JUMP = 1e-7  # of a range: far more than the tolerances of a product's rows add up to
 _ACROSS_A_JUMP = "The piecewise model's point was truly across a jump, and was repaired"
 
 
@@ -57,18 +58,22 @@ class SeparatedSolve(FixedKnotSolve):
         if self._point is None or value < job.work.model_value:
             self._point, job.work.model_value = x, value
         is_kept = super()._offer(x)
-        # An error can carry an argument over a jump. This repair holds it on the model's side.
-        if len(self.form.excluded) and self._crosses_a_jump(x):
-            held = repaired(self.form, x, self.width, job.clock.with_grace())
-            if held is not None and job.certificate.offer(self._in_problem(held)):
-                job.work.ending, is_kept = _ACROSS_A_JUMP, True
+        held = self._held_to_its_sides(x) if len(self.form.excluded) else None
+        if held is not None and job.certificate.offer(self._in_problem(held)):
+            job.work.ending, is_kept = _ACROSS_A_JUMP, True
         return is_kept
 
-    def _crosses_a_jump(self, x: Array) -> bool:
-        size = len(self.job.problem.names)
-        true, (lower, upper) = self._in_problem(x)[:size], self.form.subdomain_at(x)
-        outside = np.flatnonzero((true < lower[:size]) | (true > upper[:size]))
-        return bool(np.isin(outside, self.form.excluded.term).any())
+    def _held_to_its_sides(self, x: Array) -> Array | None:
+        """Repair x within its subdomains, if an argument's true value is across a jump."""
+        form, size = self.form, len(self.job.problem.names)
+        (lower, upper), true = form.subdomain_at(x), self._in_problem(x)[:size]
+        is_past = np.array([lower > form.lower, upper < form.upper])
+        if not (is_past[:, :size] & [true < lower[:size], true > upper[:size]]).any():
+            return None
+        step = np.minimum(_CLEAR_OF_A_JUMP * self.width, (upper - lower) / 3) * ~form.integer
+        below, above = np.where(is_past, step, 0.0)
+        inside = form.with_bounds(lower + below, upper - above)
+        return repaired(inside, x, self.width, self.job.clock.with_grace())
 
     def _in_problem(self, x: Array) -> Array:
         return as_columns(self.job.form, x[: len(self.job.problem.names)])
