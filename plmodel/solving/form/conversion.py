@@ -20,6 +20,7 @@ from plmodel.model.problem import Problem
 from plmodel.model.reformulations.domains import within_domains
 from plmodel.solving.form.form import BLOCK, Form, Level, whole_bounds
 from plmodel.solving.form.jumps import excluded_when_off
+from plmodel.solving.form.relations.multiplied_rows import MultipliedRows
 from plmodel.solving.form.relations.products import CORNERS
 from plmodel.solving.form.relations.table import Relations
 from plmodel.solving.form.rows import Rows
@@ -76,13 +77,18 @@ def levels_of(form: Form, nesting: Nesting) -> tuple[Level, ...]:
 def _with_nesting(form: Form, nesting: Nesting) -> Form:
     """Add the products with their empty rows, and the way to compute the nested terms."""
     products, (count, size) = nesting.products, form.rows.matrix.shape
-    more = CORNERS * len(products)
+    by_row = form.rows.matrix.tocsr()
+    is_binary = form.integer & (form.lower == 0) & (form.upper == 1)
+    limits = np.array([form.row_lower, form.row_upper])
+    multiplied = MultipliedRows.find(by_row, limits, products, is_binary)
+    more = CORNERS * len(products) + len(multiplied)
     return replace(
         form,
-        rows=Rows(sparse.vstack([form.rows.matrix, sparse.csr_array((more, size))])),
+        rows=Rows(sparse.vstack([by_row, sparse.csr_array((more, size))])),
         row_lower=np.pad(form.row_lower, (0, more)),
         row_upper=np.pad(form.row_upper, (0, more)),
         products=products,
+        multiplied=multiplied,
         first_product_row=count,
         levels=levels_of(form, nesting),
     )
