@@ -1,6 +1,6 @@
 """The terms that a model's products and nested functions are computed through."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -91,11 +91,7 @@ class Hidden:
     def in_constraints(self, form: Form) -> Array:
         """Mark the columns on which some constraint of the user's depends."""
         marks = abs(form.rows.matrix[: self.first_row]).sum(axis=0) > 0
-        for level in self.levels[::-1]:
-            marks = form.relations.to_arguments(marks)
-            used = self.sensitivities(level).tocoo()
-            marks[used.col[marks[used.row]]] = True
-        return marks
+        return replace(form, levels=self.levels).with_operands(marks)
 
 
 @quiet

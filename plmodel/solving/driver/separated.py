@@ -8,7 +8,7 @@ from plmodel._arrays import Array
 from plmodel._errors import named
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.separation import Separation, separated
-from plmodel.solving.driver.ranges import refuse_open
+from plmodel.solving.driver.ranges import open_factors, refuse_open
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.tightening.propagation import propagate
@@ -32,7 +32,7 @@ def separated_form(problem: Problem, form: Form, implied: Bounds) -> Separated:
     for _ in range(_ROUNDS):
         shorter = propagate(form, implied, every_end=True)
         implied = shorter if (shorter[0] <= shorter[1]).all() else implied
-    refuse_open(form.is_factor & np.isinf(implied))
+    refuse_open(open_factors(form, implied))
     separation = separated(problem, np.array(implied)[:, : form.term_count])
     with named(separation.problem.names):
         plain = standard_form(separation.problem)

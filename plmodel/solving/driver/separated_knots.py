@@ -30,7 +30,7 @@ from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.relaxation.given_knots import Knots
 
 _CLEAR_OF_A_JUMP = 1e-7  # of a range: far more than the tolerances of a product's rows add up to
-_ACROSS_A_JUMP = "The piecewise model's point was truly across a jump, and was repaired"
+_AT_A_JUMP = "The piecewise model's point was truly on or across a jump, and was repaired"
 
 
 class SeparatedSolve(FixedKnotSolve):
@@ -57,23 +57,24 @@ class SeparatedSolve(FixedKnotSolve):
         value = model_value(self.form, self.curves.knots, x)
         if self._point is None or value < job.work.model_value:
             self._point, job.work.model_value = x, value
-        is_kept = super()._offer(x)
-        held = self._held_to_its_sides(x) if len(self.form.excluded) else None
+        held = self._clear_of_jumps(x) if len(self.form.excluded) else None
         if held is not None and job.certificate.offer(self._in_problem(held)):
-            job.work.ending, is_kept = _ACROSS_A_JUMP, True
-        return is_kept
+            job.work.ending = _AT_A_JUMP
+            return True
+        return super()._offer(x)
 
-    def _held_to_its_sides(self, x: Array) -> Array | None:
-        """Repair x within its subdomains, if an argument's true value is across a jump."""
+    def _clear_of_jumps(self, x: Array) -> Array | None:
+        """Repair x on the model's side of each jump, if an argument is truly on or across one."""
         form, size = self.form, len(self.job.problem.names)
         (lower, upper), true = form.subdomain_at(x), self._in_problem(x)[:size]
-        is_past = np.array([lower > form.lower, upper < form.upper])
-        if not (is_past[:, :size] & [true < lower[:size], true > upper[:size]]).any():
+        is_computed = np.pad(self.job.form.is_computed[:size], (0, len(lower) - size))
+        is_jump = np.array([lower > form.lower, upper < form.upper]) & is_computed & ~form.integer
+        step = np.minimum(_CLEAR_OF_A_JUMP * self.width, (upper - lower) / 3)
+        below, above = np.where(is_jump, step, 0.0)
+        lower, upper = lower + below, upper - above
+        if not (is_jump[:, :size] & [true < lower[:size], true > upper[:size]]).any():
             return None
-        step = np.minimum(_CLEAR_OF_A_JUMP * self.width, (upper - lower) / 3) * ~form.integer
-        below, above = np.where(is_past, step, 0.0)
-        inside = form.with_bounds(lower + below, upper - above)
-        return repaired(inside, x, self.width, self.job.clock.with_grace())
+        return repaired(form.with_bounds(lower, upper), x, self.width, self.job.clock.with_grace())
 
     def _in_problem(self, x: Array) -> Array:
         return as_columns(self.job.form, x[: len(self.job.problem.names)])
