@@ -1,4 +1,4 @@
-"""A problem with one row more or less, or with another objective."""
+"""A problem with more terms, with more or fewer rows, or with another objective."""
 
 from dataclasses import replace
 
@@ -10,9 +10,10 @@ from plmodel._errors import InputError
 from plmodel.curves.definitions import Definitions
 from plmodel.curves.function import Function
 from plmodel.curves.kinds.stack import stack
+from plmodel.model.builder.columns import distinct
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.base import Reformulation
-from plmodel.model.row_curves import RowCurves
+from plmodel.model.row_curves import Entries, RowCurves
 
 
 def with_objective(
@@ -96,3 +97,57 @@ def _with_objective_curves(problem: Problem) -> RowCurves:
         sparse.hstack([old.matrix, new.matrix], format="csr")[:, order],
         np.append(old.is_objective, new.is_objective)[order],
     )
+
+
+def extended(problem: Problem, more: Problem) -> Problem:
+    """Append the rows of `more`, and the terms that it has after as many as the problem's."""
+    size, count = len(problem.names), len(problem.row_names)
+    new = np.arange(size, len(more.names))
+    entries = _joined(_entries(problem, 0) + _entries(more, count))
+    widened = sparse.hstack([problem.A, sparse.csr_array((count, len(new)))])
+    return Problem(
+        Definitions.join([problem._definitions, more._definitions.take(new)]),  # type: ignore[arg-type]
+        np.append(problem.lower, more.lower[new]),
+        np.append(problem.upper, more.upper[new]),
+        A=sparse.vstack([widened, more.A], format="csr"),
+        row_lower=np.append(problem.row_lower, more.row_lower),
+        row_upper=np.append(problem.row_upper, more.row_upper),
+        sense=problem.sense,
+        integer=np.append(problem.integer, more.integer[new]),
+        can_be_off=np.append(problem.can_be_off, more.can_be_off[new]),
+        names=distinct([*problem.names, *more.names[size:]]),
+        row_names=distinct([*problem.row_names, *more.row_names]),
+        row_curves=entries,  # type: ignore[arg-type]
+    )
+
+
+def with_constants(problem: Problem, constants: Array, term: int | None) -> Problem:
+    """Add a constant to each row, as a curve of a fixed term. With none given, one is added."""
+    if not len(row := np.flatnonzero(constants)):
+        return problem
+    if term is None:
+        term = len(problem.names)
+        more = Problem("0", 0, 0, names=distinct([*problem.names, "constant"]), sense=problem.sense)
+        problem = extended(problem, more)
+    ones = Definitions(["1"], np.zeros(len(row), dtype=int))
+    entries = _joined([*_entries(problem, 0), Entries(row, 0 * row + term, constants[row], ones)])
+    assert entries is not None
+    curves = RowCurves.of(entries, problem._definitions, len(constants), problem._better)
+    return problem._changed(_row_curves=curves)
+
+
+def _entries(problem: Problem, first_row: int) -> list[Entries]:
+    """Return the curves in a problem's rows, if it has any, with the rows numbered from there."""
+    if (curves := problem._row_curves) is None:
+        return []
+    at = curves.matrix.tocoo()
+    definitions = curves.definitions.take(at.col)
+    return [Entries(first_row + at.row, curves.term[at.col], at.data, definitions)]
+
+
+def _joined(parts: list[Entries]) -> Entries | None:
+    if not parts:
+        return None
+    *arrays, definitions = zip(*(vars(part).values() for part in parts), strict=True)
+    row, term, coefficient = map(np.concatenate, arrays)
+    return Entries(row, term, coefficient, Definitions.join(definitions))

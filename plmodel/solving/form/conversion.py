@@ -60,9 +60,9 @@ def as_columns(form: Form, x: Array) -> Array:
     return form.completed(np.append(x, np.zeros(len(form.lower) - len(x))))
 
 
-def _with_nesting(form: Form, nesting: Nesting) -> Form:
-    """Add the products with their empty rows, and the way to compute the nested terms."""
-    products, (count, size), levels = nesting.products, form.rows.matrix.shape, []
+def levels_of(form: Form, nesting: Nesting) -> tuple[Level, ...]:
+    """Return the way to compute the nested terms, from the inside out."""
+    products, size, levels = nesting.products, len(form.lower), []
     by_row = form.rows.matrix.tocsr()
     for depth in range(1, nesting.depth.max() + 1):
         is_here = nesting.depth[nesting.argument] == depth
@@ -71,6 +71,13 @@ def _with_nesting(form: Form, nesting: Nesting) -> Form:
         sums.eliminate_zeros()
         here = products[nesting.depth[products.computed] == depth]
         levels.append(Level(here, argument, sums, -form.row_lower[row]))
+    return tuple(levels)
+
+
+def _with_nesting(form: Form, nesting: Nesting) -> Form:
+    """Add the products with their empty rows, and the way to compute the nested terms."""
+    products, (count, size) = nesting.products, form.rows.matrix.shape
+    by_row = form.rows.matrix.tocsr()
     is_binary = form.integer & (form.lower == 0) & (form.upper == 1)
     limits = np.array([form.row_lower, form.row_upper])
     multiplied = MultipliedRows.find(by_row, limits, products, is_binary)
@@ -83,7 +90,7 @@ def _with_nesting(form: Form, nesting: Nesting) -> Form:
         products=products,
         multiplied=multiplied,
         first_product_row=count,
-        levels=tuple(levels),
+        levels=levels_of(form, nesting),
     )
 
 
