@@ -35,7 +35,7 @@ _PASSED_ON = ("rel_gap", "abs_gap", "time_limit", "threads", "warmstart")
 
 
 class ContribSolver(SolverBase):
-    """Solves a separable model to a proven gap.
+    """Solves a nonlinear model to a proven gap.
 
     Parameters
     ----------

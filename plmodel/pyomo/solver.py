@@ -15,7 +15,7 @@ from plmodel.pyomo.answer import solve_model, version
 from plmodel.pyomo.contrib_solver import ContribSolver
 from plmodel.pyomo.options import merged
 
-_SUMMARY = "Separable models, solved to a proven gap"
+_SUMMARY = "Nonlinear models, solved to a proven gap"
 
 
 class Solver:
