@@ -1,6 +1,7 @@
 """Solve generated problems in disguise, and judge each answer against an independent truth.
 
 python benchmarks/stress --solves 10000 --workers 2
+python benchmarks/stress --products --solves 1700
 python benchmarks/stress --replay SEED
 
 A seed alone determines its solve; filters only skip seeds. The exit code is 1 if there is a fault.
@@ -32,6 +33,7 @@ def arguments():
     parser.add_argument("--skip", type=int, default=0, help="so many seeds of each family")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--family", nargs="+", choices=trial.FAMILIES, default=trial.FAMILIES)
+    parser.add_argument("--products", action="store_true", help="only the families with products")
     parser.add_argument("--disguise", choices=DISGUISES, help="only seeds that draw this one")
     parser.add_argument("--list-open", action="store_true", help="name the seeds left open too")
     parser.add_argument("--replay", type=int, metavar="SEED", help="show one solve in full")
@@ -42,7 +44,7 @@ def outcomes(given):
     if given.replay is not None:
         yield trial.run(given.replay, print)
         return
-    seeds = trial.seeds_of(given.family, given.skip)
+    seeds = trial.seeds_of(trial.WITH_PRODUCTS if given.products else given.family, given.skip)
     if given.disguise:
         seeds = (seed for seed in seeds if given.disguise in trial.case_of(seed).disguises)
     seeds = islice(seeds, given.solves)

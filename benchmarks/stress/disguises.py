@@ -10,7 +10,7 @@ from stress.case import Row, Term, exact, moved, multiplied
 _CROWD = 30_001  # just enough terms for the routes that large models take
 
 
-def _factor(random, case):
+def drawn_factor(random, case):
     """Draw a power of two, which rounds nothing, or at times an ordinary number."""
     if random.random() < (0.6 if case.is_robust else 0.1):
         return random.choice([1e-6, 1e-3, 0.1, 0.37, 3.0, 60.0, 1e3, 1e6])
@@ -71,11 +71,11 @@ def idle_terms(random, case):
 def x_units(random, case):
     shared = None
     if case.has_goal:  # it adds up every x, so they keep one unit
-        shared = 1 if any(term.integer for term in case.terms) else _factor(random, case)
+        shared = 1 if any(term.integer for term in case.terms) else drawn_factor(random, case)
         case.min_return = case.min_return and case.min_return / shared
     for place, term in enumerate(case.terms):
         if not term.integer:
-            _move(case, place, exact(shared or _factor(random, case)), 0)
+            _move(case, place, exact(shared or drawn_factor(random, case)), 0)
 
 
 def origins(random, case):
@@ -88,7 +88,7 @@ def row_units(random, case):
     for row in case.rows:
         # Turning a row round would turn its price into that of one unit less.
         sign = random.choice([1, -1]) if row.price is None else 1
-        factor = sign * exact(_factor(random, case))
+        factor = sign * exact(drawn_factor(random, case))
         row.coefficients = [factor * a for a in row.coefficients]
         row.weight *= factor
         row.lower, row.upper = sorted([factor * row.lower, factor * row.upper])
@@ -106,7 +106,7 @@ def _multiply_objective(case, factor):
 
 
 def objective_units(random, case):
-    _multiply_objective(case, _factor(random, case))
+    _multiply_objective(case, drawn_factor(random, case))
 
 
 def sense(random, case):

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 import plmodel.pyomo  # noqa: F401  (it registers the solver)
+from stress.written import Written
 
 _FUNCTIONS = {"where": pyo.Expr_if, "floor": pyo.floor, "ceil": pyo.ceil}
 
@@ -49,7 +50,7 @@ def as_model(case):
 
 def solve(case, options):
     """Return what the judge reads of a result, and Pyomo's value of the objective at its point."""
-    model, x = as_model(case)
+    model, x = case.model() if isinstance(case, Written) else as_model(case)
     logging.disable(logging.WARNING)  # every ending but optimal logs one
     try:
         results = pyo.SolverFactory("plmodel").solve(model, **options)

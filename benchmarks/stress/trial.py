@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 import plmodel as plm
-from stress import chains, comparisons, jumps, planted, prices, rules, searched
+from stress import chains, comparisons, jumps, planted, prices, products, rules, searched, written
 from stress.case import evaluated, multiplied
 from stress.disguises import disguised
 from stress.judge import Fault, is_left_open, judge, lacks_price
@@ -49,8 +49,10 @@ _SERIES = (
         *(chains.planted_stocks, chains.decaying_stocks, chains.lot_sizes, chains.started_units),
         *(chains.running_costs, chains.ladders, chains.ramps),
     ),
+    products.FAMILIES,
 )
 FAMILIES = {family.__name__: family for series in _SERIES for family in series}
+WITH_PRODUCTS = [family.__name__ for family in products.FAMILIES]
 _FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
 _NO_ANSWER = "x alone cannot tell|has no best value"  # what docs/rules.md says is refused
 _TIME_LIMIT = 5
@@ -88,7 +90,8 @@ def seeds_of(families, first=0):
 def case_of(seed, in_disguise=True):
     random = Random(f"case {seed}")
     case = FAMILIES[family_of(seed)](random)
-    return disguised(random, case) if in_disguise else case
+    disguise = written.disguised if isinstance(case, written.Written) else disguised
+    return disguise(random, case) if in_disguise else case
 
 
 def _takes_knots(case):
@@ -110,6 +113,10 @@ def options_of(seed, case):
     random, options = Random(f"options {seed}"), {"time_limit": _TIME_LIMIT}
     if isinstance(case, prices.Knapsack):  # it is about prices, and one model of it all is slow
         return options | random.choice([{}, {}, {"gap": 1e-2}, {"gap": 1e-6}])
+    if isinstance(case, written.Written):  # a named formulation forces the route by MILPs
+        if random.random() < 0.3:
+            options["formulation"] = random.choice([*_FORMULATIONS[1:], "zig-zag"])
+        return options | random.choice([{}] * 9 + [{"gap": 1e-2}, {"gap": 1e-6}])
     if random.random() < 0.5 or case.crowd:
         options["formulation"] = random.choice(_FORMULATIONS + ["lp"] * case.is_convex)
         # Drawn apart, so that other seeds keep their options. An older plmodel lacks it.
@@ -183,7 +190,7 @@ def as_problem(case):
 
 
 def _solve(case, options):
-    if any(term.is_expression for term in case.terms):
+    if isinstance(case, written.Written) or any(term.is_expression for term in case.terms):
         from stress import pyomo_models  # an older plmodel has no Pyomo solver
 
         return pyomo_models.solve(case, options)

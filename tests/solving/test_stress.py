@@ -10,6 +10,9 @@ from scipy.optimize import linprog
 from stress import trial
 from stress.case import Case, Row, Term
 from stress.judge import Fault, judge
+from stress.written import Limit, at_best_of, total, written
+
+SEPARABLE = [family for family in trial.FAMILIES if family not in trial.WITH_PRODUCTS]
 
 
 def seeds(family, count):
@@ -21,9 +24,14 @@ def assert_no_fault(seeds):
     assert not faults, "\n".join([*faults, "See one with: python benchmarks/stress --replay SEED"])
 
 
-@pytest.mark.parametrize("family", trial.FAMILIES)
+@pytest.mark.parametrize("family", SEPARABLE)
 def test_no_answer_is_false(family):
     assert_no_fault(seeds(family, 2))
+
+
+@pytest.mark.parametrize("family", trial.WITH_PRODUCTS)
+def test_no_answer_with_products_is_false(family):
+    assert_no_fault(seeds(family, 2)[1:])  # the first of implied_factors takes seconds
 
 
 @pytest.mark.parametrize(
@@ -83,7 +91,7 @@ def test_no_answer_is_false_on_seeds_known_to_be_hard(family, seed):
     assert_no_fault([seed])
 
 
-@pytest.mark.parametrize("family", trial.FAMILIES)
+@pytest.mark.parametrize("family", SEPARABLE)
 def test_a_disguised_witness_is_exactly_feasible_and_keeps_its_value(family):
     for seed in seeds(family, 3):
         case, plain = trial.case_of(seed), trial.case_of(seed, in_disguise=False)
@@ -94,6 +102,16 @@ def test_a_disguised_witness_is_exactly_feasible_and_keeps_its_value(family):
             value = case.sign * case.values(case.witness).sum() / case.unit
             expected = plain.sign * plain.values(plain.witness).sum() / plain.unit
             assert value == pytest.approx(expected, rel=1e-10, abs=1e-10)
+
+
+@pytest.mark.parametrize("family", trial.WITH_PRODUCTS)
+def test_pyomo_finds_a_disguised_witness_feasible_and_as_good_as_numpy_did(family):
+    for seed in seeds(family, 2):
+        case, plain = trial.case_of(seed), trial.case_of(seed, in_disguise=False)
+        if plain.witness:
+            assert not case.breaches(case.witness, 1e-12, 1e-12)
+            value = case.sign * case.values(case.witness).sum() / case.unit
+            assert value == pytest.approx(total(plain.cost, plain.witness), rel=1e-9, abs=1e-9)
 
 
 def test_a_seed_determines_its_case():
@@ -189,6 +207,17 @@ def test_the_judge_knows_the_rules():
     assert judged(far, None, None, "the most that can is 1.9.") == {Fault.MOST}
     assert judged(far, None, None, "the most that was found is 2.") == set()
     assert judged(far, None, None, "the most that was found is 1.9.") == {Fault.MOST}
+
+
+def test_the_judge_reads_products_and_ratios():
+    case = written([(0, 4)] * 2, ["x0", "x1"], [Limit(["x0*x1"], lower=4)])
+    case = at_best_of(case, [(1, 1), (1, 4), (2, 2)])
+    assert judged(case, [2.0, 2.0], 4.0) == set()
+    assert judged(case, [2.0, 1.9999], 3.9999) == {Fault.POINT}
+    assert judged(case, [1.0, 4.0], 5.0) == {Fault.BOUND, Fault.OPTIMAL}
+    assert judged(case, None, None) == {Fault.INFEASIBLE}
+    blend = written([(0, 4)] * 2, ["x0"], [Limit(["x0/(x0 + x1)"], upper=0.5)])
+    assert judged(blend, [0.0, 0.0], 0.0) == {Fault.POINT}
 
 
 def test_the_report_tells_false_answers_from_weak_ones():
