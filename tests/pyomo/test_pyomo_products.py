@@ -51,6 +51,15 @@ CLOSED_FORMS = {
     "far from zero": (
         *(2, lambda x, y: x + y - 2e6, lambda x, y: [(x - 1e6) * (y - 1e6) >= 1], FAR, FAR),
     ),
+    "far and open": (
+        *(2, lambda x, y: x + y - 2e5, lambda x, y: [(x - 1e5) * (y - 1e5) >= 1]),
+        *[(1e5, None)] * 2,
+    ),
+    "far and convex": (
+        -1 / 3,
+        lambda x, y: (x - 3e4) ** 2 + (y - 3e4) ** 2 + (x - 3e4) * (y - 3e4) + (x - 3e4),
+        *(None, FREE, FREE),
+    ),
     "complementary": (
         *(1, lambda x, y: (x - 1) ** 2 + (y - 1) ** 2, lambda x, y: [x * y == 0], FREE, FREE),
     ),
@@ -125,7 +134,7 @@ def test_closed_forms(name):
 
 
 @pytest.mark.parametrize("name", ["area", "across zero", "ratio", "on"])
-def test_the_milp_alone_gives_the_same(name):
+def test_a_named_formulation_gives_the_same(name):
     optimum, *parts = CLOSED_FORMS[name]
     assert_solved(model(*parts), optimum, formulation="incremental")
 

@@ -83,7 +83,7 @@ class Columns:
     def defined(self, total: Sum) -> Sum:
         """Rewrite a sum as a multiple of one column, which its own multiples mostly share."""
         factor = min((total.curves or total.linear).items())[1]
-        if len(total.linear) + len(total.curves) > 1 or total.constant:
+        if len(total.linear) + len(total.curves) > 1:
             # Dividing by a power of two is exact, so the column is the sum to the last digit.
             factor = 2.0 ** (math.frexp(factor)[1] - 1)
             factor *= -1 if _key(total.divided(-factor)) in self._by_definition else 1

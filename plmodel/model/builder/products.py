@@ -1,7 +1,8 @@
 """Products and ratios of sums.
 
 A product of linear sums is multiplied out, so that its parts are shared with other rows, and a
-quadratic can be seen whole. Any other factor becomes one column.
+quadratic can be seen whole. Any other factor becomes one column. So does one whose parts may all
+but cancel, as those of x - 30000 may: multiplied out, it would lose its digits.
 
 A product with a binary z needs no relaxation. If x is at x0 whenever z is 0, then z*f(x) is
 f(x) - (1 - z)*f(x0), and the solver takes the perspective of that curve. Where the model does not
@@ -35,9 +36,16 @@ def product(columns: Columns, left: Sum, right: Sum) -> Sum:
 def _as_factor(columns: Columns, total: Sum, may_expand: bool) -> Sum:
     if total.curves or not may_expand:
         return columns.defined(total)
+    return columns.defined(total) if _may_cancel(columns, total) else total
+
+
+def _may_cancel(columns: Columns, total: Sum) -> bool:
+    if all(columns.integer[k] for k in total.linear) and abs(total.constant) <= _MOST_CANCELLED:
+        return False  # small whole numbers are exact
+    lower, upper = columns.range_of(total)
     parts = sum(abs(v) * max(map(abs, columns.bounds[k])) for k, v in total.linear.items())
-    cancels = parts > _MOST_CANCELLED * max(map(abs, columns.range_of(total)))
-    return columns.defined(total) if cancels else total
+    least, most = max(lower, -upper, 0.0), max(-lower, upper)
+    return abs(total.constant) > _MOST_CANCELLED * least or parts > _MOST_CANCELLED * most
 
 
 def ratio(columns: Columns, top: Sum, bottom: Sum) -> Sum:

@@ -116,9 +116,11 @@ def substituted(pattern: str, operands: Sequence[Formula]) -> Formula:
 
 
 def square(line: Sum) -> Sum:
-    """Return the square of a multiple of one column."""
+    """Return the square of a line in one column."""
     ((column, slope),) = line.linear.items()
-    return Sum(curves={(column, Formula(_SQUARE, (1.0, 0.0, 2.0))): slope**2})
+    return Sum(
+        curves={(column, Formula(_SQUARE, (1.0, line.constant / slope + 0.0, 2.0))): slope**2}
+    )
 
 
 def as_two_lines(formula: Formula) -> tuple[float, ...] | None:

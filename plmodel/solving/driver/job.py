@@ -70,10 +70,11 @@ class Job:
         except OutOfTime:
             pass
         except (Infeasible, Unbounded) as finding:
-            if isinstance(finding, Infeasible) and self._loosen():
-                return self.run(stages)
+            is_loosened = isinstance(finding, Infeasible) and self._loosen()
             if result := self._confirmed(finding):
                 return result
+            if is_loosened and not self.clock.expired:
+                return self.run(stages)
         for x in self.held + (self.fallback if self.certificate.x is None else []):
             self.certificate.offer(x)
         if not (self.certificate.is_closed or self.clock.expired) and self.open_factors.any():
@@ -119,7 +120,7 @@ class Job:
                 certificate.offer(found)
         if isinstance(finding, Unbounded) and certificate.x is not None:
             return unbounded(self.problem, finding.terms, clock)
-        if not self.work.is_complete:
+        if not self.work.is_complete and not clock.expired:
             certificate.doubt = "the rows can be met only just, if at all"
         return None
 

@@ -103,6 +103,11 @@ def _play_and_rounding(form: Form, x: Array) -> tuple[Array, Array]:
     # Both shares are doubled, since the limit is as large as the terms.
     uncapped, rounding = 2 * FEASIBILITY * size, 2 * ROUNDING * size
     play = np.where(span > 0, np.minimum(uncapped, FEASIBILITY_IN_RANGE * span), uncapped)
+    for level in form.levels:  # a product has no range of its own to cap it, but its factors have
+        chosen = level.products[~level.products.is_ratio]
+        w, a, b = chosen.product, chosen.left, chosen.right
+        from_factors = size[a] * (play * ~integer)[b] + size[b] * (play * ~integer)[a]
+        play[w] = np.where(integer[a] & integer[b], play[w], np.minimum(play[w], from_factors))
     if len(curves := form.relations.definitions):
         # A curve's value is as uncertain as its x, also where its parts cancel.
         _, slope, bend = np.abs(np.nan_to_num(curves.derivatives(x, 2), posinf=0, neginf=0))

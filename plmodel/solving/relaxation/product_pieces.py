@@ -19,7 +19,7 @@ from plmodel.solving.form.relations.products import residuals
 from plmodel.solving.form.scaling import Scaling
 from plmodel.solving.relaxation.domain import with_whole_ends
 
-MOST_VALUES = 25  # of an integer that gets a piece for each
+_MOST_VALUES = 25  # of an integer that gets a piece for each
 _MOST_CANCELLED = 1e3  # a product whose range is so many times its factors' is nearly linear
 _LEAST_PIECE = 1e-4  # of a range: a hundred times the solver's tolerance
 _LEAST_ERROR = 1e-6  # of the product of the ranges; a smaller error is that tolerance
@@ -28,14 +28,14 @@ _LEAST_ERROR = 1e-6  # of the product of the ranges; a smaller error is that tol
 def are_exact(form: Form) -> bool:
     """Say whether each product has a factor with so few values that a MILP can be exact."""
     span, factors = form.upper - form.lower, np.array([form.products.left, form.products.right])
-    is_few = span <= form.integer * (MOST_VALUES - 1)
+    is_few = span <= form.integer * (_MOST_VALUES - 1)
     return bool(is_few[factors].any(axis=0).all() and np.isfinite(span[factors]).all())
 
 
 def pieces_of(form: Form, knots: Array) -> Cells:
     """Cut the factors' ranges at some knots, given as a row of columns and a row of places."""
     chosen, span = np.unique(_first_factors(form)[0]), form.upper - form.lower
-    is_few = form.integer & (span < MOST_VALUES)
+    is_few = form.integer & (span < _MOST_VALUES)
     place, step = spread(np.where(is_few, span + 1, 1)[chosen].astype(int))
     term = chosen[place]
     lo = form.lower[term] + step
@@ -67,7 +67,7 @@ def _first_factors(form: Form) -> tuple[Array, Array, Array]:
     factors = np.array([products.left, products.right])
     # An integer with few values comes first, and else the factor that serves more products.
     uses = np.bincount(factors.ravel(), minlength=len(span))
-    rank = np.where(form.integer & (span < MOST_VALUES), span - MOST_VALUES, 1 / uses)[factors]
+    rank = np.where(form.integer & (span < _MOST_VALUES), span - _MOST_VALUES, 1 / uses)[factors]
     first, second = np.where(rank[0] <= rank[1], factors, factors[::-1])
     area = span[first] * span[second]
     is_loose = (span > form.integer)[factors].all(axis=0) & np.isfinite(area)

@@ -44,6 +44,14 @@ class Brancher:
         self.span = np.where(np.isfinite(span) & (span > 0), span, unit)
         self.gains, self.splits = np.zeros((2, 2, len(span)))
 
+    @quiet
+    def middle(self, box: Box) -> Array:
+        """Return a point well inside a box, also where its ranges are open."""
+        centre = np.clip(0.0, *box.ends)
+        return np.where(
+            np.isfinite(box.ends), box.ends, centre + np.outer([-1, 2], self.span)
+        ).mean(axis=0)
+
     def learn(self, node: Node, gain: float) -> None:
         """Note by how much a node's bound is above its parent's."""
         self.gains[node.side, node.column] += gain / node.error
@@ -59,7 +67,7 @@ class Brancher:
         if box.x is None:
             share = (upper - lower) / self.span
             may_split &= self.form.is_factor | self.form.curved | self.form.integer
-            x = np.where(np.isfinite(share), lower / 2 + upper / 2, centre)
+            x = self.middle(box)
             sizes = np.zeros((2, len(x)))
             # Open ranges come first, and of those the one that has been split least.
             score = np.minimum(share, 1 + self.span / (self.span + np.abs(centre)))

@@ -101,7 +101,7 @@ class BoxSearch(TreeSearch):
     @quiet
     def _tightened(self, box: Box, rounds: int) -> Box:
         for _ in range(rounds):
-            if box.bound >= self.cutoff or self.certificate.clock.expired:
+            if box.bound >= self.cutoff or not self.bounds.is_nonconvex.any():
                 break
             before, box = box, self.bounds.by_obbt(box, self._cutoff_in_use())
             if box.is_empty:
@@ -125,6 +125,8 @@ class BoxSearch(TreeSearch):
             certificate.offer(point)
         if not is_last_chance and solves < self.next_search:
             return
+        if certificate.x is None and self.failures % 2:  # at a corner, products may have no slope
+            x = np.where(form.integer, x, self.brancher.middle(box)[: len(x)])
         self.primal.improve(x, self.domain)
         if solves > _LPS_BEFORE_POLISH or is_last_chance:
             self.primal.polish()

@@ -40,6 +40,7 @@ logger = logging.getLogger(__name__)
 _IDLE_ROUNDS = 3  # with no gain and no new knot, before giving up
 _GAIN = 1e-3  # the share of the gap that a round must close to have gained
 _PAYING = 0.9  # a turn pays if it leaves less than this share of the gap
+_PAYING_WITH_PRODUCTS = 0.3  # the same for a MILP of their pieces, which grows fast
 _MOST_CURVES_SPATIAL_FIRST = 500  # with more, each node's LP is slow
 _FIRST_NODES = 100  # of spatial branching; most small problems need no more
 _MILP_NODES_PER_NODE = 2  # the MILP's turn, while spatial branching waits for its own
@@ -85,7 +86,8 @@ class Refinement(LpRounds):
             is_spatial, start = is_spatial and self._may_branch, certificate.difference
             moved = self._branch_spatially() if is_spatial else self._solve_milp()
             # Neither is best on all problems, so they take turns.
-            is_spatial = not is_spatial and not certificate.difference < _PAYING * start
+            enough = _PAYING_WITH_PRODUCTS if len(self.root.products) else _PAYING
+            is_spatial = not is_spatial and not certificate.difference < enough * start
             if len(self.root.products) and not self._has_integers and self.spatial:
                 is_spatial = not self.spatial.is_finished  # pieces of factors are then far slower
             idle = 0 if certificate.difference < (1 - _GAIN) * before else idle + (not moved)
@@ -102,18 +104,22 @@ class Refinement(LpRounds):
         return bool((form.integer & (form.lower < form.upper)).any())
 
     @property
+    def _is_free(self) -> bool:
+        """Whether the user has named neither a formulation nor a solver."""
+        return (self.method.formulation, self.method.solver) == ("auto", "highs")
+
+    @property
     def _branches_first(self) -> bool:
         if len(self.root.products):
-            return not (self._has_integers and are_exact(self.root))
-        return bool(self.root.curved.sum() <= _MOST_CURVES_SPATIAL_FIRST)
+            return self._is_free and not (self._has_integers and are_exact(self.root))
+        return self._is_free and bool(self.root.curved.sum() <= _MOST_CURVES_SPATIAL_FIRST)
 
     @property
     def _may_branch(self) -> bool:
-        form, method = self.domain.form, self.method
-        if (method.formulation, method.solver) != ("auto", "highs"):
-            return False
+        """Boxes are slower than a MILP on separable rows, so they are only for nested problems."""
+        form = self.domain.form
         is_plain = not self._has_integers and not form.has_curved_rows and form.curved.any()
-        return self._is_nested or bool(is_plain and method.nodes is None)
+        return self._is_nested or bool(is_plain and self._is_free and self.method.nodes is None)
 
     def _new_search(self) -> TreeSearch:
         if self._is_nested:
