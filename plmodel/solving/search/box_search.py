@@ -21,6 +21,7 @@ _CUT_ROUNDS, _CUT_ROUNDS_AT_ROOT = 3, 12
 _WORTH_A_ROUND = 0.1  # of a node's gap: what the cuts must promise
 _OBBT_ROUNDS, _OBBT_PAYS = 8, 0.9  # at the root, while it shrinks the ranges to this share
 _OBBT_DEPTH = 8  # levels between its uses below the root
+_LEAST_GUESS = 0.01  # of a gap, as a share of what the cost can change by; a bound may be 0
 _DIVE = 0.25  # of the gap; a child that is this near to the best bound comes next
 _LPS_PER_FAILURE = 40  # before the next local search; about three times what one costs
 _EAGER = 4  # times as often, while there is no incumbent
@@ -81,8 +82,9 @@ class BoxSearch(TreeSearch):
         return box.bound, children
 
     def _gap(self, bound: float) -> float:
-        """Return what a bound lacks. With no incumbent, or a poor one, guess its own size."""
-        return min(self.cutoff - bound, max(abs(bound), self.certificate.gap_tolerance))
+        """Return what a bound lacks. With no incumbent, or a poor one, guess from the costs."""
+        swing = np.abs(self.bounds.outer.cost) @ self.brancher.span
+        return min(self.cutoff - bound, max(abs(bound), _LEAST_GUESS * swing))
 
     def _cutoff_in_use(self) -> float:
         self.least_cutoff = min(self.least_cutoff, cutoff := self.cutoff)
@@ -126,8 +128,11 @@ class BoxSearch(TreeSearch):
         if not is_last_chance and solves < self.next_search:
             return
         if certificate.x is None and self.failures % 2:  # at a corner, products may have no slope
-            x = np.where(form.integer, x, self.brancher.middle(box)[: len(x)])
-        self.primal.improve(x, self.domain)
+            middle = self.brancher.middle(box)
+            room = np.abs(box.ends - middle).min(axis=0)[: len(x)]
+            self.primal.improve(np.where(form.integer, x, middle[: len(x)]), self.domain, room)
+        else:
+            self.primal.improve(x, self.domain)
         if solves > _LPS_BEFORE_POLISH or is_last_chance:
             self.primal.polish()
         has_gained = certificate.value < before - UNNOTICED * certificate.gap_tolerance

@@ -41,8 +41,13 @@ class Primal:
         reserve = min(_RESERVE * self.seconds, _MOST_RESERVED * clock.limit)
         return clock.part(seconds=clock.remaining - reserve) if clock.remaining > reserve else clock
 
-    def improve(self, x: Array, domain: Domain) -> tuple[Array, Array | None]:
-        """Offer a point and the local optimum near it. Return that, and its prices if known."""
+    def improve(
+        self, x: Array, domain: Domain, room: Array | float = np.inf
+    ) -> tuple[Array, Array | None]:
+        """Offer a point and the local optimum near it. Return that, and its prices if known.
+
+        The first steps keep well within the `room` around the point.
+        """
         certificate, form, clock = self.certificate, self.certificate.form, self.certificate.clock
         if clock.expired:  # as after Ctrl-C; the point may be the best by far, and needs a moment
             if (point := repaired(form, x, certificate.width, clock.with_grace())) is not None:
@@ -56,6 +61,7 @@ class Primal:
         if not enough < np.inf:
             enough = UNNOTICED * certificate.target * abs(form.values(x).sum())
         (start, radius), began = _start_and_radius(form, x, domain), clock.elapsed
+        radius = np.minimum(radius, _FIRST_RADIUS * room)
         if form.levels and not np.isfinite(start).all():
             return x, None
         better, prices = local_optimum(form, self.runs, start, radius, self.width, clock, enough)
