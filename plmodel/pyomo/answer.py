@@ -19,6 +19,7 @@ from plmodel.model.builder.columns import Contradiction
 from plmodel.pyomo.components import check_model
 from plmodel.pyomo.loading import Point, point_to_load
 from plmodel.pyomo.reading import Reading, in_model_words, read_model
+from plmodel.pyomo.switches import Switches
 from plmodel.solving.backends.threads import at_most_threads
 from plmodel.solving.certificate.certificate import Progress
 from plmodel.solving.driver.result import Result
@@ -57,7 +58,12 @@ class Answer:
         """Return the price of each constraint that has one, at the point."""
         assert self.reading is not None and self.result is not None
         pairs = zip(self.reading.constraints, self.result.rows["price"].tolist(), strict=True)
-        return {row: price for row, price in pairs if row is not None and not math.isnan(price)}
+        prices = {row: price for row, price in pairs if row is not None and not math.isnan(price)}
+        if self.reading.is_separable or self.point is None:
+            return prices
+        # A switched curve was read as if such a row always held, so its price would be another's.
+        holding = Switches(self.model).holding({id(v): number for v, number in self.point.values})
+        return {row: price for row, price in prices.items() if id(row) not in holding}
 
     def load(self) -> None:
         """Put the point into the variables, and the prices into a `dual` suffix."""

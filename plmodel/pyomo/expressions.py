@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 from pyomo.common.numeric_types import native_types, value
@@ -16,7 +15,7 @@ from plmodel.model.builder.builder import Builder
 from plmodel.model.builder.sums import Sum
 from plmodel.pyomo.piecewise import PiecewiseFunctions, is_piecewise
 from plmodel.pyomo.steps import LEVELS, PyomoStep, where_variables_meet
-from plmodel.pyomo.switches import Held, first_variables, held_variables, is_binary
+from plmodel.pyomo.switches import Known, Switched, Switches, as_switched, value_where
 from plmodel.pyomo.variables import Variables
 
 # Patterns for the builder, in which A stands for the function's argument.
@@ -39,7 +38,7 @@ class Translator:
     """Walks expressions, and has its `builder` make a sum of each."""
 
     def __init__(self, model: Any) -> None:
-        self._model, self.builder = model, Builder()
+        self.builder, self.switches = Builder(), Switches(model)
         self.variables = Variables(self.builder.columns)
         self.steps: list[PyomoStep] = []
         self._piecewise = PiecewiseFunctions(self.builder, self._add_step)
@@ -48,10 +47,6 @@ class Translator:
         self._integer_sum: Any = None  # the part of a literal expression that gets a column
         self._case: dict[int, Any] = {}  # by id: the variables' values in the case at hand
         self._always_counts = True  # whether what is being read must have a value at every point
-
-    @cached_property
-    def _held(self) -> Held:
-        return held_variables(self._model)
 
     @contextmanager
     def _with(self, **state: Any) -> Iterator[None]:
@@ -114,16 +109,17 @@ class Translator:
         if isinstance(node, numeric.Expr_ifExpression):
             return self._choice(*node.args)
         if is_piecewise(node):
-            if self._case:  # its domain would bind in the other case too
-                raise InputError("a piecewise function of a binary cannot be multiplied by it")
-            return self._piecewise.sum_of(node, list(map(self.sum_of, node.args)))
+            arguments = list(map(self.sum_of, node.args))
+            return self._piecewise.sum_of(node, arguments, self._always_counts)
         if not isinstance(node, _OPERATIONS):
             raise InputError(
                 f"'{node.getname()}' ({type(node).__name__}) cannot be translated; write it with "
                 "arithmetic, Pyomo's own functions and Expr_if, or use plmodel.add_piecewise"
             )
-        if isinstance(node, _MULTIPLICATIVE) and (by_cases := self._by_cases(node)) is not None:
-            return by_cases
+        if isinstance(node, _MULTIPLICATIVE) and not self._is_literal:
+            switched = as_switched(node)
+            if switched and id(switched.binary) not in self._case:
+                return self._by_cases(node, switched)
         name = node.getname()
         rounds = name in ("floor", "ceil")
         operands = self._at_a_jump(node.args) if rounds else list(map(self.sum_of, node.args))
@@ -153,7 +149,7 @@ class Translator:
         if isinstance(node, numeric.DivisionExpression):
             if right.is_constant and not self._is_literal:
                 return Sum().add(left, 1 / _divisor(right.constant))
-            return self.builder.ratio(left, right)
+            return self.builder.ratio(left, right, self._always_counts)
         for number, other in ((left, right), (right, left)):
             if number.is_constant and not self._is_literal:
                 return Sum().add(other, number.constant)
@@ -173,34 +169,37 @@ class Translator:
         self._add_step("<=", (0, node), [Sum(), operand])  # rounding must not take Pyomo below 0
         return operand
 
-    def _by_cases(self, node: Any) -> Sum | None:
-        """Translate a product with, or a quotient by, a function of one binary, if it is one."""
-        orders = [node.args[::-1], node.args][: 1 + isinstance(node, numeric.ProductExpression)]
-        for switch, other in () if self._is_literal else orders:
-            found = first_variables(switch, 2)
-            if len(found) != 1 or not is_binary(binary := found[0]) or id(binary) in self._case:
-                continue
-            is_inside = [v is binary for v in identify_variables(other, include_fixed=False)]
-            if all(is_inside):
-                return None
-            column = self.variables.column(binary)
-            if any(is_inside):  # as in what gdp.hull writes
-                cases = [self._in_case(node, binary, value) for value in (0, 1)]
-            else:
-                total, levels = (
-                    self.sum_of(other),
-                    [self._in_case(switch, binary, v) for v in (0, 1)],
+    def _by_cases(self, node: Any, switched: Switched) -> Sum:
+        binary, column = switched.binary, self.variables.column(switched.binary)
+        known = [self.switches.known(binary, v) for v in (0, 1)]
+        if (cases := self._as_hull(node, switched, known)) is None:
+            total, levels = (
+                self.sum_of(switched.other),
+                [value_where(switched.factor, k) for k in known],
+            )
+            if isinstance(node, numeric.DivisionExpression):
+                levels = [1 / level if level else math.nan for level in levels]
+            if not all(finite := list(map(math.isfinite, levels))):
+                raise InputError(
+                    f"it has no finite value where '{binary.name}' is {finite.index(False)}"
                 )
-                cases = [self._arithmetic(node, total, level).pruned() for level in levels]
-            held = [self.variables.by_column(self._held[id(binary), value]) for value in (0, 1)]
-            return self.builder.by_cases(column, cases, held)
-        return None
+            cases = [Sum().add(total, level).pruned() for level in levels]
+        return self.builder.by_cases(column, cases, list(map(self.variables.by_column, known)))
 
-    def _in_case(self, node: Any, binary: Any, value: int) -> Sum:
-        """Translate an expression as it is where a binary has this value."""
-        known = {id(v): number for v, number in [(binary, value), *self._held[id(binary), value]]}
-        with self._with(_case=self._case | known, _shared={}, _always_counts=False):
-            return self.sum_of(node)
+    def _as_hull(self, node: Any, switched: Switched, known: list[Known]) -> list[Sum] | None:
+        """Return both cases of an operand that has the binary in it too, as gdp.hull writes one.
+
+        While it is off, its variables must be held where the other case has a value as well.
+        """
+        key = id(switched.binary)
+        for off in (0, 1) if key in switched.variables else ():
+            if switched.variables <= known[off].keys():
+                levels = [value_where(node, {**known[off], key: v, **self._case}) for v in (0, 1)]
+                if all(map(math.isfinite, levels)):
+                    with self._with(_case=self._case | {key: 1.0 - off}, _shared={}):
+                        cases = [Sum(levels[off], size=abs(levels[off])), self.sum_of(node)]
+                    return cases[::-1] if off else cases
+        return None
 
     def _at_a_jump(self, nodes: Sequence[Any]) -> list[Sum]:
         """Translate the operands of a comparison or a rounding.
@@ -211,14 +210,15 @@ class Translator:
         free = {id(v): v for node in nodes for v in identify_variables(node, include_fixed=False)}
         is_integer_sum = len(free) > 1 and all(v.is_integer() for v in free.values())
         part = where_variables_meet(nodes) if is_integer_sum else None
-        return self._operands(nodes, len(free) == 1 or part is not None, part)
+        operands = self._operands(nodes, len(free) == 1 or part is not None, part)
+        return list(map(self.builder.at_a_jump, operands))
 
     def _operands(self, nodes: Sequence[Any], is_literal: bool, integer_sum: Any) -> list[Sum]:
         with self._with(_is_literal=is_literal, _integer_sum=integer_sum):
             return list(map(self.sum_of, nodes))
 
     def _whole_sum(self, node: Any) -> Sum:
-        total = self._operands([node], False, None)[0]
+        total = self.builder.at_a_jump(self._operands([node], False, None)[0])
         self.builder.columns.keep_whole(total)
         return total
 

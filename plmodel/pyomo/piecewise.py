@@ -46,8 +46,8 @@ class PiecewiseFunctions:
         self._builder, self._columns, self._add_step = builder, builder.columns, add_step
         self._pieces: dict[int, list[_Piece]] = {}
 
-    def sum_of(self, node: Any, arguments: list[Sum]) -> Sum:
-        """Translate a call, and keep its argument within the function's domain."""
+    def sum_of(self, node: Any, arguments: list[Sum], always_counts: bool) -> Sum:
+        """Translate a call. If it always counts, keep its argument within the function's domain."""
         function, written, argument = node.pw_linear_function, node.args[0], arguments[0]
         if all(argument.is_constant for argument in arguments):
             return _evaluated(function, [argument.constant for argument in arguments])
@@ -62,6 +62,12 @@ class PiecewiseFunctions:
             self._columns.keep_whole(argument)
         argument = self._columns.in_one_column(argument)
         start, end = pieces[0].start, pieces[-1].end
+        lowest, highest = self._columns.range_of(argument)
+        if not always_counts and not start <= lowest <= highest <= end:
+            raise InputError(
+                f"in a branch of Expr_if, the argument of '{function.name}' needs bounds that "
+                "keep it within the function's domain"
+            )
         self._confine(argument, start, end, function.name)
         if not written.is_variable_type():  # Pyomo raises if rounding takes it past an end
             self._add_step("<=", (start, written), [Sum(start), argument])

@@ -82,6 +82,9 @@ def read_model(model: Any) -> Reading:
         with _blaming("constraint", constraint):
             lower, body, upper = _sides(constraint)
             if lower > -math.inf or upper < math.inf:
+                builder.scale = min(
+                    (abs(v) for v in (lower, upper) if 0 < abs(v) < math.inf), default=1.0
+                )
                 total = translated(constraint, body, upper < math.inf, lower > -math.inf)
                 builder.add_row(constraint.name, total, lower, upper)
                 constraints.append(constraint)

@@ -1,6 +1,7 @@
 """The column of each free variable of a Pyomo model."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from plmodel._errors import InputError
@@ -22,10 +23,10 @@ class Variables:
             self._column_by_id[id(variable)], self._by_column[column] = column, variable
         return column
 
-    def by_column(self, values: list[tuple[Any, float]]) -> dict[int, float]:
+    def by_column(self, by_id: Mapping[int, float]) -> dict[int, float]:
         """Return the values of those variables that have been met, by column."""
         columns = self._column_by_id
-        return {columns[id(v)]: number for v, number in values if id(v) in columns}
+        return {columns[key]: number for key, number in by_id.items() if key in columns}
 
     def listed(self) -> list[Any]:
         """Return each column's variable, or None for a column that the builder added."""

@@ -117,6 +117,27 @@ CLOSED_FORMS = {
     "on": (-4, lambda z, x: z * (5 + x**2 - 6 * x), None, BINARY, (1, 8)),
     "off": (-4, lambda z, x: (1 - z) * (5 + x**2 - 6 * x) + z, None, BINARY, (-2, 8)),
     "on, and free": (-4, lambda z, x: z * (5 + x**2 - 6 * x), None, BINARY, FREE),
+    "whole bounds": (0, lambda z, x: z * (100 / x), lambda z, x: [x <= 2 + 3 * z], BINARY, (2, 5)),
+    "huge when off": (
+        *(40, lambda z, x: x, lambda z, x: [z * pyo.exp(40 - x) <= 1, z >= 1], BINARY, (0, 50)),
+    ),
+    "huge where held": (
+        *(2, lambda z, x: z * (1 / (x + 1e-12) + x) + 2.2 * (1 - z), lambda z, x: [x <= 5 * z]),
+        *(BINARY, (0, 5)),
+    ),
+    "safe divisor": (
+        *(1, lambda z, x, y: 1 + z * ((x + 1) / (y + 1 - z))),
+        *(lambda z, x, y: [x <= 4 * z, y <= 4 * z, y >= z], BINARY, TEN, TEN),
+    ),
+    "discount": (
+        *(180, lambda x, y: pyo.Expr_if(x * y >= 200, 0.9 * x * y, x * y)),
+        *(lambda x, y: [x * y >= 190], (1, 20), (0, 30)),
+    ),
+    "whole product": (
+        *(1, lambda x, y: pyo.Expr_if(x * y > 6, 0, 5) + pyo.Expr_if(x * y < 7, 0, 1), None),
+        *[(0, 3, "whole")] * 2,
+    ),
+    "any order": (-3, lambda x, y, z: x * y * z - y * z * x + x, None, ACROSS, ACROSS, ACROSS),
     "no value at 0": (
         2,
         lambda z, x: z * (1 / x + x),
@@ -160,11 +181,23 @@ def test_prices(objective, price):
         (lambda x, y: x * y, [(0, 1), FREE], "variable 'y' in 'cost': a factor needs finite"),
         (lambda x, y: x / y, [(1, 2), ACROSS], "variable 'y' in 'cost': a divisor needs"),
         (lambda x, y: x / (y - x), [(1, 2), ACROSS], "'y - x' in 'cost': a divisor needs"),
+        (lambda x, y: pyo.Expr_if(y >= 1, x / y, 0), [(1, 2), TEN], "'cost': a divisor in one"),
+        (lambda x, y: x / y, [(1, 2), BINARY], "no finite value where 'y' is 0"),
     ],
 )
 def test_a_factor_with_no_bounds_is_refused_by_its_name(objective, ranges, words):
     with pytest.raises(plm.InputError, match=words):
         solve(model(objective, None, *ranges))
+
+
+def test_a_row_that_holds_a_switched_variable_gets_no_wrong_price():
+    def cost(z, x, y):
+        return z * (100 + x**2 + 9 * x) + 5 * y - x
+
+    m = model(cost, lambda z, x, y: [x + y >= 2, x <= 5 * z], BINARY, TEN, TEN)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    solve(m)
+    assert dict(m.dual) == {m.rows[1]: pytest.approx(5)}
 
 
 def test_a_conflict_names_only_what_the_user_wrote():

@@ -13,6 +13,10 @@ from plmodel.model.reformulations.auxiliary import Step
 from plmodel.model.reformulations.domains import within_domains
 
 _NEW_VARIABLE = "give its argument a variable of its own, with a constraint that the two are equal"
+_GUARDED_DIVISOR = (
+    "a divisor in one branch of Expr_if needs bounds that keep it away from zero in the other too; "
+    "multiply it out, or divide by max(divisor, its least value in that branch)"
+)
 
 
 class Builder:
@@ -26,6 +30,7 @@ class Builder:
         self.columns = Columns()
         self.curved: set[int] = set()
         self.is_separable = True  # as it was written
+        self.scale = 1.0  # of the limit of the row in hand, where it has one
         self._rows: list[Row] = []
 
     def flattened(self, total: Sum, is_capped: bool = True, is_floored: bool = True) -> Sum:
@@ -59,8 +64,8 @@ class Builder:
     def _in_one_column(self, total: Sum) -> Sum:
         if self.share_a_column([total]):
             return self.columns.in_one_column(total)
-        self.is_separable = False
-        return self.columns.defined(self.flattened(total))
+        (total,) = self._factors(total)
+        return total if total.is_constant else self.columns.defined(total)
 
     def is_nested(self, total: Sum) -> bool:
         """Say whether a function of this sum needs a column for it that is not a linear one."""
@@ -69,8 +74,25 @@ class Builder:
 
     def boundable(self, total: Sum) -> Sum:
         """Rewrite a sum as a multiple of one column, whose bounds then bound the sum."""
-        self.is_separable = False
-        return self.columns.boundable(self.flattened(total))
+        (total,) = self._factors(total)
+        return self.columns.boundable(self._fixed(total) if total.is_constant else total)
+
+    def _fixed(self, total: Sum) -> Sum:
+        return Sum(total.constant, {self.columns.add("constant", (0.0, 0.0)): 1.0}, size=total.size)
+
+    def at_a_jump(self, total: Sum) -> Sum:
+        """Give a sum of products a column that can be put exactly on a jump, whole if they are."""
+        columns = self.columns
+        if total.curves or not (total.products or total.linear.keys() & columns.products.keys()):
+            return total
+        self.is_separable, total = False, columns.without_products(total)
+        if total.is_constant:
+            return total
+        result = columns.boundable(Sum(linear=total.linear))
+        (column,) = result.linear
+        parts = columns.definitions[column].linear if column in columns.definitions else {column: 1}
+        columns.integer[column] = all(columns.is_whole(k) and v % 1 == 0 for k, v in parts.items())
+        return result.add(Sum(total.constant, size=total.size), 1.0)
 
     def nonnegative(self, total: Sum) -> Sum:
         """Do so for the operand of a root or a log, and keep it where those have a value."""
@@ -89,11 +111,18 @@ class Builder:
             return self.curve("product", "(A*B)", [left, right])
         return product(self.columns, *self._factors(left, right))
 
-    def ratio(self, top: Sum, bottom: Sum) -> Sum:
-        """Divide two sums."""
+    def ratio(self, top: Sum, bottom: Sum, always_counts: bool) -> Sum:
+        """Divide two sums. If the result always counts, no point has a divisor of zero."""
         if top.is_constant or bottom.is_constant or self.share_a_column([top, bottom]):
             return self.curve("quotient", "(A/B)", [top, bottom])
-        result = ratio(self.columns, *self._factors(top, bottom))
+        top, bottom = self._factors(top, bottom)
+        if top.is_constant or bottom.is_constant:  # its products have cancelled
+            return self.ratio(top, bottom, always_counts)
+        if self.columns.range_of(bottom) == (0, 0):
+            raise InputError("it divides by zero; check the bounds of its divisor")
+        if not (always_counts or self.columns.least_size(bottom) > 0):
+            raise InputError(_GUARDED_DIVISOR)
+        result = ratio(self.columns, top, bottom)
         for column in result.linear:
             self.curved.update((column, *self.columns.products[column][:2]))
         return result
@@ -111,7 +140,7 @@ class Builder:
         result = Sum().add(common, 1.0)
         for on, case in enumerate((first, second)):
             rest = Sum().add(case, 1.0).add(common, -1.0).pruned()
-            result.add(switched(self.columns, binary, on, rest, held[1 - on]), 1.0)
+            result.add(switched(self.columns, binary, on, rest, held[1 - on], self.scale), 1.0)
         self.curved |= result.columns()
         return result.pruned()
 

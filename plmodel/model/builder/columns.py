@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from plmodel._errors import InputError
 from plmodel._tolerances import ROUNDING
-from plmodel.model.builder.sums import Sum, as_text, evaluated
+from plmodel.model.builder.sums import Sum, as_text, enclosed, evaluated
 
 _DIGITS = 13  # arguments whose proportions agree to so many differ only by rounding
 _MOST_DENOMINATOR = 10_000  # with a larger one, a ratio may be near a fraction only by chance
@@ -29,6 +29,7 @@ class Columns:
         self.arguments: dict[int, dict[int, float]] = {}  # each auxiliary column's sum
         self.definitions: dict[int, Sum] = {}  # the same for sums of nested expressions
         self.products: dict[int, tuple[int, int, bool]] = {}  # two operands, and whether it divides
+        self._factors: dict[int, tuple] = {}  # of each product, so that their order is no matter
         self._by_direction: dict[tuple, int] = {}
         self._by_definition: dict[tuple, int] = {}
 
@@ -52,19 +53,27 @@ class Columns:
 
     def product(self, first: int, second: int, is_ratio: bool = False) -> int:
         """Return the column of a product or a ratio, new if need be."""
-        key = (first, second, True) if is_ratio else (min(first, second), max(first, second), False)
+        factors = [self._factors.get(column, (column,)) for column in (first, second)]
+        key = ("/", first, second) if is_ratio else tuple(sorted(factors[0] + factors[1]))
         if key not in self._by_definition:
             name = "*/"[is_ratio].join(self._as_operand(column) for column in (first, second))
-            self._by_definition[key] = self.add(name, (-math.inf, math.inf))
-            self.products[self._by_definition[key]] = key
+            self._by_definition[key] = column = self.add(name, (-math.inf, math.inf))
+            self.products[column] = first, second, is_ratio
+            self._factors[column] = (column,) if is_ratio else key
         return self._by_definition[key]
 
     def without_products(self, total: Sum) -> Sum:
         """Give each product in a sum its column."""
         if not total.products:
             return total
-        products = Sum(linear={self.product(*pair): v for pair, v in total.products.items()})
-        return products.add(Sum(total.constant, total.linear, total.curves, total.size), 1.0)
+        result = Sum()
+        for pair, value in total.products.items():
+            result.add(Sum(linear={self.product(*pair): value}), 1.0)
+        return result.add(Sum(total.constant, total.linear, total.curves, total.size), 1.0).pruned()
+
+    def is_whole(self, column: int) -> bool:
+        """Say whether a column is an integer, or a product of those."""
+        return all(self.integer[factor] for factor in self._factors.get(column, (column,)))
 
     def define(self, total: Sum, is_integer: bool = False) -> int:
         """Return a column that equals a sum, new if need be."""
@@ -104,6 +113,14 @@ class Columns:
         lower, upper = map(math.fsum, zip([total.constant] * 2, *ends, strict=True))
         return lower, upper
 
+    def least_size(self, total: Sum) -> float:
+        """Return a lower bound on the absolute value of a sum that has no products."""
+        lower, upper = self.range_of(Sum(total.constant, total.linear))
+        for (column, formula), value in total.curves.items():
+            ends = sorted(value * end for end in enclosed(formula, *self.bounds[column]))
+            lower, upper = lower + ends[0], upper + ends[1]
+        return lower if lower > 0 else -upper if upper < 0 else 0.0
+
     def value_of(self, total: Sum, known: Mapping[int, float]) -> float:
         """Return a sum's value, if it follows from those of some columns. Otherwise it is NaN."""
         at = {column: self._value(column, known) for column in total.columns()}
@@ -118,8 +135,12 @@ class Columns:
         if column in self.products:
             *operands, is_ratio = self.products[column]
             first, second = (self._value(operand, known) for operand in operands)
+            if is_ratio and second == 0:
+                raise InputError(
+                    f"it divides by '{self.names[operands[1]]}', which a binary holds at 0"
+                )
             if is_ratio:
-                return first / second if second else math.nan
+                return first / second
             return 0.0 if 0 in (first, second) else first * second
         if column in self.arguments:
             return self.value_of(Sum(linear=self.arguments[column]), known)

@@ -6,7 +6,8 @@ but cancel, as those of x - 30000 may: multiplied out, it would lose its digits.
 
 A product with a binary z needs no relaxation. If x is at x0 whenever z is 0, then z*f(x) is
 f(x) - (1 - z)*f(x0), and the solver takes the perspective of that curve. Where the model does not
-hold x so, the new variable x0 + z*(x - x0) does.
+hold x so, the new variable x0 + z*(x - x0) does. If f(x0) is so large that the difference would
+lose its digits, it stays the product of z and f(x).
 """
 
 import math
@@ -18,6 +19,7 @@ from plmodel.model.builder.sums import Sum, shifted, square
 
 _MOST_EXPANDED = 12  # products that two sums are multiplied out into; each is relaxed on its own
 _MOST_CANCELLED = 100  # a sum whose parts are so many times larger would lose digits by it
+_LARGEST_LEVEL = 1e4  # of f(x0) over what else matters; a row earns 1e-9 of it as tolerance
 
 
 def product(columns: Columns, left: Sum, right: Sum) -> Sum:
@@ -44,7 +46,7 @@ def _may_cancel(columns: Columns, total: Sum) -> bool:
         return False  # small whole numbers are exact
     lower, upper = columns.range_of(total)
     parts = sum(abs(v) * max(map(abs, columns.bounds[k])) for k, v in total.linear.items())
-    least, most = max(lower, -upper, 0.0), max(-lower, upper)
+    least, most = columns.least_size(total), max(-lower, upper)
     return abs(total.constant) > _MOST_CANCELLED * least or parts > _MOST_CANCELLED * most
 
 
@@ -75,20 +77,26 @@ def _weighted_mean_range(columns: Columns, top: Sum, bottom: Sum) -> tuple[float
     return min(a / b for a, b in pairs), max(a / b for a, b in pairs)
 
 
-def switched(columns: Columns, binary: int, on: int, total: Sum, held: Mapping[int, float]) -> Sum:
-    """Return a sum where the binary is `on`, and else zero. Then some columns are `held`."""
+def switched(
+    columns: Columns, binary: int, on: int, total: Sum, held: Mapping[int, float], scale: float
+) -> Sum:
+    """Return a sum where the binary is `on`, and else zero. Then some columns are `held`.
+
+    `scale` is the size of the numbers that the result will be compared with.
+    """
     is_on, is_off = (Sum(1.0 - v, {binary: 2.0 * v - 1}, size=1.0 - v) for v in (on, 1 - on))
     result = Sum().add(is_on, total.constant)
     for column, part in total.parts().items():
-        level = columns.value_of(part, held)
-        if math.isfinite(level):
-            result.add(part, 1.0).add(is_off, -level)
-            continue
-        origin = min(max(0.0, columns.bounds[column][0]), columns.bounds[column][1])
-        if part.curves and not columns.is_nested(column):
+        level, origin = columns.value_of(part, held), None
+        if math.isnan(level) and part.curves and not columns.is_nested(column):
+            origin = min(max(0.0, columns.bounds[column][0]), columns.bounds[column][1])
             level = columns.value_of(part, {column: origin})
-        if not math.isfinite(level):
+        is_small = abs(level) <= _LARGEST_LEVEL * max(scale, abs(total.constant))
+        if not (is_small or abs(level) <= _LARGEST_LEVEL * columns.least_size(part)):
             result.add(product(columns, is_on, part), 1.0)
+            continue
+        if origin is None:
+            result.add(part, 1.0).add(is_off, -level)
             continue
         offset = columns.define(Sum(-origin, {column: 1.0}, size=abs(origin)))
         moved = columns.product(columns.define(is_on, is_integer=True), offset)

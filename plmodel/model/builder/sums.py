@@ -144,7 +144,16 @@ def shifted(formula: Formula, origin: float) -> Formula:
 @quiet
 def evaluated(formula: Formula, x: float) -> float:
     """Return f(x)."""
-    return float(as_definitions([formula]).compile()(np.array([x]))[0])
+    return float(as_definitions([formula]).compile()(np.array([x], dtype=float))[0])
+
+
+@lru_cache(maxsize=1024)
+@quiet
+def enclosed(formula: Formula, lower: float, upper: float) -> tuple[float, float]:
+    """Return bounds on f(x) over a range. They are infinite where they are not known."""
+    ends = np.array([[lower], [upper]], dtype=float)
+    (value,) = as_definitions([formula]).compile().enclose(ends[0], ends[1], 0)
+    return float(value.lo[0]), float(value.hi[0])
 
 
 def as_text(formula: Formula, name: str) -> str:

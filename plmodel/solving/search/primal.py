@@ -60,11 +60,17 @@ class Primal:
         enough = UNNOTICED * min(certificate.gap_tolerance, certificate.difference)
         if not enough < np.inf:
             enough = UNNOTICED * certificate.target * abs(form.values(x).sum())
+        form = _on_same_sides(form, x)
         (start, radius), began = _start_and_radius(form, x, domain), clock.elapsed
         radius = np.minimum(radius, _FIRST_RADIUS * room)
         if form.levels and not np.isfinite(start).all():
             return x, None
         better, prices = local_optimum(form, self.runs, start, radius, self.width, clock, enough)
+        if (
+            form is not certificate.form
+            and (mended := repaired(form, better, self.width, clock)) is not None
+        ):
+            better = mended
         prices = prices if form.has_curved_rows else None  # then the LP's own are as good
         # With no prices, not even the first step's linearized rows could be met.
         if not self._offer_if_mended(better) and prices is not None:
@@ -115,6 +121,15 @@ class Primal:
         form = self.certificate.form
         if (point := by_substitution(form, form.snapped(x), self.width)) is not None:
             self.certificate.offer(point)
+
+
+def _on_same_sides(form: Form, x: Array) -> Form:
+    """Keep each computed term on its side of a jump, though its true value may be on the other."""
+    if not form.levels or not form.is_computed[form.excluded.term].any():
+        return form
+    return form.with_bounds(
+        *np.where(form.is_computed, form.subdomain_at(x), [form.lower, form.upper])
+    )
 
 
 @quiet
