@@ -11,6 +11,7 @@ RESIDUE = 1e-13  # what is left of numbers that should have cancelled, as in 0.1
 CANCELLED = 1e-11  # the same where the numbers are a solver's, such as a basic term's priced slope
 FEASIBILITY = 1e-9  # how far a row may be off: limits are often typed to ten digits
 FEASIBILITY_IN_RANGE = 1e-6  # its cap as a share of a term's range, which may be far from zero
+ORDINARY_SIZE = 1e3  # not a share: such a factor makes 1e-6 of a row's tolerance at most
 UNDERFLOW = 1e-300  # not a share: smaller numbers lose their digits, and count as nothing
 WHOLE = 1e-9  # not a share: a bound or limit this near a whole number is that number
 MOST_CURVED = 1e-7  # of a curve's value in a row, however steep the curve is

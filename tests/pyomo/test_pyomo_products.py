@@ -67,11 +67,19 @@ CLOSED_FORMS = {
         *(-1000, lambda x, y, z: -x * y * z, lambda x, y, z: [x * y + y * z + x * z <= 300]),
         *[(1, None)] * 3,
     ),
+    "volume": (
+        *(6, lambda x, y, z: x + y + z - 18, lambda x, y, z: [(x - 17) * y * (z - 1) == 8]),
+        *((17, None), POSITIVE, (1, None)),
+    ),
     "factors": (
         200,
         lambda x, y: x + y,
         lambda x, y: [x * y == 97 * 103],
         *[(2, 9991, "whole")] * 2,
+    ),
+    "whole equality": (
+        *(292, lambda x, y: -2 * x * y, lambda x, y: [3.25 * y - 3.75 * x - 0.5 * x * y == 317.75]),
+        *((-40, 60, "whole"), (1, 90, "whole")),
     ),
     "ratio": (0.1, lambda x, y: x / y, None, (1, 2), TEN),
     "negative divisor": (-2, lambda x, y: (x + 1) / (y - 4), None, (0, 1), ACROSS),
@@ -208,10 +216,18 @@ def test_a_conflict_names_only_what_the_user_wrote():
     assert "*" not in results.solver.message
 
 
-def test_a_clash_below_the_rows_tolerance_is_not_infeasible():
-    m = model(lambda x, y, z: z, lambda x, y, z: [x * y + z == 0], (1e-8, 1), (1e-8, 1), (0, 1))
-    assert solve(m).solver.termination_condition == "optimal"
+def test_a_clash_that_is_noise_in_its_row_is_not_infeasible():
+    def rows(x, y, z):
+        return [x + y * z == 1, x == 1]
+
+    m = model(lambda x, y, z: y + z + x, rows, TEN, (1e-5, 1), (1e-5, 1))
+    assert "cannot hold exactly" in solve(m).solver.message
     assert true_values(m).violation < 1e-8
+
+
+def test_a_rows_tolerance_is_not_multiplied_into_a_point():
+    m = model(lambda x, y: x, lambda x, y: [x * y >= 1, y <= 0], POSITIVE, TEN)
+    assert solve(m).solver.termination_condition == "infeasible"
 
 
 def test_repeated_parts_share_their_terms():

@@ -106,9 +106,10 @@ class RepeatedLp:
         if (status := solver.getModelStatus()) == _Status.kInfeasible:
             _, has_ray, ray = solver.getDualRay()
             return Answer(ray=self._prices(ray) if has_ray else None)
-        if status != _Status.kOptimal:
-            return Answer()
+        # Unknown means that it missed its own tolerances. Its prices are checked in any case.
         solution = solver.getSolution()
+        if status not in (_Status.kOptimal, _Status.kUnknown) or not solution.dual_valid:
+            return Answer()
         x = self.origin + self.width * np.array(solution.col_value)
         return Answer(x, unit * self._prices(solution.row_dual))
 

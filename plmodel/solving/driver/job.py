@@ -1,15 +1,17 @@
 """The state of one call to solve. Whenever the work stops, it is enough to write the result."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
-from plmodel._errors import NamedError, named
+from plmodel._errors import NamedError, TermError, named
 from plmodel._stopping import stopped_by
-from plmodel._tolerances import FEASIBILITY
+from plmodel._tolerances import FEASIBILITY, ORDINARY_SIZE
 from plmodel.model.problem import Problem
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.certificate import Callback, Certificate
@@ -24,6 +26,7 @@ from plmodel.solving.lagrangian.decomposition import DualEstimate
 from plmodel.solving.relaxation.analysis import Analysis
 from plmodel.solving.search.milp_round import Method
 
+_NOT_EXACT = "The rows cannot hold exactly, and are off by up to {:.2g}."
 _OPEN_FACTOR = "a factor needs finite bounds, given or implied, and this one has none {}"
 _SMALL_DIVISOR = "a divisor needs bounds that keep it away from zero, given or implied"
 
@@ -70,11 +73,11 @@ class Job:
         except OutOfTime:
             pass
         except (Infeasible, Unbounded) as finding:
-            is_loosened = isinstance(finding, Infeasible) and self._loosen()
-            if result := self._confirmed(finding):
+            result = self._confirmed(finding)
+            if isinstance(finding, Infeasible) and self.certificate.x is None:
+                result = self._with_eased_rows(stages) or result
+            if result:
                 return result
-            if is_loosened and not self.clock.expired:
-                return self.run(stages)
         for x in self.held + (self.fallback if self.certificate.x is None else []):
             self.certificate.offer(x)
         if not (self.certificate.is_closed or self.clock.expired) and self.open_factors.any():
@@ -82,19 +85,29 @@ class Job:
         with stopped_by(lambda: None):  # however late, a point that was found is returned
             return outcome(self.problem, self.certificate, self.work)
 
-    def _loosen(self) -> bool:
-        """Start again with the tolerance that each row has at a point of ordinary size, if new.
+    def _with_eased_rows(self, stages: Callable[["Job"], None]) -> Result | None:
+        """Solve again, with the tolerance that each row has at a point of ordinary size.
 
-        Products of small bounds can clash by less, as x*y = 0 does with x and y at least 1e-8.
+        Products of small bounds can clash by less than that, as x*y = 0 does with x, y >= 1e-8.
+        A steep curve, a ratio or a huge factor could make much of so little, so none may be there.
         """
-        form, old = self.given, self.certificate
-        if not len(form.products) or form.is_widened or old.x is not None:
-            return False
+        form, old, eased = self.given, self.certificate, copy.copy(self)
+        if not len(form.products) or len(form.relations.in_rows) or form.products.is_ratio.any():
+            return None
         size = np.minimum(widths(form, form.lower, form.upper), 1.0)
-        self.given = self.form = form.loosened(FEASIBILITY * (form.rows.sizes @ size))
-        self.certificate = Certificate(self.form, self.clock, old.target, old.sign, old.callback)
-        self.certificate.abs_gap, self.work = old.abs_gap, Work()
-        return True
+        eased.given = eased.form = form.loosened(FEASIBILITY * (form.rows.sizes @ size))
+        eased.certificate = found = Certificate(eased.form, self.clock, old.target, old.sign)
+        found.abs_gap, eased.work, eased.fallback = old.abs_gap, Work(), []
+        with suppress(OutOfTime, Infeasible, Unbounded, TermError), one_blas_thread():
+            stages(eased)
+        if found.x is None and self.clock.expired and found.bound > old.bound == -np.inf:
+            return out_of_time(self.problem, self.clock)  # so little has undone the first proof
+        if found.x is None or (np.abs(found.x) > ORDINARY_SIZE)[form.is_factor].any():
+            return None
+        with stopped_by(lambda: None):
+            result = outcome(self.problem, found, eased.work)
+        off = form.violation(found.x).max()
+        return replace(result, message=f"{result.message} {_NOT_EXACT.format(off)}")
 
     def _blame_open_factor(self) -> None:
         """Name a factor that has no range: in the message, or in a refusal if there is no gap."""

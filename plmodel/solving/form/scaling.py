@@ -28,6 +28,7 @@ from plmodel.solving.form.row_tolerance import row_tolerance
 _PASSES = 4  # how many rows away a size is carried
 _LARGEST_ENTRY = 1e3  # times the wholeness tolerance, a larger one would break its row visibly
 _MOST_TAKEN = 1e5  # its rounding is then a hundredth of the tightest tolerance
+_PINNED = 1e-6  # of how far its operands could move a term; with less range, a row has fixed it
 _TYPICAL_COST = 10  # far above the tolerance on reduced costs, with room below for small ones
 _ACCURACY_IN_UNITS = 0.1  # what must be told apart is far above a solver's absolute gap
 
@@ -63,6 +64,21 @@ def widths(form: Form, lower: Array, upper: Array) -> Array:
     width = _carried(form, span, known, distance, residue, _mean_vote)
     width = np.where(np.isnan(width), np.where(np.isfinite(span), span, 1.0), width)
     return np.where(form.integer, np.maximum(width, np.minimum(span, 1.0)), width)
+
+
+def working_widths(form: Form, width: Array) -> Array:
+    """Return units for steps from an infeasible point, where a computed term may be far off.
+
+    A row such as x*y = 3 leaves the product no range, but it moves as far as its factors take it.
+    """
+    width = width.copy() if form.levels else width
+    for products, argument, matrix, _ in form.levels:
+        first = np.where(products.is_ratio, products.product, products.left)
+        second = np.where(width[products.right] > 0, width[products.right], 1.0)
+        moves = width[first] * np.where(products.is_ratio, 1 / second, second)
+        terms, moves = np.append(products.computed, argument), np.append(moves, abs(matrix) @ width)
+        width[terms] = np.where(width[terms] < _PINNED * moves, moves, width[terms])
+    return width
 
 
 def _carried(

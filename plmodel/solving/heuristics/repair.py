@@ -19,6 +19,7 @@ from plmodel.solving.form.form import Form
 from plmodel.solving.form.linearization import linearized
 from plmodel.solving.form.routes import Route
 from plmodel.solving.form.row_tolerance import is_beside_jump, row_tolerance
+from plmodel.solving.form.scaling import working_widths
 from plmodel.solving.heuristics.substitution import substituted
 from plmodel.solving.relaxation.segments import Segments, lp_along
 
@@ -37,7 +38,7 @@ _NODES = 200  # of the search for those steps
 
 def repaired(form: Form, x: Array, width: Array, clock: Clock) -> Array | None:
     """Return a feasible point at or near x, if one is found. Only wide integers may move."""
-    x = form.snapped(x)
+    x, width = form.snapped(x), working_widths(form, width)
     if not np.isfinite(x).all():
         return None
     # On a steep curve even the last digit counts.

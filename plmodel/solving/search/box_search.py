@@ -116,7 +116,7 @@ class BoxSearch(TreeSearch):
 
     def _look_for_points(self, box: Box, is_last_chance: bool = False) -> None:
         certificate, form, solves = self.certificate, self.certificate.form, self.bounds.solves
-        if box.bound >= self.cutoff or (box.x is None and self.next_search):
+        if box.bound >= self.cutoff or (box.x is None and self.next_search and not is_last_chance):
             return
         x = (np.clip(0.0, *box.ends) if box.x is None else box.x)[: len(form.lower)]
         is_whole = not (np.abs(x - np.round(x))[form.integer] > MIP_TOLERANCE).any()

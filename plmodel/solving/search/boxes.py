@@ -98,13 +98,19 @@ class BoxBounds:
         if lp.x is None or lp.prices is None:
             if is_empty_by(rows, lp.ray, self.unit):
                 return replace(box, bound=np.inf)
-            return Box(ends, places, None, box.bound, cuts=cuts)
+            bound = self._total(
+                bound_on_box(rows, outer.cost, np.zeros(rows.limits.shape[1]), self.unit)[0]
+            )
+            return Box(ends, places, None, max(bound, box.bound), cuts=cuts)
         bound, reduced = bound_on_box(rows, outer.cost, lp.prices, self.unit)
-        total = bound + outer.constant - ROUNDING * abs(outer.constant)
+        total = self._total(bound)
         if 0 < (room := (cutoff - total) * (1 + CANCELLED)) < np.inf:
             ends = self._by_reduced_costs(ends, reduced, room)
         box = Box(ends, places, self.lp.basis(), max(total, box.bound), lp.x, lp.prices, cuts)
         return self._with_moved_cuts(box) if len(self.form.relations) and total < cutoff else box
+
+    def _total(self, bound: float) -> float:
+        return bound + self.outer.constant - ROUNDING * abs(self.outer.constant)
 
     @quiet
     def _with_moved_cuts(self, box: Box) -> Box:

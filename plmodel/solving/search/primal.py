@@ -8,6 +8,7 @@ from plmodel._arrays import Array, quiet
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.form.form import Form
+from plmodel.solving.form.scaling import working_widths
 from plmodel.solving.heuristics.interior_point import interior_point
 from plmodel.solving.heuristics.large_models import good_points
 from plmodel.solving.heuristics.local_search import local_optimum
@@ -28,7 +29,11 @@ class Primal:
     """It works on the whole problem, so its points may lie outside the domain in hand."""
 
     def __init__(self, root: Domain, certificate: Certificate) -> None:
-        self.certificate, self.runs, self.width = certificate, root.cells, root.width
+        self.certificate, self.runs, self.width = (
+            certificate,
+            root.cells,
+            working_widths(certificate.form, root.width),
+        )
         # Each relation's weight in the Lagrangian, at the last local optimum where it had any.
         self.weights = np.zeros(len(root.form.relations))
         self.failures = 0  # in a row, of the interior-point method
@@ -62,7 +67,7 @@ class Primal:
             enough = UNNOTICED * certificate.target * abs(form.values(x).sum())
         form = _on_same_sides(form, x)
         (start, radius), began = _start_and_radius(form, x, domain), clock.elapsed
-        radius = np.minimum(radius, _FIRST_RADIUS * room)
+        radius = np.minimum(radius, _FIRST_RADIUS * np.where(form.is_computed, np.inf, room))
         if form.levels and not np.isfinite(start).all():
             return x, None
         better, prices = local_optimum(form, self.runs, start, radius, self.width, clock, enough)
@@ -135,7 +140,11 @@ def _on_same_sides(form: Form, x: Array) -> Form:
 @quiet
 def _start_and_radius(form: Form, x: Array, domain: Domain) -> tuple[Array, Array]:
     """A term whose indicator is off cannot move, so it needs no columns in the LP steps."""
-    start, radius, indicators = form.snapped(x), _FIRST_RADIUS * domain.width, domain.indicators
+    start, radius, indicators = (
+        form.snapped(x),
+        _FIRST_RADIUS * working_widths(form, domain.width),
+        domain.indicators,
+    )
     if form.levels and not np.isfinite(start + form.values(start)).all():  # as at 0/0
         is_low = x - domain.form.lower <= domain.form.upper - x
         start = form.snapped(
