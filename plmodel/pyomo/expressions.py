@@ -13,9 +13,10 @@ from pyomo.core.expr.visitor import identify_variables
 from plmodel._errors import InputError
 from plmodel.model.builder.builder import Builder
 from plmodel.model.builder.sums import Sum
+from plmodel.pyomo.cases import both_cases
 from plmodel.pyomo.piecewise import PiecewiseFunctions, is_piecewise
 from plmodel.pyomo.steps import LEVELS, PyomoStep, where_variables_meet
-from plmodel.pyomo.switches import Known, Switched, Switches, as_switched, value_where
+from plmodel.pyomo.switches import Known, Switched, Switches, as_switched
 from plmodel.pyomo.variables import Variables
 
 # Patterns for the builder, in which A stands for the function's argument.
@@ -170,36 +171,14 @@ class Translator:
         return operand
 
     def _by_cases(self, node: Any, switched: Switched) -> Sum:
-        binary, column = switched.binary, self.variables.column(switched.binary)
-        known = [self.switches.known(binary, v) for v in (0, 1)]
-        if (cases := self._as_hull(node, switched, known)) is None:
-            total, levels = (
-                self.sum_of(switched.other),
-                [value_where(switched.factor, k) for k in known],
-            )
-            if isinstance(node, numeric.DivisionExpression):
-                levels = [1 / level if level else math.nan for level in levels]
-            if not all(finite := list(map(math.isfinite, levels))):
-                raise InputError(
-                    f"it has no finite value where '{binary.name}' is {finite.index(False)}"
-                )
-            cases = [Sum().add(total, level).pruned() for level in levels]
+        column = self.variables.column(switched.binary)
+        known = [self.switches.known(switched.binary, v) for v in (0, 1)]
+        cases = both_cases(node, switched, known, self._in_case)
         return self.builder.by_cases(column, cases, list(map(self.variables.by_column, known)))
 
-    def _as_hull(self, node: Any, switched: Switched, known: list[Known]) -> list[Sum] | None:
-        """Return both cases of an operand that has the binary in it too, as gdp.hull writes one.
-
-        While it is off, its variables must be held where the other case has a value as well.
-        """
-        key = id(switched.binary)
-        for off in (0, 1) if key in switched.variables else ():
-            if switched.variables <= known[off].keys():
-                levels = [value_where(node, {**known[off], key: v, **self._case}) for v in (0, 1)]
-                if all(map(math.isfinite, levels)):
-                    with self._with(_case=self._case | {key: 1.0 - off}, _shared={}):
-                        cases = [Sum(levels[off], size=abs(levels[off])), self.sum_of(node)]
-                    return cases[::-1] if off else cases
-        return None
+    def _in_case(self, node: Any, values: Known) -> Sum:
+        with self._with(_case={**self._case, **values}, _shared={} if values else self._shared):
+            return self.sum_of(node)
 
     def _at_a_jump(self, nodes: Sequence[Any]) -> list[Sum]:
         """Translate the operands of a comparison or a rounding.

@@ -8,6 +8,7 @@ from plmodel.model.builder.columns import Columns, Contradiction
 from plmodel.model.builder.products import product, ratio, switched
 from plmodel.model.builder.quadratics import with_squares
 from plmodel.model.builder.sums import Sum, substituted
+from plmodel.model.builder.values import least_size
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.auxiliary import Step
 from plmodel.model.reformulations.domains import within_domains
@@ -120,7 +121,7 @@ class Builder:
             return self.ratio(top, bottom, always_counts)
         if self.columns.range_of(bottom) == (0, 0):
             raise InputError("it divides by zero; check the bounds of its divisor")
-        if not (always_counts or self.columns.least_size(bottom) > 0):
+        if not (always_counts or least_size(self.columns, bottom) > 0):
             raise InputError(_GUARDED_DIVISOR)
         result = ratio(self.columns, top, bottom)
         for column in result.linear:

@@ -2,12 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
 from fractions import Fraction
 
 from plmodel._errors import InputError
 from plmodel._tolerances import ROUNDING
-from plmodel.model.builder.sums import Sum, as_text, enclosed, evaluated
+from plmodel.model.builder.sums import Sum, as_text
 
 _DIGITS = 13  # arguments whose proportions agree to so many differ only by rounding
 _MOST_DENOMINATOR = 10_000  # with a larger one, a ratio may be near a fraction only by chance
@@ -112,40 +111,6 @@ class Columns:
         ends = [sorted(value * end for end in self.bounds[k]) for k, value in total.linear.items()]
         lower, upper = map(math.fsum, zip([total.constant] * 2, *ends, strict=True))
         return lower, upper
-
-    def least_size(self, total: Sum) -> float:
-        """Return a lower bound on the absolute value of a sum that has no products."""
-        lower, upper = self.range_of(Sum(total.constant, total.linear))
-        for (column, formula), value in total.curves.items():
-            ends = sorted(value * end for end in enclosed(formula, *self.bounds[column]))
-            lower, upper = lower + ends[0], upper + ends[1]
-        return lower if lower > 0 else -upper if upper < 0 else 0.0
-
-    def value_of(self, total: Sum, known: Mapping[int, float]) -> float:
-        """Return a sum's value, if it follows from those of some columns. Otherwise it is NaN."""
-        at = {column: self._value(column, known) for column in total.columns()}
-        if not all(map(math.isfinite, at.values())):
-            return math.nan
-        curves = sum(v * evaluated(formula, at[k]) for (k, formula), v in total.curves.items())
-        return total.constant + curves + sum(v * at[k] for k, v in total.linear.items())
-
-    def _value(self, column: int, known: Mapping[int, float]) -> float:
-        if column in known or not known:
-            return known.get(column, math.nan)
-        if column in self.products:
-            *operands, is_ratio = self.products[column]
-            first, second = (self._value(operand, known) for operand in operands)
-            if is_ratio and second == 0:
-                raise InputError(
-                    f"it divides by '{self.names[operands[1]]}', which a binary holds at 0"
-                )
-            if is_ratio:
-                return first / second
-            return 0.0 if 0 in (first, second) else first * second
-        if column in self.arguments:
-            return self.value_of(Sum(linear=self.arguments[column]), known)
-        is_defined = column in self.definitions
-        return self.value_of(self.definitions[column], known) if is_defined else math.nan
 
     def in_one_column(self, total: Sum, may_add: bool = True) -> Sum:
         """Rewrite a sum's linear part as a multiple of one auxiliary column, new if need be."""

@@ -16,6 +16,7 @@ from collections.abc import Mapping
 from plmodel._tolerances import RESIDUE
 from plmodel.model.builder.columns import Columns
 from plmodel.model.builder.sums import Sum, shifted, square
+from plmodel.model.builder.values import least_size, value_of
 
 _MOST_EXPANDED = 12  # products that two sums are multiplied out into; each is relaxed on its own
 _MOST_CANCELLED = 100  # a sum whose parts are so many times larger would lose digits by it
@@ -46,7 +47,7 @@ def _may_cancel(columns: Columns, total: Sum) -> bool:
         return False  # small whole numbers are exact
     lower, upper = columns.range_of(total)
     parts = sum(abs(v) * max(map(abs, columns.bounds[k])) for k, v in total.linear.items())
-    least, most = columns.least_size(total), max(-lower, upper)
+    least, most = least_size(columns, total), max(-lower, upper)
     return abs(total.constant) > _MOST_CANCELLED * least or parts > _MOST_CANCELLED * most
 
 
@@ -87,12 +88,12 @@ def switched(
     is_on, is_off = (Sum(1.0 - v, {binary: 2.0 * v - 1}, size=1.0 - v) for v in (on, 1 - on))
     result = Sum().add(is_on, total.constant)
     for column, part in total.parts().items():
-        level, origin = columns.value_of(part, held), None
+        level, origin = value_of(columns, part, held), None
         if math.isnan(level) and part.curves and not columns.is_nested(column):
             origin = min(max(0.0, columns.bounds[column][0]), columns.bounds[column][1])
-            level = columns.value_of(part, {column: origin})
+            level = value_of(columns, part, {column: origin})
         is_small = abs(level) <= _LARGEST_LEVEL * max(scale, abs(total.constant))
-        if not (is_small or abs(level) <= _LARGEST_LEVEL * columns.least_size(part)):
+        if not (is_small or abs(level) <= _LARGEST_LEVEL * least_size(columns, part)):
             result.add(product(columns, is_on, part), 1.0)
             continue
         if origin is None:

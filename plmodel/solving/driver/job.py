@@ -9,7 +9,7 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
-from plmodel._errors import NamedError, TermError, named
+from plmodel._errors import TermError, named
 from plmodel._stopping import stopped_by
 from plmodel._tolerances import FEASIBILITY, ORDINARY_SIZE
 from plmodel.model.problem import Problem
@@ -18,6 +18,7 @@ from plmodel.solving.certificate.certificate import Callback, Certificate
 from plmodel.solving.certificate.conflict import Conflict, find_conflict
 from plmodel.solving.certificate.findings import Infeasible, Unbounded
 from plmodel.solving.driver.existence import decide
+from plmodel.solving.driver.open_factors import fault_in
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.verdict import Work, infeasible, out_of_time, outcome, unbounded
 from plmodel.solving.form.conversion import standard_form
@@ -27,8 +28,6 @@ from plmodel.solving.relaxation.analysis import Analysis
 from plmodel.solving.search.milp_round import Method
 
 _NOT_EXACT = "The rows cannot hold exactly, and are off by up to {:.2g}."
-_OPEN_FACTOR = "a factor needs finite bounds, given or implied, and this one has none {}"
-_SMALL_DIVISOR = "a divisor needs bounds that keep it away from zero, given or implied"
 
 
 @dataclass
@@ -111,15 +110,12 @@ class Job:
 
     def _blame_open_factor(self) -> None:
         """Name a factor that has no range: in the message, or in a refusal if there is no gap."""
-        is_own, products = self.open_factors & ~self.form.is_computed, self.form.products
-        sides = is_own if is_own.any() else self.open_factors
-        column = int(sides.any(axis=0).argmax())
-        reason = _OPEN_FACTOR.format("below" if sides[0, column] else "above")
-        for divisor in products.right[products.is_ratio & (products.left == column)]:
-            column, reason = divisor, _SMALL_DIVISOR
+        fault = fault_in(self.form, self.open_factors)
         if self.certificate.difference == np.inf:
-            raise NamedError("term", self.problem.names[column], column, reason)
-        self.work.ending = f"The search ended at '{self.problem.names[column]}' ({reason})"
+            with named(self.problem.names):
+                raise fault
+        name = self.problem.names[fault.index]
+        self.work.ending = f"The search ended at '{name}' ({fault.reason})"
 
     def _confirmed(self, finding: Infeasible | Unbounded) -> Result | None:
         """Check what a stage found against the problem as it was given."""

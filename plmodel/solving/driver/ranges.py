@@ -63,11 +63,6 @@ def is_open(form: Form, lower: Array, upper: Array) -> Array:
     return form.curved & np.isinf([lower, upper])
 
 
-def open_factors(form: Form, bounds: Bounds) -> Array:
-    """Mark the missing bounds of the factors, and of what those are computed from."""
-    return form.with_operands(form.is_factor & np.isinf(bounds).any(axis=0)) & np.isinf(bounds)
-
-
 def refuse_open(sides: Array) -> None:
     """Name the first term that has no finite range."""
     refuse(sides[0] | sides[1], _OPEN_RANGE, np.where(sides[0], "below", "above"))

@@ -8,7 +8,8 @@ from plmodel._arrays import Array
 from plmodel._errors import named
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.separation import Separation, separated
-from plmodel.solving.driver.ranges import open_factors, refuse_open
+from plmodel.solving.driver.open_factors import open_factors
+from plmodel.solving.driver.ranges import refuse_open
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.tightening.propagation import propagate

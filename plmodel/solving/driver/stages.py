@@ -17,7 +17,8 @@ from plmodel.solving.driver.final_prices import final_prices
 from plmodel.solving.driver.fixed_knots import FixedKnotSolve
 from plmodel.solving.driver.interpolation import deviations, overestimate
 from plmodel.solving.driver.job import Job
-from plmodel.solving.driver.ranges import find_ranges, open_factors
+from plmodel.solving.driver.open_factors import open_factors
+from plmodel.solving.driver.ranges import find_ranges
 from plmodel.solving.driver.separated_knots import SeparatedSolve
 from plmodel.solving.form.conversion import as_columns
 from plmodel.solving.form.form import Bounds

@@ -24,7 +24,7 @@ from plmodel.solving.form.routes import Route
 from plmodel.solving.form.symmetry import in_falling_order, symmetry_classes
 from plmodel.solving.heuristics.large_models import relaxed_if_large
 from plmodel.solving.relaxation.domain import Domain
-from plmodel.solving.relaxation.product_pieces import are_exact, knots_for, pieces_of
+from plmodel.solving.relaxation.product_pieces import knots_for, pieces_of
 from plmodel.solving.search import new_knots
 from plmodel.solving.search.box_search import BoxSearch
 from plmodel.solving.search.fine_cells import with_fine_cells
@@ -34,14 +34,12 @@ from plmodel.solving.search.lp_rounds import LpRounds
 from plmodel.solving.search.milp_round import Method, milp_relaxation, options_for
 from plmodel.solving.search.spatial import SpatialSearch
 from plmodel.solving.search.tree_search import TreeSearch
+from plmodel.solving.search.turns import PAYING, Turns
 
 logger = logging.getLogger(__name__)
 
 _IDLE_ROUNDS = 3  # with no gain and no new knot, before giving up
 _GAIN = 1e-3  # the share of the gap that a round must close to have gained
-_PAYING = 0.9  # a turn pays if it leaves less than this share of the gap
-_PAYING_WITH_PRODUCTS = 0.3  # the same for a MILP of their pieces, which grows fast
-_MOST_CURVES_SPATIAL_FIRST = 500  # with more, each node's LP is slow
 _FIRST_NODES = 100  # of spatial branching; most small problems need no more
 _MILP_NODES_PER_NODE = 2  # the MILP's turn, while spatial branching waits for its own
 _QUICK_INTEGERS = 25  # with more, a MILP's nodes are slower in proportion, so it gets fewer
@@ -55,6 +53,8 @@ class Refinement(LpRounds):
     def __init__(self, domain: Domain, certificate: Certificate, method: Method) -> None:
         super().__init__(domain, certificate, holes=method.formulation != "lp")
         self.method, self.root = method, domain.form
+        is_nested = len(domain.form.products) > 0 or len(certificate.form.levels) > 0
+        self.turns = Turns(domain.form, is_nested, method)
         self.spatial: TreeSearch | None = None
         self.model: Milp | None = None
         self.factor_knots = np.zeros((2, 0))  # their columns, and their places
@@ -73,56 +73,24 @@ class Refinement(LpRounds):
     def run(self) -> None:
         """Work until the gap is closed, the time is up, or nothing more can be learnt."""
         certificate, idle, rounds = self.certificate, 0, 0
-        is_spatial = self._branches_first
         while not certificate.is_done and idle < _IDLE_ROUNDS and rounds < self.method.rounds:
             before, rounds = certificate.difference, rounds + 1
             # Spatial branching narrows ranges for less than OBBT does, so it has the first try.
-            self.tighten(with_obbt=not (rounds == 1 and is_spatial and self._may_branch))
+            self.tighten(with_obbt=not (rounds == 1 and self.turns.branches(self.domain.form)))
             if certificate.is_done:
                 break
             self.sharpen()
             if certificate.clock.expired:
                 break
-            is_spatial, start = is_spatial and self._may_branch, certificate.difference
-            moved = self._branch_spatially() if is_spatial else self._solve_milp()
-            # Neither is best on all problems, so they take turns.
-            enough = _PAYING_WITH_PRODUCTS if len(self.root.products) else _PAYING
-            is_spatial = not is_spatial and not certificate.difference < enough * start
-            if len(self.root.products) and not self._has_integers and self.spatial:
-                is_spatial = not self.spatial.is_finished  # pieces of factors are then far slower
+            form, start = self.domain.form, certificate.difference
+            moved = self._branch_spatially() if self.turns.branches(form) else self._solve_milp()
+            self.turns.end(form, start, certificate.difference, self.spatial)
             idle = 0 if certificate.difference < (1 - _GAIN) * before else idle + (not moved)
             if idle:  # the objective alone may bound a term that the prices leave free
                 self.prune(lagrangian_at(self.domain, 0 * self.prices))
 
-    @property
-    def _is_nested(self) -> bool:
-        return len(self.root.products) > 0 or len(self.certificate.form.levels) > 0
-
-    @property
-    def _has_integers(self) -> bool:
-        form = self.domain.form
-        return bool((form.integer & (form.lower < form.upper)).any())
-
-    @property
-    def _is_free(self) -> bool:
-        """Whether the user has named neither a formulation nor a solver."""
-        return (self.method.formulation, self.method.solver) == ("auto", "highs")
-
-    @property
-    def _branches_first(self) -> bool:
-        if len(self.root.products):
-            return self._is_free and not (self._has_integers and are_exact(self.root))
-        return self._is_free and bool(self.root.curved.sum() <= _MOST_CURVES_SPATIAL_FIRST)
-
-    @property
-    def _may_branch(self) -> bool:
-        """Boxes are slower than a MILP on separable rows, so they are only for nested problems."""
-        form = self.domain.form
-        is_plain = not self._has_integers and not form.has_curved_rows and form.curved.any()
-        return self._is_nested or bool(is_plain and self._is_free and self.method.nodes is None)
-
     def _new_search(self) -> TreeSearch:
-        if self._is_nested:
+        if self.turns.is_nested:
             return BoxSearch(self.domain, self.primal)
         fine = with_fine_cells(self.domain, self.prices, self.certificate)
         return SpatialSearch(fine, self.certificate, self.classes, self.improve)
@@ -139,7 +107,7 @@ class Refinement(LpRounds):
         while not (search.is_finished or certificate.is_done):
             before = search.bound
             search.run(max(search.tree.expanded, _FIRST_NODES))
-            if not certificate.value - search.bound < _PAYING * (certificate.value - before):
+            if not certificate.value - search.bound < PAYING * (certificate.value - before):
                 break
         logger.debug("%d nodes", search.tree.expanded)
         if search.x is not None:

@@ -64,13 +64,6 @@ def residuals(products: Products, x: Array) -> Array:
     return x[products.product] - x[products.left] * x[products.right]
 
 
-def is_exact(products: Products, bounds: Array, integer: Array) -> Array:
-    """Mark the products that have a factor with no value between its bounds, and finite ranges."""
-    span = bounds[1] - bounds[0]
-    factors = np.array([products.left, products.right])
-    return (span <= integer)[factors].any(axis=0) & np.isfinite(span[factors]).all(axis=0)
-
-
 @quiet
 def implied_bounds(products: Products, bounds: Array) -> Array:
     """Tighten each product's bounds by its factors', and then each factor's by the other two."""
