@@ -145,6 +145,9 @@ CLOSED_FORMS = {
         *(1, lambda x, y: pyo.Expr_if(x * y > 6, 0, 5) + pyo.Expr_if(x * y < 7, 0, 1), None),
         *[(0, 3, "whole")] * 2,
     ),
+    "an open side that no point reaches": (
+        *(-1, lambda z, x, y: -pyo.ceil(z * x + (1 - z) * y), None, BINARY, (-2, 0), BINARY),
+    ),
     "any order": (-3, lambda x, y, z: x * y * z - y * z * x + x, None, ACROSS, ACROSS, ACROSS),
     "no value at 0": (
         2,

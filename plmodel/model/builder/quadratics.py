@@ -34,7 +34,11 @@ def with_squares(total: Sum, columns: Columns, is_capped: bool, is_floored: bool
     links = abs(factors[::2]) + abs(factors[1::2])
     group = connected_components(links.T @ links, directed=False)[1]
     result, keys = Sum().add(total, 1.0), [*total.products, *curves]
+    lacks_square = (factors[::2] * factors[1::2]).T @ weight == 0
+    is_indefinite = np.bincount(group, lacks_square) > 0
     for label, terms in members_by_label(group[links.indices[links.indptr[:-1]]]):
+        if is_indefinite[label]:
+            continue
         members, rows = np.flatnonzero(group == label), np.ravel([2 * terms, 2 * terms + 1], "F")
         if terms[0] >= len(total.products) or len(members) > _MOST_FACTORED:
             continue
@@ -73,8 +77,9 @@ class _Quadratic:
         for _ in range(2 * offsets.any()):  # the second solve mends the rounding of the first
             pull = factors.T @ (factors @ centre + offsets)
             centre -= np.linalg.lstsq((factors.T @ factors).toarray(), pull)[0]
+        centre[np.abs(centre) <= ROUNDING * np.abs(centre).max()] = 0.0
         values = factors @ centre + offsets
-        values[np.abs(values) <= ROUNDING * np.abs(offsets)] = 0.0
+        values[np.abs(values) <= ROUNDING * (np.abs(offsets) + abs(factors) @ np.abs(centre))] = 0.0
         parts = values.reshape(-1, 2)[:, ::-1].ravel() * self.weight.repeat(2)
         slopes = factors.T @ parts
         slopes[np.abs(slopes) <= RESIDUE * (abs(factors).T @ np.abs(parts))] = 0.0

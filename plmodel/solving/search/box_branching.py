@@ -69,9 +69,9 @@ class Brancher:
             may_split &= self.form.is_factor | self.form.curved | self.form.integer
             x = self.middle(box)
             sizes = np.zeros((2, len(x)))
-            # Open ranges come first, and of those the one that has been split least.
+            # Open ranges and integers come first, and then whichever has been split least.
             score = np.minimum(share, 1 + self.span / (self.span + np.abs(centre)))
-            score *= share > _LEAST_SHARE
+            score = score * (share > _LEAST_SHARE) + self.form.integer * (share < np.inf)
         else:
             x = box.x.clip(lower, upper)
             fraction = (x - np.floor(x)) * self.form.integer

@@ -81,9 +81,13 @@ class BoxSearch(TreeSearch):
             return box.bound, []
         if self.certificate.clock.expired:
             return box.bound, [node._replace(box=box.unsolved(), error=0.0)]
-        if not (children := self.brancher.children(box, node.depth + 1, self._gap(box.bound))):
+        children = self.brancher.children(box, node.depth + 1, self._gap(box.bound))
+        if not children:
             self._look_for_points(box, is_last_chance=True)
-            self.stalls += box.bound < self.cutoff
+        if not children and box.bound < self.cutoff and box.x is not None:
+            # The solution owes its value to the LP's tolerance, which a smaller box has less of.
+            children = self.brancher.children(box.unsolved(), node.depth + 1, np.inf)
+        self.stalls += not children and box.bound < self.cutoff
         return box.bound, children
 
     def _gap(self, bound: float) -> float:

@@ -76,7 +76,10 @@ class LpRounds:
             self.domain = through_curves(with_first_knots(domain))
         if self.domain.is_empty or (self.is_fresh and has_no_multiple(self.domain.form)):
             raise Infeasible
-        if self.is_fresh and len(self.primal.runs) > _MOST_RUNS_UNPRICED:
+        if (
+            self.is_fresh
+            and len(self.primal.runs) + len(self.domain.form.products) > _MOST_RUNS_UNPRICED
+        ):
             certificate.prove(lagrangian_at(self.domain, self.prices).bound)
         for _ in range(_MOST_ROUNDS):
             before, bound, solved = certificate.difference, certificate.bound, self.domain

@@ -77,3 +77,19 @@ def test_conflicts_name_curved_rows():
 def test_a_row_may_keep_a_curve_where_it_is_defined():
     problem = plm.Problem(["sqrt(x) + x"], -5, 4, A=[[3]], row_lower=0, sense="minimize")
     assert_proves(plm.solve(problem), 0)
+
+
+@pytest.mark.parametrize(("sense", "optimum"), [("minimize", 3), ("maximize", 5)])
+def test_a_line_whose_bend_cannot_be_enclosed_keeps_all_its_values(sense, optimum):
+    problem = plm.Problem(
+        ["x", "x"],
+        [1, None],
+        [2, None],
+        A=[[0, -1]],
+        row_curves={0: {0: "sqrt(abs(x))**2"}},
+        row_lower=-1,
+        row_upper=-1,
+        sense=sense,
+    )
+    result = plm.solve(problem)
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum, rel=1e-4)

@@ -69,7 +69,7 @@ class Underestimators:
         """By curve: the least and the greatest value that it can have on its cells."""
         starts = np.flatnonzero(is_first(self.curve))
         lowest = np.minimum.reduceat(self.y.min(axis=0), starts)
-        highest = np.maximum.reduceat(self.y.max(axis=0) + self.error, starts)
+        highest = np.maximum.reduceat(self.y.max(axis=0) + self.error + self.slack, starts)
         return lowest - ROUNDING * np.abs(lowest), highest + FEASIBILITY * np.abs(highest)
 
     @quiet
@@ -136,12 +136,14 @@ def underestimate(
     apex -= ROUNDING * (sag > 0) * (np.abs(shape.left) + np.abs(shape.right))
     x = np.stack([lo, np.minimum(lo + share * (hi - lo), hi), hi])
     y = np.stack([shape.left, apex, shape.right]) - drop
+    error, first = np.maximum(shape.depth, sag) + drop, np.flatnonzero(is_first(argument)[curve])
     # At a cusp the enclosure's lower end is much better than the chord less its width.
     is_rough = (pieces.sign == STRAIGHT) & (pieces.slack > INDISTINCT * np.abs(shape.left))
     if len(rough := np.flatnonzero(is_rough)):
         (value,) = function.take(curve[rough]).enclose(lo[rough], hi[rough], 0)
-        y[:, rough] = np.where(value.lo > y[:, rough].min(axis=0), value.lo, y[:, rough])
-    error, first = np.maximum(shape.depth, sag) + drop, np.flatnonzero(is_first(argument)[curve])
+        is_better = value.lo > y[::2, rough].mean(axis=0)
+        y[:, rough[is_better]] = value.lo[is_better]
+        error[rough[is_better]] = (value.hi - value.lo)[is_better]
     return Underestimators(curve, cell, x, y, error, pieces.slack, pieces.sign, first)
 
 
