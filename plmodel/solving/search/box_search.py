@@ -2,19 +2,18 @@
 
 A node is a box on all the columns, the computed ones too. `boxes.py` bounds it by an LP, and
 `box_branching.py` splits it. Where the LP's solution is under a convex curve, a cut is moved there
-and the LP is solved again. The search dives while that is cheap, and the LP's solutions start the
-local search, less and less often while that finds nothing.
+and the LP is solved again. The search dives while that is cheap, and `box_points.py` looks for
+feasible points on the way.
 """
 
 import numpy as np
 
-from plmodel._arrays import Array, quiet
-from plmodel._tolerances import MIP_TOLERANCE
-from plmodel.solving.heuristics.shaking import shaken
+from plmodel._arrays import quiet
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.search.box_branching import Brancher, Node
+from plmodel.solving.search.box_points import PointSearch
 from plmodel.solving.search.boxes import Box, BoxBounds
-from plmodel.solving.search.primal import UNNOTICED, Primal
+from plmodel.solving.search.primal import Primal
 from plmodel.solving.search.tree import Tree
 from plmodel.solving.search.tree_search import TreeSearch
 
@@ -24,12 +23,6 @@ _OBBT_ROUNDS, _OBBT_PAYS = 8, 0.9  # at the root, while it shrinks the ranges to
 _OBBT_DEPTH = 8  # levels between its uses below the root
 _LEAST_GUESS = 0.01  # of a gap, as a share of what the cost can change by; a bound may be 0
 _DIVE = 0.25  # of the gap; a child that is this near to the best bound comes next
-_LPS_PER_FAILURE = 40  # before the next local search; about three times what one costs
-_MOST_PATIENCE = 3  # so on a hard problem the local search keeps about a quarter of the time
-_SHAKES = 3  # of the incumbent that gain nothing, before the tree goes on
-_EAGER = 4  # times as often, while there is no incumbent
-_LPS_BEFORE_SHAKING = 100  # until then the tree's own solutions are different enough
-_LPS_BEFORE_POLISH = 30  # an easy problem is closed in less time than that takes
 _MOST_STALLS = 100  # boxes that no split could help, before the weakest of them sets the cutoff
 _MOST_UNBOUNDED = 300  # nodes, while open ranges leave the problem with no bound at all
 
@@ -40,14 +33,12 @@ class BoxSearch(TreeSearch):
     nodes_between_reports = 50
 
     def __init__(self, domain: Domain, primal: Primal) -> None:
-        self.domain, self.primal = domain, primal
+        self.points = PointSearch(domain, primal)
         self.bounds = BoxBounds(domain, primal.certificate.clock)
         super().__init__(primal.certificate, Tree(Node(self.bounds.root), self._expand))
         self.brancher = Brancher(self.bounds, self.bounds.root)
         self.least_cutoff = np.inf
-        self.stalls = self.failures = 0
-        self.random = np.random.default_rng(0)
-        self.next_search = 0.0  # in LPs solved
+        self.stalls = 0
 
     @property
     def least_trimmed(self) -> float:
@@ -124,47 +115,5 @@ class BoxSearch(TreeSearch):
         return box
 
     def _look_for_points(self, box: Box, is_last_chance: bool = False) -> None:
-        certificate, form, solves = self.certificate, self.certificate.form, self.bounds.solves
-        if box.bound >= self.cutoff or (box.x is None and self.next_search and not is_last_chance):
-            return
-        x = (np.clip(0.0, *box.ends) if box.x is None else box.x)[: len(form.lower)]
-        is_whole = not (np.abs(x - np.round(x))[form.integer] > MIP_TOLERANCE).any()
-        if self.next_search and not is_whole:
-            return
-        point, before = form.snapped(x), certificate.value
-        if form.values(point).sum() < before and not form.excess(point).any():
-            certificate.offer(point)
-        if not is_last_chance and solves < self.next_search:
-            return
-        self._search_locally(box, x, is_last_chance)
-        if solves > _LPS_BEFORE_POLISH or is_last_chance:
-            self.primal.polish()
-        has_gained = certificate.value < before - UNNOTICED * certificate.gap_tolerance
-        self.failures = 0 if has_gained else self.failures + 1
-        wait = (
-            _LPS_PER_FAILURE
-            * min(1 + self.failures, _MOST_PATIENCE)
-            / (_EAGER if certificate.x is None else 1)
-        )
-        self.next_search = solves + wait
-
-    def _search_locally(self, box: Box, x: Array, is_last_chance: bool) -> None:
-        """Start from the LP's solution. If that keeps failing, start elsewhere every other time."""
-        form, incumbent = self.certificate.form, self.certificate.x
-        if is_last_chance or not self.failures % 2:
-            self.primal.improve(x, self.domain)
-        elif incumbent is None:  # at a corner, products may have no slope
-            middle = self.brancher.middle(box)
-            room = np.abs(box.ends - middle).min(axis=0)[: len(x)]
-            self.primal.improve(np.where(form.integer, x, middle[: len(x)]), self.domain, room)
-        elif self.bounds.solves > _LPS_BEFORE_SHAKING:
-            self._shake()
-
-    def _shake(self) -> None:
-        """Search from around the incumbent, for as long as that keeps gaining."""
-        certificate, misses = self.certificate, 0
-        while certificate.x is not None and misses < _SHAKES and not certificate.is_done:
-            goal = certificate.value - certificate.gap_tolerance
-            start = shaken(certificate.form, certificate.x, self.domain.form, self.random)
-            self.primal.improve(start, self.domain)
-            misses = 0 if certificate.value < goal else misses + 1
+        if box.bound < self.cutoff:
+            self.points.at(box, self.brancher, is_last_chance)
