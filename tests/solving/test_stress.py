@@ -83,6 +83,7 @@ def test_no_answer_with_products_is_false(family):
         ("running_costs", 4000151),
         ("decaying_stocks", 4000498),  # open ranges, which close one by one along the chain
         ("decaying_stocks", 4000337),  # and around a cycle
+        ("complements", 5001816),  # a factor that is zero only to its rounding
         ("whole_products", 5000518),  # a box that is one point, on which the LP solver fails
         ("running_costs", 4000452),  # a total in shuffled rows, from which repair goes astray
     ],

@@ -108,6 +108,9 @@ def _play_and_rounding(form: Form, x: Array) -> tuple[Array, Array]:
         w, a, b = chosen.product, chosen.left, chosen.right
         from_factors = size[a] * (play * ~integer)[b] + size[b] * (play * ~integer)[a]
         play[w] = np.where(integer[a] & integer[b], play[w], np.minimum(play[w], from_factors))
+        # A factor such as x - c is zero only to the rounding of x.
+        rounding[w] += size[a] * (rounding * ~integer)[b] + size[b] * (rounding * ~integer)[a]
+        rounding[level.argument] += abs(level.matrix) @ (rounding * ~integer)
     if len(curves := form.relations.definitions):
         # A curve's value is as uncertain as its x, also where its parts cancel.
         _, slope, bend = np.abs(np.nan_to_num(curves.derivatives(x, 2), posinf=0, neginf=0))
