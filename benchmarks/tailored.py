@@ -36,7 +36,7 @@ def losses(placer, table, counts):
     scenarios, found = Scenarios.read(placer.scenarios.problem, table), []
     knots = [placer.read(n, method, "area") for method in ("optimized", "tailored") for n in counts]
     for changes in scenarios.changes:
-        problem = scenarios.problem._changed(**scenarios.sides(changes))
+        problem = scenarios.applied(changes)
         with forcing(Route.WITHOUT_PYOMO):  # the same model, built sooner
             jobs = [(Job(problem, Clock(np.inf), 1e-4), own) for own in knots]
             values = [job.run(partial(model_alone, knots=own)).objective for job, own in jobs]

@@ -11,6 +11,7 @@ from plmodel._errors import InputError
 
 Array = np.ndarray[Any, Any]
 EPSILON = float(np.finfo(float).eps)
+_DIGITS = 15  # the decimal digits that a float always holds
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -107,6 +108,20 @@ def labels_of_rows(columns: Sequence[Array]) -> Array:
     labels = np.empty(len(order), dtype=int)
     labels[order] = np.cumsum(np.any([is_first(c[order]) for c in columns], axis=0)) - 1
     return labels
+
+
+def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
+    """Return one place for each distinct row, sorted by the last column, and each row's number."""
+    _, first, number = np.unique(labels_of_rows(columns), return_index=True, return_inverse=True)
+    return first, number
+
+
+def without_noise(values: Array, size: Array | None = None) -> Array:
+    """Round off the last digits of a product, so that 1.1 * 10 is 11, or of a sum of some size."""
+    size = np.abs(values) if size is None else size
+    size = np.where(np.isfinite(size) & (size != 0), size, 1.0)
+    scale = 10.0 ** np.clip(_DIGITS - 1 - np.floor(np.log10(size)), 0, 22)  # 1e22 is still exact
+    return np.where(size * scale > 1e12, np.round(values * scale) / scale, values)
 
 
 def members_by_label(labels: Array) -> Iterator[tuple[int, Array]]:

@@ -5,14 +5,14 @@ import logging
 import numpy as np
 import pandas as pd
 
-from plmodel._arrays import Array, quiet
+from plmodel._arrays import Array, quiet, without_noise
 from plmodel._errors import InputError, listed, named, refuse
 from plmodel.model.editing import with_row, without_row
 from plmodel.model.problem import Problem
+from plmodel.model.reformulations.budget_shares import with_shares_taken
 from plmodel.model.reformulations.goals import finite_number, with_goals
 from plmodel.solving.driver.result import Result
 from plmodel.solving.solve import check_problem
-from plmodel.tables.contents.numbers import without_noise
 from plmodel.tables.layouts.bounds import LARGEST_SHARE, switches
 
 logger = logging.getLogger(__name__)
@@ -29,6 +29,9 @@ def with_budget(
     target: float | None = None,
     min_return: float | None = None,
     within: float | None = None,
+    cvar: float | None = None,
+    max_changes: int | None = None,
+    max_on: int | None = None,
 ) -> Problem:
     """Add rows on the sum of all the terms' x, and on the sum of their values.
 
@@ -39,7 +42,7 @@ def with_budget(
         The sum of x is at most this. The row is named ``budget``.
     total : float, optional
         The sum of x is exactly this. The row is named ``total``.
-    target, min_return : float, optional
+    target, min_return, cvar, max_changes, max_on : optional
         As for `solve`.
     within : float, optional
         Each term also stays this near its current value: 0.3 is 30% either way. So a term that
@@ -52,7 +55,8 @@ def with_budget(
         replaced.
     """
     check_problem(problem)
-    has_other = any(value is not None for value in (target, min_return, within))
+    goals = target, min_return, cvar, max_changes, max_on
+    has_other = any(value is not None for value in (*goals, within))
     if (budget is None) == (total is None) and not (has_other and budget is None):
         raise InputError("give a budget (at most) or a total (exactly), but not both")
     if within is not None:
@@ -63,7 +67,7 @@ def with_budget(
         problem = _with_sum(problem, "total", *[finite_number("total", total)] * 2)
     if target is not None or min_return is not None:
         _warn_of_switches(problem, "total x")
-    return with_goals(problem, target, min_return)
+    return with_goals(problem, *goals)
 
 
 def is_spend(problem: Problem) -> Array:
@@ -106,7 +110,7 @@ def _with_sum(problem: Problem, name: str, lower: float, upper: float) -> Proble
     if len(most) and most.max() <= LARGEST_SHARE and upper > _FAR * max(problem.upper.sum(), 1):
         text = "the upper bounds add up to only %.10g; they are amounts, not shares of the %s"
         logger.warning(text, problem.upper.sum(), name)
-    return with_row(problem, name, ones, lower, upper)
+    return with_shares_taken(with_row(problem, name, ones, lower, upper))
 
 
 def _warn_of_switches(problem: Problem, what: str) -> None:

@@ -17,6 +17,7 @@ from plmodel.reporting.terminal import comparison_view, losses_view, reference_l
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT
 
 
+@options.with_stated_options
 def compare(
     path: options.ProblemPath,
     knots: Annotated[str, typer.Option(metavar="N,N", help="The numbers of knots.")] = "2,4,8",
@@ -34,14 +35,8 @@ def compare(
     formulation: options.Formulation = "auto",
     solver: options.Solver = "highs",
     time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
-    minimize: options.Minimize = False,
-    maximize: options.Maximize = False,
-    budget: options.Budget = None,
-    total: options.Total = None,
-    target: options.Target = None,
-    min_return: options.MinReturn = None,
-    within: options.Within = None,
-    encoding: options.Encoding = None,
+    *,
+    stated: options.Stated,
     out: options.Out = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -50,9 +45,8 @@ def compare(
         counts = [int(part) for part in knots.split(",")]
     except ValueError:
         raise InputError(f"--knots takes whole numbers such as 2,4,8, not '{knots}'") from None
-    amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}
-    problem = options.load(path, minimize, maximize, encoding, within=within, **amounts)
-    problem, given = options.load_scenarios(scenarios, problem, encoding)
+    problem = stated.load(path)
+    problem, given = options.load_scenarios(scenarios, problem, stated.encoding)
     extras = Extras(["comparison"], out, plot, problem._files)
     with working("Comparing") as update:
         table = library.compare(

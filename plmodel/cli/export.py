@@ -15,6 +15,7 @@ from plmodel.solving.build_model import build_model, knots_table
 from plmodel.tables.writing.files import check_targets, table_writers, write_all
 
 
+@options.with_stated_options
 def export(
     path: options.ProblemPath,
     knots: Annotated[
@@ -34,22 +35,15 @@ def export(
     sos: Annotated[
         bool, typer.Option("--sos", help="Write sos2 as real sets, which HiGHS cannot read.")
     ] = False,
-    minimize: options.Minimize = False,
-    maximize: options.Maximize = False,
-    budget: options.Budget = None,
-    total: options.Total = None,
-    target: options.Target = None,
-    min_return: options.MinReturn = None,
-    within: options.Within = None,
-    encoding: options.Encoding = None,
+    *,
+    stated: options.Stated,
 ) -> None:
     kind = out.suffix.lower()[1:]
     if kind not in ("lp", "mps", "csv", "xlsx"):
         raise InputError(f"cannot export to {out}; end its name in .lp, .mps, .csv or .xlsx")
-    amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}
-    problem = options.load(path, minimize, maximize, encoding, within=within, **amounts)
-    given = options.load_knots(knots, problem, encoding)
-    problem, expected = options.load_scenarios(scenarios, problem, encoding)
+    problem = stated.load(path)
+    given = options.load_knots(knots, problem, stated.encoding)
+    problem, expected = options.load_scenarios(scenarios, problem, stated.encoding)
     check_targets([out], problem._files)
     with working("Building"):
         if kind in ("csv", "xlsx"):

@@ -12,6 +12,7 @@ from plmodel.solving import solve as library
 from plmodel.tables.writing.files import check_targets
 
 
+@options.with_stated_options
 def solve(
     path: options.ProblemPath,
     gap: options.Gap = None,
@@ -27,21 +28,14 @@ def solve(
     formulation: options.Formulation = "auto",
     solver: options.Solver = "highs",
     time_limit: options.TimeLimit = library.DEFAULT_TIME_LIMIT,
-    minimize: options.Minimize = False,
-    maximize: options.Maximize = False,
-    budget: options.Budget = None,
-    total: options.Total = None,
-    target: options.Target = None,
-    min_return: options.MinReturn = None,
-    within: options.Within = None,
-    encoding: options.Encoding = None,
+    *,
+    stated: options.Stated,
     out: options.OutWithReport = None,
     as_json: options.Json = False,
 ) -> None:
-    amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}
-    problem = options.load(path, minimize, maximize, encoding, within=within, **amounts)
-    given = None if knots is None else options.load_knots(knots, problem, encoding)
-    _, expected = options.load_scenarios(scenarios, problem, encoding)
+    problem = stated.load(path)
+    given = None if knots is None else options.load_knots(knots, problem, stated.encoding)
+    _, expected = options.load_scenarios(scenarios, problem, stated.encoding)
     if out:
         check_targets(result_paths(out, problem), problem._files)
     with working("Solving") as update:

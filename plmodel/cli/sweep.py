@@ -24,6 +24,7 @@ from plmodel.solving.solve import DEFAULT_TIME_LIMIT
 _MOST_STEPS = 10_000
 
 
+@options.with_stated_options
 def sweep(
     path: options.ProblemPath,
     scenarios: Annotated[
@@ -51,24 +52,17 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,
-    minimize: options.Minimize = False,
-    maximize: options.Maximize = False,
-    budget: options.Budget = None,
-    total: options.Total = None,
-    target: options.Target = None,
-    min_return: options.MinReturn = None,
-    within: options.Within = None,
-    encoding: options.Encoding = None,
+    *,
+    stated: options.Stated,
     out: options.OutWithReport = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     if [value is None for value in (row, start, stop)] != [scenarios is not None] * 3:
         raise InputError("give --scenarios FILE, or --row NAME with --from and --to")
-    amounts = {"budget": budget, "total": total, "target": target, "min_return": min_return}
-    problem = options.load(path, minimize, maximize, encoding, within=within, **amounts)
-    fixed = None if knots is None else options.load_knots(knots, problem, encoding)
-    problem, given = options.load_scenarios(scenarios, problem, encoding)
+    problem = stated.load(path)
+    fixed = None if knots is None else options.load_knots(knots, problem, stated.encoding)
+    problem, given = options.load_scenarios(scenarios, problem, stated.encoding)
     if given is None:
         ends = ("--from", start), ("--to", stop)
         limits = np.array([options.limit(flag, str(end), problem, str(row)) for flag, end in ends])

@@ -1,6 +1,10 @@
 """The formula behind each family's name, and the parameters that may be left out."""
 
+import re
+from collections.abc import Callable
 from typing import NamedTuple
+
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")  # but not that of a function
 
 
 class Family(NamedTuple):
@@ -33,3 +37,18 @@ FAMILIES = {
     "power": Family("scale*x**exponent", {"scale": 1.0}),
     "quadratic": Family("a*x**2 + b*x + c", {"b": 0.0, "c": 0.0}),
 }
+_FAMILY = re.compile("|".join(FAMILIES), re.IGNORECASE)
+
+
+def with_families(text: str, is_parameter: Callable[[str], bool]) -> Family:
+    """Write out each family's name in a formula, unless it is a parameter's, with its defaults."""
+    defaults: dict[str, float] = {}
+
+    def written_out(match: re.Match[str]) -> str:
+        family = FAMILIES.get(match[0].lower())
+        if family is None or is_parameter(match[0]):
+            return match[0]
+        defaults.update(family.defaults)
+        return family.formula if match[0] == text else f"({family.formula})"
+
+    return Family(_NAME.sub(written_out, text) if _FAMILY.search(text) else text, defaults)

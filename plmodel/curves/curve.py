@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from plmodel._arrays import Array, as_floats, as_vector
 from plmodel._errors import InputError, numbered_if, refuse
 from plmodel._keys import Keys, in_one_order
+from plmodel.curves.catalog import with_families
 from plmodel.curves.definitions import POINTS, Definitions
 from plmodel.curves.function import Function
 from plmodel.curves.kinds.formula import check_names
@@ -24,7 +25,8 @@ class Curve:
     ----------
     definition : str or callable
         A formula in ``x``, or a Python function of one number or of an array. A formula is
-        parsed, never run. Bounds on a callable rest on samples and are not certified.
+        parsed, never run, and a family's name in it stands for that family's formula. Bounds on
+        a callable rest on samples and are not certified.
     **parameters : float or array_like
         The formula's other names. Arrays, all of one length, make a batch. So do Series, mappings
         and indexed Pyomo parameters, which are matched by key.
@@ -41,7 +43,8 @@ class Curve:
 
     def __init__(self, definition: str | Callable[[Any], Any], /, **parameters: ArrayLike) -> None:
         if isinstance(definition, str):
-            ordered, self._keys = in_one_order(parameters)
+            definition, defaults = with_families(definition, parameters.__contains__)
+            ordered, self._keys = in_one_order(defaults | parameters)
             self._index = index_of(self._keys, parameters.values())
             values = _checked_parameters(definition, ordered)
         elif not callable(definition):

@@ -1,16 +1,18 @@
-"""A problem with more terms, with more or fewer rows, or with another objective."""
+"""A problem with more terms, with more or fewer rows, or with other curves."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from plmodel._arrays import Array
-from plmodel._errors import InputError
+from plmodel._errors import InputError, named, renumbered
 from plmodel.curves.definitions import Definitions
 from plmodel.curves.function import Function
 from plmodel.curves.kinds.stack import stack
 from plmodel.model.builder.columns import distinct
+from plmodel.model.periods import CarryOver
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.base import Reformulation
 from plmodel.model.row_curves import Entries, RowCurves
@@ -63,6 +65,8 @@ def without_row(problem: Problem, name: str) -> Problem:
         row_upper=problem.row_upper[kept],
         row_names=tuple(row for row in problem.row_names if row != name),
         _row_curves=curves and replace(curves, matrix=curves.matrix[kept]),
+        _value_rows=tuple(row for row in problem._value_rows if row != name),
+        _counts={row: constant for row, constant in problem._counts.items() if row != name},
     )
 
 
@@ -76,7 +80,8 @@ def with_total_value(problem: Problem, name: str, rate: float, lower: float) -> 
     in_objective = np.flatnonzero(curves.is_objective)
     places = np.full(size, len(problem.row_names) - 1), in_objective
     row = sparse.csr_array((np.ones(size), places), curves.matrix.shape)
-    return problem._changed(_row_curves=replace(curves, matrix=curves.matrix + row))
+    curves = replace(curves, matrix=curves.matrix + row)
+    return problem._changed(_row_curves=curves, _value_rows=(*problem._value_rows, name))
 
 
 def _with_objective_curves(problem: Problem) -> RowCurves:
@@ -103,7 +108,7 @@ def extended(problem: Problem, more: Problem) -> Problem:
     """Append the rows of `more`, and the terms that it has after as many as the problem's."""
     size, count = len(problem.names), len(problem.row_names)
     new = np.arange(size, len(more.names))
-    entries = _joined(_entries(problem, 0) + _entries(more, count))
+    entries = Entries.join([entries_of(problem), entries_of(more, count)])
     widened = sparse.hstack([problem.A, sparse.csr_array((count, len(new)))])
     return Problem(
         Definitions.join([problem._definitions, more._definitions.take(new)]),  # type: ignore[arg-type]
@@ -130,24 +135,55 @@ def with_constants(problem: Problem, constants: Array, term: int | None) -> Prob
         more = Problem("0", 0, 0, names=distinct([*problem.names, "constant"]), sense=problem.sense)
         problem = extended(problem, more)
     ones = Definitions(["1"], np.zeros(len(row), dtype=int))
-    entries = _joined([*_entries(problem, 0), Entries(row, 0 * row + term, constants[row], ones)])
+    return with_entries(problem, Entries(row, 0 * row + term, constants[row], ones))
+
+
+def with_entries(problem: Problem, more: Entries) -> Problem:
+    """Add curves to the rows."""
+    entries = Entries.join([entries_of(problem), more])
     assert entries is not None
-    curves = RowCurves.of(entries, problem._definitions, len(constants), problem._better)
+    count = len(problem.row_names)
+    curves = RowCurves.of(entries, problem._definitions, count, problem._better_at_jumps)
     return problem._changed(_row_curves=curves)
 
 
-def _entries(problem: Problem, first_row: int) -> list[Entries]:
+def entries_of(problem: Problem, first_row: int = 0) -> Entries | None:
     """Return the curves in a problem's rows, if it has any, with the rows numbered from there."""
-    if (curves := problem._row_curves) is None:
-        return []
-    at = curves.matrix.tocoo()
-    definitions = curves.definitions.take(at.col)
-    return [Entries(first_row + at.row, curves.term[at.col], at.data, definitions)]
-
-
-def _joined(parts: list[Entries]) -> Entries | None:
-    if not parts:
+    if problem._row_curves is None:
         return None
-    *arrays, definitions = zip(*(vars(part).values() for part in parts), strict=True)
-    row, term, coefficient = map(np.concatenate, arrays)
-    return Entries(row, term, coefficient, Definitions.join(definitions))
+    entries = problem._row_curves.entries()
+    return replace(entries, row=first_row + entries.row)
+
+
+def with_parameters(problem: Problem, changes: Mapping[str, Array]) -> Problem:
+    """Change parameters in all of a term's curves. NaN leaves a term's as it is."""
+
+    def edit(given: Problem) -> Problem:
+        better = given._better_at_jumps
+        definitions, curves = given._definitions.with_parameters(changes), given._row_curves
+        with named(given.names):
+            function = definitions.compile(better)
+            if curves:
+                by_curve = {name: values[curves.term] for name, values in changes.items()}
+                curves = replace(curves, definitions=curves.definitions.with_parameters(by_curve))
+                with renumbered(curves.term):
+                    curves = replace(curves, function=curves.definitions.compile(better))
+        return given._changed(
+            _definitions=definitions,
+            _function=function,
+            _row_curves=curves,
+            _reformulation=given._reformulation.edited(edit),
+        )
+
+    return edit(problem)
+
+
+def with_carry_over(problem: Problem, changes: Mapping[str, Array]) -> Problem:
+    """Change the terms' `decay` or `opening`. NaN leaves a term's as it is."""
+    periods, old = problem._periods, problem._carry_over
+    assert periods is not None and old is not None
+    columns = {"decay": old.decay.ravel(), "opening": old.opening[periods.term]}
+    for name, values in changes.items():
+        columns[name] = np.where(np.isnan(values), columns[name], values)
+    with named(problem.names):
+        return problem._changed(_carry_over=CarryOver.of(periods, **columns))

@@ -8,26 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from plmodel._arrays import Array, as_vector, greatest, least
 from plmodel._errors import InputError, check_choice, named, refuse, renumbered
-from plmodel._labels import aligned, check_order
 from plmodel.curves.curve import Curve, check_ranges
 from plmodel.curves.definitions import Expression
 from plmodel.curves.function import Function
-from plmodel.model.arguments import (
-    Names,
-    as_definitions,
-    as_flags,
-    as_limits,
-    as_matrix,
-    as_names,
-    checked_names,
-)
+from plmodel.model.arguments import Rows, Terms, as_flags, as_labels, as_matrix, as_names
+from plmodel.model.draws import DrawTable, worst_weights
+from plmodel.model.ladders import Ladders
 from plmodel.model.nesting import Nesting
+from plmodel.model.periods import CarryOver, Periods
 from plmodel.model.reformulations.base import Reformulation
-from plmodel.model.row_curves import Entries, RowCurves
+from plmodel.model.repeating import over_draws, over_periods
+from plmodel.model.row_curves import RowCurves
 
 SENSES = ("minimize", "maximize")
 
@@ -35,6 +29,7 @@ _ON_AT_ZERO = (
     "it can be off, and being on at x = 0 is better in one place and worse in another, so x alone "
     "cannot tell which it is; keep 0 out of its bounds, or switch it with a 0/1 term"
 )
+_NO_RUNG = "no value on its ladder is within its bounds"
 
 
 class Problem:
@@ -68,11 +63,28 @@ class Problem:
         Curves that are added to ``A @ x``, such as ``{"heat": {"fuel": "2*sqrt(x)"}}``. A row or
         a term is given by name or number. In place of the inner mapping, a list, a batch or a lone
         curve serves every term. `A` may then be left out.
+    step : float, array_like or mapping, optional
+        x is `lower` plus a whole number of these. None is no step.
+    values : list, list of lists, or mapping, optional
+        x is one of these. One list serves every term, and None leaves a term free.
+    periods : int or pandas.DataFrame, optional
+        Repeat each term for each period, as ``tv@3``; a row sums over all periods. A table has
+        ``period``, and perhaps ``name``, a ``budget`` for the period, and other values for
+        parameters and for the arguments that are by term, such as ``upper``.
+    decay, opening : float, array_like or mapping, optional
+        With periods, a term's curve is of its stock: x plus `decay` times the last period's
+        stock, which starts at `opening`. Both are 0 by default.
+    draws : pandas.DataFrame, optional
+        Equally likely versions of the formulas' parameters, by ``draw`` and ``name``. Each curve
+        is then its mean over them. A formula given as text takes its parameters from these tables.
+    labels : pair of str, optional
+        What reports call x and the value, such as ``("price", "profit")``.
 
     Attributes
     ----------
     lower, upper, A, row_lower, row_upper, sense, integer, can_be_off, names, row_names, current
         As above, checked and read-only; `A` is a sparse array, and holds the linear entries only.
+        With periods they are those of the repeated terms, each term's periods side by side.
 
     Raises
     ------
@@ -90,6 +102,12 @@ class Problem:
     _nesting: Nesting | None = None  # the terms that the builder computes from others
     _columns: pd.DataFrame | None = None  # the terms table's descriptive text, such as a region
     _reformulation = Reformulation()  # the way back to the problem as the user stated it
+    _periods: Periods | None = None
+    _draws: DrawTable | None = None
+    _cvar: float | None = None  # the worst share of the draws, if its mean is the objective
+    _value_rows: tuple[str, ...] = ()  # the rows that sum the terms' values, as a target does
+    _counts: Mapping[str, float] = {}  # the rows that count terms, and the constant in each
+    _budget_shares: Mapping[tuple[str, str], tuple[float, float]] = {}  # see budget_shares.py
 
     def __init__(
         self,
@@ -108,9 +126,17 @@ class Problem:
         current: ArrayLike | None = None,
         can_be_off: ArrayLike = False,
         row_curves: Mapping[Any, Any] | None = None,
+        step: ArrayLike | Mapping[str, float] | None = None,
+        values: Any = None,
+        periods: Any = None,
+        decay: ArrayLike | Mapping[str, float] | None = None,
+        opening: ArrayLike | Mapping[str, float] | None = None,
+        draws: Any = None,
+        labels: Sequence[str] | None = None,
     ) -> None:
         check_choice("sense", sense, SENSES)
         self.sense = sense
+        self._better_at_jumps = self._better  # a target turns the sense, but not the curves
         self._files: tuple[Path, ...] = ()  # what it was read from, which no output may replace
         if isinstance(curves, Mapping) and names is None:
             names, curves = list(curves), list(curves.values())
@@ -120,64 +146,66 @@ class Problem:
             None if given is None else as_names(given) for given in (names, row_names)
         )
         matrix = None if A is None else as_matrix(A, names, row_names)
-        columns = {"lower": lower, "upper": upper, "integer": integer, "current": current}
-        self._set_terms(curves, columns | {"can_be_off": can_be_off}, names, matrix)
+        columns: dict[str, Any] = {"lower": lower, "upper": upper, "current": current}
+        columns |= {"integer": integer, "can_be_off": can_be_off, "step": step, "values": values}
+        columns |= {"decay": decay, "opening": opening}
+        has_tables = periods is not None or draws is not None
+        terms = Terms.of(curves, columns, names, matrix, has_tables)
         limits = {"row_lower": row_lower, **({"row_upper": row_upper} if b is None else {"b": b})}
-        self._set_rows(matrix, limits, row_names, row_curves)
+        rows = Rows.of(matrix, limits, row_names, row_curves, terms.names)
+        if periods is not None:
+            terms, rows, self._periods = over_periods(terms, rows, periods)
+        if draws is not None:
+            terms, rows, self._draws = over_draws(terms, rows, self._periods, draws)
+        self._labels = as_labels(labels)
+        with named(terms.names):
+            self._set_terms(terms, current is not None)
+            self._set_rows(rows)
         self._check_bounds()
         self._check_rows()
 
-    def _set_terms(self, curves: Any, given: dict[str, Any], names: Names, matrix: Any) -> None:
-        if names is not None:
-            curves = aligned("curves", curves, names)
-            check_order(getattr(curves, "_labels", None), names)
-            given = {label: aligned(label, values, names) for label, values in given.items()}
-        lower, upper = (
-            as_limits(given["lower"], "lower", -np.inf),
-            as_limits(given["upper"], "upper", np.inf),
-        )
-        implied = lower.size, upper.size, 1 if matrix is None else matrix.shape[1], len(names or ())
-        self._definitions = as_definitions(curves, max(implied), names)
-        size = len(self._definitions)
-        self.names = checked_names("names", names, size, "term", "x")
-        self.lower = as_vector("lower", lower, size, "term")
-        self.upper = as_vector("upper", upper, size, "term")
-        current = given["current"]
-        self.current = None if current is None else as_vector("current", current, size, "term")
-        with named(self.names):
-            self._function = self._definitions.compile(self._better)
-            self.integer = as_flags("integer", given["integer"], size)
-            self.can_be_off = as_flags("can_be_off", given["can_be_off"], size)
-            if self.current is not None:
-                refuse(~np.isfinite(self.current), "its current value is missing or not finite")
+    def _set_terms(self, terms: Terms, has_current: bool) -> None:
+        columns, self.names, self._definitions = terms.columns, terms.names, terms.definitions
+        self._function = self._definitions.compile(self._better)
+        self.lower, self.upper, current = columns["lower"], columns["upper"], columns["current"]
+        self.integer = as_flags("integer", columns["integer"])
+        self.can_be_off = as_flags("can_be_off", columns["can_be_off"])
+        self.current = current if has_current or not np.isnan(current).all() else None
+        if self.current is not None:
+            refuse(~np.isfinite(current), "its current value is missing or not finite")
+        self._ladders = Ladders.of(columns["step"], columns["values"], self.lower)
+        self._carry_over = CarryOver.of(self._periods, columns["decay"], columns["opening"])
 
-    def _set_rows(self, matrix: Any, limits: dict[str, Any], names: Names, curves: Any) -> None:
-        if (matrix is None and curves is None) != all(limit is None for limit in limits.values()):
-            raise InputError("rows need both A and their limits: b, row_lower or row_upper")
-        if names is not None:
-            limits = {
-                label: aligned("a row limit", limit, names) for label, limit in limits.items()
-            }
-        (_, lower), (label, upper) = limits.items()
-        lower, upper = as_limits(lower, "row_lower", -np.inf), as_limits(upper, label, np.inf)
-        size = len(self.names)
-        rows = 0 if curves is None else max(lower.size, upper.size, len(names or ()))
-        self.A = sparse.csr_array((rows, size)) if matrix is None else matrix
-        rows = self.A.shape[0]
-        if self.A.shape[1] != size:
-            raise InputError(f"A has {self.A.shape[1]} columns, but there are {size} terms")
-        self.row_names = checked_names("row_names", names, rows, "row", "row")
-        self.row_lower = as_vector("row_lower", lower, rows, "row")
-        self.row_upper = as_vector(label, upper, rows, "row")
-        if curves is not None:
-            entries = Entries.read(curves, self.names, self.row_names)
-            with named(self.names), renumbered(entries.term):
-                self._row_curves = RowCurves.of(entries, self._definitions, rows, self._better)
+    def _set_rows(self, rows: Rows) -> None:
+        self.A, self.row_names = rows.A, rows.names
+        self.row_lower, self.row_upper = rows.lower, rows.upper
+        if entries := rows.entries:
+            with renumbered(entries.term):
+                count = len(rows.names)
+                self._row_curves = RowCurves.of(entries, self._definitions, count, self._better)
 
     @property
     def _better(self) -> int:
         """The direction in which the objective improves: 1 or -1."""
         return 1 if self.sense == "maximize" else -1
+
+    @property
+    def _has_ladder(self) -> Array:
+        size = len(self.names)
+        return self._ladders.marks(size) if self._ladders else np.zeros(size, dtype=bool)
+
+    @property
+    def _is_carried(self) -> Array:
+        """Mark the terms whose values are of their stocks."""
+        carry_over = self._carry_over
+        return carry_over.is_carried if carry_over else np.zeros(len(self.names), dtype=bool)
+
+    def _curves_of_x(self) -> RowCurves | None:
+        """Return the rows' curves without those that are of a stock, as in a target's row."""
+        curves, is_carried = self._row_curves, self._is_carried
+        if curves is None or not (self._value_rows and is_carried.any()):
+            return curves
+        return curves.without(np.isin(self.row_names, self._value_rows), is_carried)
 
     def _check_bounds(self) -> None:
         first, last = self._function.domain()  # a table of points bounds x where nothing else does
@@ -185,10 +213,18 @@ class Problem:
             size, (starts, ends) = len(self.names), curves.function.domain()
             first = np.maximum(first, greatest(starts, curves.term, size))
             last = np.minimum(last, least(ends, curves.term, size))
+        if ladders := self._ladders:
+            least_value, greatest_value = ladders.ends(len(self.names))
+            first, last = np.maximum(first, least_value), np.minimum(last, greatest_value)
+            # A bound that is beyond all the values must not pass for one that is the wrong way.
+            first, last = np.minimum(first, self.upper), np.maximum(last, self.lower)
         self.lower = np.where(self.lower == -np.inf, first, self.lower)
         self.upper = np.where(self.upper == np.inf, last, self.upper)
         with named(self.names):
             check_ranges(self._function, self.lower, self.upper)
+            if ladders:
+                has_none = ladders.counts(self.lower, self.upper) == 0
+                refuse(self._has_ladder & has_none & ~self.can_be_off, _NO_RUNG)
             if curves:
                 with renumbered(curves.term):
                     check_ranges(curves.function, self.lower[curves.term], self.upper[curves.term])
@@ -206,14 +242,17 @@ class Problem:
         may_be_either = self.can_be_off & (self.lower <= 0) & (self.upper >= 0)
         if not may_be_either.any():
             return self.can_be_off
-        gain = self._better * self._function(np.zeros(len(self.names)))
+        zero = np.zeros(len(self.names))
+        if self._ladders:
+            may_be_either &= ~self._has_ladder | (self._ladders.counts(zero, zero) > 0)
+        gain = np.where(self._is_carried, 0.0, self._better * self._function(zero))
         helps, hurts = gain > 0, ~(gain >= 0)
-        if curves := self._row_curves:
+        if curves := self._curves_of_x():
             in_rows = curves.effects_at_zero(len(self.names), self.row_lower, self.row_upper)
             helps, hurts = (helps | in_rows[0]) & np.isfinite(gain), hurts | in_rows[1]
         # If being on at 0 both helps and hurts, both states are needed. A continuous term with
         # room can stand for the second by being on just beside 0; any other is refused.
-        has_no_room = self.integer | (self.lower == self.upper)
+        has_no_room = self.integer | self._has_ladder | (self.lower == self.upper)
         with named(self.names):
             refuse(may_be_either & helps & hurts & has_no_room, _ON_AT_ZERO)
         return self.can_be_off & ~(may_be_either & ~hurts)
@@ -236,6 +275,8 @@ class Problem:
     def objective(self, x: ArrayLike) -> float:
         """Return the sum of the true curves at x, whether or not x is feasible.
 
+        With draws it is that sum's mean over them, or over the worst share that was asked for.
+
         Parameters
         ----------
         x : array_like
@@ -246,28 +287,64 @@ class Problem:
         float
         """
         point = as_vector("x", x, len(self.names), "term")
-        return float(self._jet(point, 0)[0].sum())
+        if self._cvar is None:
+            return float(self._jet(point, 0)[0].sum())
+        totals = self._totals_by_draw(point)
+        return float(totals @ worst_weights(totals, self._cvar, self._better))
 
     def _jet(self, x: Array, order: int) -> list[Array]:
         """Evaluate the terms at a point that may be outside their bounds."""
+        if self._reformulation.original(self) is self:
+            return self._responses(x, order)
         return self._evaluated(self._function, np.arange(len(x)), x, order)
 
     def _evaluated(self, function: Function, term: Array, x: Array, order: int) -> list[Array]:
         """Evaluate curves, each at the x of its `term`. Those of a term that is off are 0."""
-        at, lower, upper = x[term], self.lower[term], self.upper[term]
-        is_off = self._is_semicontinuous[term] & (at == 0)
+        return self._at(function, term, x[term], order, self._is_semicontinuous[term])
+
+    def _at(
+        self, function: Function, term: Array, at: Array, order: int, can_be_off: Array
+    ) -> list[Array]:
+        """Evaluate curves of some terms, each at a place of its own."""
+        lower, upper, is_off = self.lower[term], self.upper[term], can_be_off & (at == 0)
         at = np.where(is_off, np.clip(0.0, lower, upper), at)
         jet = function.over(np.fmin(at, lower), np.fmax(at, upper)).jet(at, order)
         return [np.where(is_off, 0.0, part) for part in jet]
 
     def _responses(self, x: Array, order: int) -> list[Array]:
-        """Evaluate the curves that the user gave, which may no longer be the objective's."""
-        return self._reformulation.values(self, x, order)
+        """Evaluate the curves that the user gave, which may no longer be the objective's.
+
+        With carry-over, a slope is what one more unit adds over all the later periods too.
+        """
+        function = self._reformulation.original(self)._function
+        jet = self._of_stocks(function, np.arange(len(x)), x, order)
+        return [jet[0], *map(self._carry_over.marginal, jet[1:])] if self._carry_over else jet
+
+    def _stocks(self, x: Array) -> Array:
+        """Return the argument of each term's curve: its stock if it is carried, and else its x."""
+        if not self._is_carried.any():
+            return x
+        assert self._carry_over is not None
+        return self._carry_over.on_curves(self._reformulation.original(self)._function, x)
+
+    def _of_stocks(self, function: Function, term: Array, x: Array, order: int) -> list[Array]:
+        """Evaluate curves, each at its term's stock. One that is carried goes on while x is off."""
+        can_be_off = self._is_semicontinuous & ~self._is_carried
+        return self._at(function, term, self._stocks(x)[term], order, can_be_off[term])
+
+    def _totals_by_draw(self, x: Array) -> Array:
+        """Return the sum of the user's curves at x, in each draw."""
+        assert self._draws is not None
+        stated, count = self._reformulation.original(self), len(self._draws.labels)
+        term = np.flatnonzero(stated._definitions.is_averaged)
+        each = stated._definitions.take(term).in_draws(np.arange(count)).compile()
+        values = self._of_stocks(each, np.repeat(term, count), x, 0)[0].reshape(-1, count)
+        return values.sum(axis=0) + np.delete(self._responses(x, 0)[0], term).sum()
 
     def _is_off(self, x: Array) -> Array:
         """Mark the terms that can be off and, at x, add nothing to the objective or to any row."""
-        is_off = self.can_be_off & (x == 0) & (self._jet(x, 0)[0] == 0)
-        if curves := self._row_curves:
+        is_off = self.can_be_off & (x == 0) & ((self._jet(x, 0)[0] == 0) | self._is_carried)
+        if curves := self._curves_of_x():
             values = self._evaluated(curves.function, curves.term, x, 0)[0]
             added = curves.by_term(values, len(x))
             is_off[added.col[added.data != 0]] = False
@@ -276,10 +353,25 @@ class Problem:
     def _activity(self, x: Array) -> tuple[Array, Array]:
         """Return each row's value at x, and the summed sizes of its entries."""
         activity, size = self.A @ x, abs(self.A) @ np.abs(x)
-        if curves := self._row_curves:
+        if curves := self._curves_of_x():
             values = self._evaluated(curves.function, curves.term, x, 0)[0]
-            return activity + curves.matrix @ values, size + abs(curves.matrix) @ np.abs(values)
-        return activity, size
+            activity, size = (
+                activity + curves.matrix @ values,
+                size + abs(curves.matrix) @ abs(values),
+            )
+        if curves is not self._row_curves:
+            values = self._responses(x, 0)[0][self._is_carried]
+            rows = np.isin(self.row_names, self._value_rows)
+            activity, size = activity + rows * values.sum(), size + rows * abs(values).sum()
+        return activity + self._constants, size + self._constants
+
+    @property
+    def _constants(self) -> Array:
+        """What each row has beside its entries."""
+        constants = np.zeros(len(self.row_names))
+        for name, constant in self._counts.items():
+            constants[self.row_names.index(name)] = constant
+        return constants
 
     def _changed(self, **changes: Any) -> "Problem":
         """Return a copy with some attributes replaced, with its bounds and rows checked again."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from plmodel._arrays import Array, labels_of_rows
+from plmodel._arrays import Array, distinct_rows
 from plmodel._errors import InputError, suggestion
 from plmodel.curves.curve import as_curve
 from plmodel.curves.definitions import Definitions
@@ -46,6 +46,21 @@ class Entries:
             raise InputError("row_curves has no curves; leave it out")
         return cls(np.array(rows), np.array(terms), np.ones(len(rows)), Definitions.join(parts))
 
+    @classmethod
+    def join(cls, parts: Sequence["Entries | None"]) -> "Entries | None":
+        """Put entries one after another, if there are any."""
+        given = [vars(part).values() for part in parts if part is not None and len(part.row)]
+        if not given:
+            return None
+        *arrays, definitions = zip(*given, strict=True)
+        row, term, coefficient = map(np.concatenate, arrays)
+        return cls(row, term, coefficient, Definitions.join(definitions))
+
+    def take(self, index: Array) -> "Entries":
+        """Select entries."""
+        row, term, coefficient = self.row[index], self.term[index], self.coefficient[index]
+        return Entries(row, term, coefficient, self.definitions.take(index))
+
 
 def _definitions(given: Any, size: int, row: object) -> Definitions:
     try:
@@ -83,9 +98,7 @@ class RowCurves:
         count = len(entries.term)
         both = Definitions.join([entries.definitions, objective.take(entries.term)]).compile(better)
         labels = both.labels()
-        _, first, column = np.unique(
-            labels_of_rows([labels[:count], entries.term]), return_index=True, return_inverse=True
-        )
+        first, column = distinct_rows([labels[:count], entries.term])
         matrix = sparse.csr_array((entries.coefficient, (entries.row, column)), (rows, len(first)))
         matrix.eliminate_zeros()
         is_objective = labels[first] == labels[count + first]
@@ -96,6 +109,18 @@ class RowCurves:
             matrix,
             is_objective,
         )
+
+    def entries(self) -> Entries:
+        """Return an entry for each coefficient."""
+        at = self.matrix.tocoo()
+        return Entries(at.row, self.term[at.col], at.data, self.definitions.take(at.col))
+
+    def without(self, rows: Array, terms: Array) -> "RowCurves":
+        """Leave the marked terms' curves out of the marked rows."""
+        at = self.matrix.tocoo()
+        kept = ~(rows[at.row] & terms[self.term[at.col]])
+        entries = at.data[kept], (at.row[kept], at.col[kept])
+        return replace(self, matrix=sparse.csr_array(entries, at.shape))
 
     def by_term(self, values: Array, size: int) -> Any:
         """Return what each of `size` terms adds to each row, given the curves' values."""

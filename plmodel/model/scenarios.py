@@ -1,32 +1,24 @@
-"""Scenarios: other limits and bounds for the same curves."""
+"""Scenarios: other limits, bounds and parameters for the same problem."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from plmodel._arrays import Array, as_floats
-from plmodel._errors import InputError, suggestion
-from plmodel.model.editing import has_total_value
+from plmodel._errors import InputError
+from plmodel.model.editing import with_carry_over, with_parameters
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import MIN_RETURN
+from plmodel.model.reformulations.budget_shares import following_budget
+from plmodel.model.scenario_keys import Key, Keys
 
-_MOST_SUGGESTED = 50_000  # the most names to search for a suggestion: about a second's work
 _SIDES = ("lower", "upper", "row_lower", "row_upper")
-_SIDE_NAMES = {"lower": "lower", "min": "lower", "upper": "upper", "max": "upper"}
-# The limits that a scenario sets on these rows, if they have none yet.
-_SUMS = {"budget": ("row_upper",), "total": ("row_lower", "row_upper")}
 
 Changes = Mapping[str, float]
-
-
-def _folded(name: str) -> str:
-    return normalize("NFC", name).casefold()
 
 
 def scenario_table(scenarios: Any) -> pd.DataFrame:
@@ -59,31 +51,61 @@ class Scenarios:
         table = scenario_table(scenarios).drop(columns="scenario")
         rows = table.to_dict("records")
         result = cls(problem, [{k: v for k, v in row.items() if not np.isnan(v)} for row in rows])
-        result.check_keys(table)
+        result.keys.check(table)
         return result
 
-    def check_keys(self, keys: Iterable[str]) -> None:
-        """Refuse a key that names nothing, or the same thing as another in a different case."""
-        seen: dict[object, str] = {}
-        for key in keys:
-            if (other := seen.setdefault((_folded(key), self.target(key)), key)) != key:
-                raise InputError(f"'{other}' and '{key}' change the same thing; keep one")
+    @cached_property
+    def keys(self) -> Keys:
+        return Keys(self.problem)
 
     def sides(self, changes: Changes) -> dict[str, Array]:
         """Return the problem's bounds and limits with some changes."""
         arrays = {name: getattr(self.problem, name).copy() for name in _SIDES}
         back = self.problem._reformulation.original(self.problem)._reformulation
         arrays["lower"], arrays["upper"] = back.stated_bounds(self.problem).copy()
-        self.check_keys(map(str, changes))
+        self.keys.check(map(str, changes))
+        for key, value in self._in_order(changes):
+            for attribute in key.sides:
+                arrays[attribute][key.places] = value
+        bounds, limits = (np.array([arrays[n] for n in pair]) for pair in (_SIDES[:2], _SIDES[2:]))
+        arrays["row_lower"], arrays["row_upper"] = following_budget(
+            self._following(changes), limits
+        )
+        arrays["lower"], arrays["upper"] = back.derived_bounds(self.problem, bounds, limits)
+        return arrays
+
+    def applied(self, changes: Changes) -> Problem:
+        """Return the problem with some changes."""
+        problem, size = self._following(changes), len(self.problem.names)
+        values: dict[str, Array] = {}
+        for key, value in self._in_order(changes):
+            if key.parameter:
+                values.setdefault(key.parameter, np.full(size, np.nan))[key.places] = value
+        if carried := {k: values.pop(k) for k in self.keys.of_carry_over if k in values}:
+            problem = with_carry_over(problem, carried)
+        problem = with_parameters(problem, values) if values else problem
+        return problem._changed(**self.sides(changes))
+
+    def changes_curves(self, changes: Changes) -> bool:
+        """Say whether some changes are to more than bounds and limits."""
+        return any(self.keys.target(key).parameter for key in changes)
+
+    def _in_order(self, changes: Changes) -> list[tuple[Key, float]]:
+        """Return the changes, with those to all of a term's periods before those to one."""
         for key, value in changes.items():
             if not isinstance(value, Real) or np.isnan(float(value)):
                 raise InputError(f"the change to '{key}' must be a number, not {value!r}")
-            attributes, place = self.target(key)
-            for attribute in attributes:
-                arrays[attribute][place] = value
-        bounds, limits = (np.array([arrays[n] for n in pair]) for pair in (_SIDES[:2], _SIDES[2:]))
-        arrays["lower"], arrays["upper"] = back.derived_bounds(self.problem, bounds, limits)
-        return arrays
+        pairs = [(self.keys.target(key), value) for key, value in changes.items()]
+        return sorted(pairs, key=lambda pair: -len(pair[0].places))
+
+    def _following(self, changes: Changes) -> Problem:
+        """Return the problem in which a limit that is changed no longer follows the budget."""
+        if not (shares := dict(self.problem._budget_shares)):
+            return self.problem
+        for key in (key for key in map(self.keys.target, changes) if key.row is not None):
+            for side in key.sides:
+                shares.pop((self.problem.row_names[key.places[0]], side.removeprefix("row_")), None)
+        return self.problem._changed(_budget_shares=shares)
 
     def loosest(self) -> Problem:
         """Return the problem with each side at the loosest finite value that it takes.
@@ -114,49 +136,3 @@ class Scenarios:
         dealt = list(zip(self.changes, half, strict=True))
         rests = ([changes for changes, k in dealt if k != side] for side in (0, 1))
         return half, [Scenarios(self.problem, rest or ({},)) for rest in rests]
-
-    @cached_property
-    def _places(self) -> dict[str, dict[str, int]]:
-        groups = {"row": self.problem.row_names, "term": self.problem.names}
-        return {unit: {name: k for k, name in enumerate(names)} for unit, names in groups.items()}
-
-    def _spelt(self, name: str, units: list[str]) -> str:
-        """Return the one name that differs only in case, where none is the same."""
-        if any(name in self._places[unit] for unit in units):
-            return name
-        folded = _folded(name)
-        for unit in units:
-            if alike := [known for known in self._places[unit] if _folded(known) == folded]:
-                return alike[0] if len(alike) == 1 else name
-        return name
-
-    def target(self, key: object) -> tuple[tuple[str, ...], int]:
-        """Return the problem's attributes that a key changes, and the place in them."""
-        name, units = str(key), list(self._places)
-        if name.startswith(("row:", "term:")):
-            units[0], name = name.split(":", 1)
-            del units[1]
-        stem, _, side = name.rpartition(".")
-        side = _SIDE_NAMES.get(side.lower(), "")
-        if name in self._places["row"] or not side:
-            stem, side = name, ""
-        stem = self._spelt(stem, units)
-        found = [unit for unit in units if stem in self._places[unit]]
-        if not found:
-            known = (*self.problem.row_names, *self.problem.names)[:_MOST_SUGGESTED]
-            raise InputError(f"there is no row or term named '{stem}'{suggestion(stem, known)}")
-        if side and len(found) > 1:
-            raise InputError(f"'{stem}' is a row and a term; write 'row:{key}' or 'term:{key}'")
-        place = self._places[found[0]][stem]
-        if not side and stem == MIN_RETURN and has_total_value(self.problem, MIN_RETURN):
-            raise InputError(f"{MIN_RETURN} is a rate, not a limit that a scenario can change")
-        if side:
-            return (("row_" if found == ["row"] else "") + side,), place
-        if found[0] == "row":
-            limits = {a: getattr(self.problem, a)[place] for a in ("row_lower", "row_upper")}
-            finite = {attribute: v for attribute, v in limits.items() if np.isfinite(v)}
-            if len(set(finite.values())) == 1:
-                return tuple(finite), place
-            if not finite and stem in _SUMS:
-                return _SUMS[stem], place
-        raise InputError(f"say which side of '{stem}' to change: '{key}.lower' or '{key}.upper'")

@@ -12,6 +12,7 @@ from plmodel._errors import check_choice, named, refuse
 from plmodel.formulations import CHOICES
 from plmodel.formulations.assembly import SharedLines
 from plmodel.model.problem import Problem
+from plmodel.model.reformulations.plain import Plain
 from plmodel.model.scenarios import Scenarios
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import checked_formulation
@@ -20,7 +21,7 @@ from plmodel.solving.driver import ranges
 from plmodel.solving.form.conversion import standard_form
 from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.form.jumps import with_jumps
-from plmodel.solving.relaxation.given_knots import Knots, as_table, knotted_range
+from plmodel.solving.relaxation.given_knots import Knots, as_table, knotted_range, stated_lines
 from plmodel.solving.relaxation.milp import build_milp
 from plmodel.solving.solve import check_problem
 from plmodel.solving.tailoring.placing import required_knots
@@ -66,14 +67,16 @@ def build_model(
     if solver is not None:
         formulation = checked_formulation(formulation, solver)
     given = required_knots(problem, knots, method, measure, scenarios)
-    form, implied, curves = _knotted(problem, given)
+    plain = Plain.of(problem, for_knots=True)
+    names, problem = problem.names, plain.problem
+    form, implied, curves = _knotted(plain, given)
     with named(problem.names):
         model = build_milp(form, curves, formulation, implied, widest_integer=np.inf)
     concrete, columns, cost = to_pyomo(model, _column_names(problem, form), problem.row_names)
     origin, width = model.scaling.origin.tolist(), model.scaling.width.tolist()
-    concrete.x = pyo.Var(problem.names)
-    concrete.x_in_user_units = pyo.Constraint(problem.names)
-    for term, name in enumerate(problem.names):
+    concrete.x = pyo.Var(names)
+    concrete.x_in_user_units = pyo.Constraint(names)
+    for term, name in enumerate(names):
         # The two coefficients share the scale, so that neither is one that a solver drops.
         root = max(width[term] ** 0.5, _LEAST_ROOT) if width[term] else 1.0
         body = concrete.x[name] / root - width[term] / root * columns[term]
@@ -106,11 +109,12 @@ def knots_table(
 ) -> pd.DataFrame:
     """Return the model's knots without building it, on ranges that hold every scenario."""
     given = required_knots(problem, knots, method, measure, scenarios)
-    return as_table(problem, _knotted(Scenarios.read(problem, scenarios).loosest(), given)[2].knots)
+    plain = Plain.of(Scenarios.read(problem, scenarios).loosest(), for_knots=True)
+    return as_table(problem, stated_lines(plain, _knotted(plain, given)[2].knots))
 
 
-def _knotted(problem: Problem, knots: Knots) -> tuple[Form, Bounds, SharedLines]:
-    clock = Clock(np.inf)
+def _knotted(plain: Plain, knots: Knots) -> tuple[Form, Bounds, SharedLines]:
+    problem, clock = plain.problem, Clock(np.inf)
     with named(problem.names):
         form = standard_form(problem)
         refuse(form.lower > form.upper, "there is no whole number within its bounds")
@@ -120,4 +124,4 @@ def _knotted(problem: Problem, knots: Knots) -> tuple[Form, Bounds, SharedLines]
             implied = form.lower, form.upper
         ranges.refuse_open(ranges.is_open(form, *implied))
         form = with_jumps(form, *knotted_range(form, implied))
-        return form, implied, knots.placed(clock).on(form, implied, clock)
+        return form, implied, knots.placed(clock).for_helpers_too(plain).on(form, implied, clock)

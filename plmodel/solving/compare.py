@@ -63,7 +63,7 @@ class Trial:
         with whole.catching_interrupt():
             for name, changes, side in zip(names, scenarios.changes, half, strict=True):
                 try:
-                    problem = scenarios.problem._changed(**scenarios.sides(changes))
+                    problem = scenarios.applied(changes)
                     whole.check()
                     reference = self._reference(problem, whole, f" for '{name}'")
                     if reference.x is None:
@@ -102,7 +102,8 @@ class Trial:
         jobs, results = [], []
         for (count, method), given in zip(self.models, knots, strict=True):
             self._tell(f"Solving with {count} {method} knots{note}")
-            jobs.append(Job(problem, whole.part(seconds=self.limit), DEFAULT_GAP, *self.choices))
+            clock = whole.part(seconds=self.limit)
+            jobs.append(Job(problem, clock, DEFAULT_GAP, *self.choices, for_knots=True))
             results.append(jobs[-1].run(partial(model_alone, knots=given)))
         return jobs, results
 
@@ -170,9 +171,11 @@ def _add_losses(table: pd.DataFrame, jobs: list[Job], reference: Result) -> None
     if reference.bound is not None:
         best.prove(Proven(sign * reference.bound))  # it has been through a certificate already
     best.width = jobs[0].certificate.width
-    for x in (reference.x, *(job.certificate.x for job in jobs)):
+    plain = jobs[0].plain
+    known = None if reference.x is None else plain.forward(reference.x)
+    for x in (known, *(job.certificate.x for job in jobs)):
         if x is not None:
-            best.offer(as_columns(best.form, x[: len(reference.problem.names)]))
+            best.offer(as_columns(best.form, x[: len(plain.problem.names)]))
     if reference.status == "optimal":
         best.settle()
     loss = (sign * table["objective"] - best.value).clip(lower=0)

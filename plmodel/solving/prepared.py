@@ -1,8 +1,7 @@
-"""The same curves under other limits and bounds."""
+"""The same problem under other limits, bounds and parameters."""
 
 import copy
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,8 @@ from plmodel.model.scenarios import Scenarios
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import checked_formulation
 from plmodel.solving.certificate.certificate import Callback
-from plmodel.solving.driver.job import Job, Memory, kept_to_time
-from plmodel.solving.driver.phase_one import run
+from plmodel.solving.driver.job import Memory, Options
 from plmodel.solving.driver.result import Result
-from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
 from plmodel.solving.relaxation.analysis import Analysis
 from plmodel.solving.solve import (
     DEFAULT_TIME_LIMIT,
@@ -25,6 +22,7 @@ from plmodel.solving.solve import (
     checked_gap,
     checked_time_limit,
     load_pyomo,
+    solved,
 )
 from plmodel.solving.tailoring.placing import Placer, check_alone
 
@@ -68,18 +66,17 @@ class Prepared:
     ) -> None:
         check_problem(problem)
         self.problem = problem
-        self._options = checked_gap(gap), checked_formulation(formulation, solver), solver
+        self._options = Options(checked_gap(gap), checked_formulation(formulation, solver), solver)
         self._time_limit = checked_time_limit(time_limit)
         self._memory = Memory(Analysis())
-        self._scenarios, self._stages = Scenarios(problem), to_the_gap
+        self._scenarios, self._knots = Scenarios(problem), None
         if knots is None:
             check_alone(method, measure, scenarios)
         elif gap is not None:
             raise InputError("give a gap or a number of knots, not both")
         else:
             placer = Placer(Scenarios.read(problem, scenarios))
-            placed = placer.read(knots, method, measure).placed(Clock(np.inf))
-            self._stages = partial(with_fixed_knots, knots=placed)
+            self._knots = placer.read(knots, method, measure).placed(Clock(np.inf))
             load_pyomo()
 
     def solve(
@@ -92,7 +89,8 @@ class Prepared:
         changes : mapping, optional
             ``"NAME.lower"`` and ``"NAME.upper"`` set a row's limit or a term's bound. A row's
             name alone sets its one limit, or both of an equality. Where a row and a term share
-            a name, begin with ``row:`` or ``term:``.
+            a name, begin with ``row:`` or ``term:``. ``"NAME.top"`` sets a term's parameter.
+            With periods, ``tv`` is all of that term's, and ``tv@3`` is one.
         callback : callable, optional
             As for `solve`.
 
@@ -117,9 +115,15 @@ class Prepared:
                 clash = f"{unit} '{labels[place]}' from {lower[place]:.10g} to {upper[place]:.10g}"
                 message = f"No value is in the range of {clash}."
                 return Result(self.problem, "infeasible", message, clock.elapsed, conflict=(clash,))
-        problem = self.problem._changed(**arrays)
-        job = partial(Job, problem, clock, *self._options, callback, self._memory)
-        return kept_to_time(problem, clock, lambda: run(job(), self._stages))
+        problem, options = (
+            self._scenarios.applied(changes),
+            self._options._replace(callback=callback),
+        )
+        # What is known of the curves' shapes is false for other parameters, or other rungs.
+        has_same_curves = not (self._scenarios.changes_curves(changes) or problem._ladders)
+        return solved(
+            problem, clock, options, self._knots, self._memory if has_same_curves else None
+        )
 
     def _copy(self) -> "Prepared":
         """Return one that starts with this one's memory, and can run beside it."""

@@ -18,10 +18,12 @@ from plmodel.model.reformulations.goals import with_goals
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.dispatch import checked_formulation
 from plmodel.solving.certificate.certificate import Callback
-from plmodel.solving.driver.job import Job, kept_to_time
+from plmodel.solving.driver.job import Job, Memory, Options, kept_to_time
 from plmodel.solving.driver.phase_one import run
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import to_the_gap, with_fixed_knots
+from plmodel.solving.driver.worst_draws import WorstDraws
+from plmodel.solving.relaxation.given_knots import Knots
 from plmodel.solving.tailoring.placing import check_alone, required_knots
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -43,6 +45,9 @@ def solve(
     target: float | None = None,
     min_return: float | None = None,
     start: ArrayLike | Mapping[str, float] | None = None,
+    cvar: float | None = None,
+    max_changes: int | None = None,
+    max_on: int | None = None,
 ) -> Result:
     """Solve a problem to a proven gap, or solve one piecewise model of it.
 
@@ -82,6 +87,12 @@ def solve(
     start : array_like or mapping, optional
         A value for each term, in order or by name. If it is feasible, the result is no worse. If
         not, it is repaired where that can be done with its integer terms held still.
+    cvar : float, optional
+        For a problem with draws: the objective is the mean of this worst share of them, such as
+        0.1 for the worst tenth.
+    max_changes, max_on : int, optional
+        At most so many terms differ from their current values, or are not zero. The new rows have
+        these names.
 
     Returns
     -------
@@ -100,7 +111,7 @@ def solve(
     ('optimal', array([4., 1.]))
     """
     check_problem(problem)
-    problem = with_goals(problem, target, min_return)
+    problem = with_goals(problem, target, min_return, cvar, max_changes, max_on)
     if not (isinstance(abs_gap, Real) and 0 <= abs_gap < float("inf")):
         raise InputError(f"abs_gap must be a finite number, 0 or more, not {abs_gap!r}")
     if (gap is not None or abs_gap) and knots is not None:
@@ -113,10 +124,28 @@ def solve(
         load_pyomo()
     point = None if start is None else _checked_start(problem, start)
     clock = Clock(checked_time_limit(time_limit))
-    job = partial(Job, problem, clock, checked_gap(gap), formulation, solver, callback, start=point)
-    stages = to_the_gap if given is None else partial(with_fixed_knots, knots=given)
+    options = Options(checked_gap(gap), formulation, solver, callback, point, abs_gap)
     with clock.catching_interrupt():
-        return kept_to_time(problem, clock, lambda: run(job(abs_gap=abs_gap), stages))
+        return solved(problem, clock, options, given)
+
+
+def solved(
+    problem: Problem,
+    clock: Clock,
+    options: Options,
+    knots: Knots | None = None,
+    memory: Memory | None = None,
+) -> Result:
+    """Solve a problem whose options have been checked, in the way that it calls for."""
+
+    def result() -> Result:
+        if problem._cvar:
+            return WorstDraws(problem, clock, options).solve()
+        stages = to_the_gap if knots is None else partial(with_fixed_knots, knots=knots)
+        job = Job(problem, clock, **options._asdict(), memory=memory, for_knots=knots is not None)
+        return run(job, stages)
+
+    return kept_to_time(problem, clock, result)
 
 
 def _checked_start(problem: Problem, start: Any) -> Array:

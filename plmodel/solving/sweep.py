@@ -78,8 +78,8 @@ def sweep(
         time_limit=time_limit,
     )
     keys = list(given.columns[1:])
-    targets = [prepared._scenarios.target(key) for key in keys]
-    row = targets[0][1] if len(keys) == 1 and targets[0][0][0].startswith("row") else None
+    targets = [prepared._scenarios.keys.target(key) for key in keys]
+    row = targets[0].row if len(keys) == 1 else None
     changes = [
         {k: v for k, v in row.items() if not np.isnan(v)} for row in given[keys].to_dict("records")
     ]

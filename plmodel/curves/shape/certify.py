@@ -12,6 +12,7 @@ In the last two cases the greatest possible departure from the stated shape is r
 slack. Every bound subtracts the slack, so it stays valid however the subdivision ended. A cell that
 cannot be divided and still has no finite enclosure is a pole, and is refused. If a curve has too
 many open cells, the least uncertain ones are finished early, and their uncertainty becomes slack.
+A curve that is costly to enclose finishes every cell as soon as that slack is within the tolerance.
 """
 
 from dataclasses import replace
@@ -44,12 +45,17 @@ class _TooManyCells(Exception):
 
 @quiet
 def certified_cells(
-    function: Function, lower: Array, upper: Array, tolerance: float, step: int = 4096
+    function: Function,
+    lower: Array,
+    upper: Array,
+    tolerance: float,
+    is_costly: bool = False,
+    step: int = 4096,
 ) -> Cells:
     """Return the runs of each member, with a slack of about `tolerance` times its span."""
     parts = []
     for block in blocks(function.size, step):
-        arguments = function.take(block), lower[block], upper[block], tolerance
+        arguments = function.take(block), lower[block], upper[block], tolerance, is_costly
         with renumbered(block):
             try:
                 cells = _certify(*arguments)
@@ -68,7 +74,9 @@ def _sampled_extremes(function: Function, lower: Array, upper: Array) -> tuple[A
     return values.min(axis=0), values.max(axis=0)
 
 
-def _certify(function: Function, lower: Array, upper: Array, tolerance: float) -> Cells:
+def _certify(
+    function: Function, lower: Array, upper: Array, tolerance: float, is_costly: bool
+) -> Cells:
     length, accepted = upper - lower, np.full(function.size, -np.inf)
     low, high = _sampled_extremes(function, lower, upper)
     cells = Cells.straight(np.arange(function.size), lower, upper)
@@ -92,11 +100,11 @@ def _certify(function: Function, lower: Array, upper: Array, tolerance: float) -
         )
         if len(cells) > _CELLS_PER_TERM:
             accepted = np.maximum(accepted, _accepted_uncertainty(term, uncertainty, function.size))
-        spent = uncertainty <= accepted[term]
+        spent = uncertainty <= np.maximum(accepted[term], allowed if is_costly else -np.inf)
         rough = spent & (uncertainty < np.inf)
         resolution = _RESOLUTION * np.maximum(np.abs(cells.lo), np.abs(cells.hi))
         indivisible = spent | (width <= np.maximum(resolution, _LEAST_WIDTH * length[term]))
-        tiny = (width <= _SLIVER_WIDTH * length[term]) & (rise <= allowed)
+        tiny = (is_costly | (width <= _SLIVER_WIDTH * length[term])) & (rise <= allowed)
         done = signed | nearly_linear | tiny | indivisible
         label = np.where(nearly_linear, EITHER, np.where(rough, ROUGH, SLIVER))
         label = np.where(signed, np.where(convex, CONVEX, CONCAVE), label).astype(np.int8)
@@ -112,7 +120,7 @@ def _certify(function: Function, lower: Array, upper: Array, tolerance: float) -
         cells = cells[~done]
         if len(cells) * _BRANCHES > _CELLS_AT_ONCE and function.size > 1:
             raise _TooManyCells
-        cells = cells.divide(np.full(len(cells), _branches(len(cells))))
+        cells = cells.divide(np.full(len(cells), _BRANCHES if is_costly else _branches(len(cells))))
     return merge(Cells.gather(settled))
 
 

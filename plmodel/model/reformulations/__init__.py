@@ -1,9 +1,10 @@
 """Reformulations: each turns something that users say into a plain `Problem`.
 
-As with CVXPY's reductions, there are two directions. A function such as `with_target` applies the
-reformulation. It leaves a `Reformulation` (see base.py) on the new problem, through which the
-solver and the reports map the result back to what the user said.
+As with CVXPY's reductions, there are two directions, and a reformulation is one of two kinds.
 
-A new one, such as periods, draws or ladders, is one more file here: a function that makes the
-plain problem, and a subclass of `Reformulation` that overrides only what it changes.
+One that keeps the user's terms is applied when it is asked for, as by `with_target`. If it changes
+the objective, it leaves a `Reformulation` (base.py) on the new problem, which is the way back.
+
+One that needs other terms, as carry-over and ladders do, is a `Reduction` (reduction.py). It is
+applied only when a solve begins, by plain.py, so that users never see those terms.
 """

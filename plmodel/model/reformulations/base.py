@@ -1,6 +1,7 @@
 """The way back from a plain problem to the one that the user stated."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -51,9 +52,9 @@ class Reformulation:
         """Return the problem that has the user's curves as its objective."""
         return problem
 
-    def values(self, problem: "Problem", x: Array, order: int) -> list[Array]:
-        """Return the value to show for each term at x, and `order` derivatives."""
-        return problem._evaluated(self.original(problem)._function, np.arange(len(x)), x, order)
+    def edited(self, edit: Callable[["Problem"], "Problem"]) -> "Reformulation":
+        """Return the way back after an edit to the curves, which the original must have too."""
+        return self
 
     def stated_bounds(self, problem: "Problem") -> Array:
         """Return the lower and upper bounds that a scenario starts from."""

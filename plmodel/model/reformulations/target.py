@@ -6,6 +6,7 @@ with the other rows unchanged. The terms are the same, so the way back only has 
 curves f_j in place of the new costs x_j. Phase one is the problem as the user stated it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,9 @@ class Target(Reformulation):
     def original(self, problem: Problem) -> Problem:
         return self.stated
 
+    def edited(self, edit: Callable[[Problem], Problem]) -> "Target":
+        return Target(edit(self.stated))
+
     def goals(self, problem: Problem) -> dict[str, float]:
         return {TARGET: problem.row_lower[problem.row_names.index(TARGET)]}
 
@@ -55,6 +59,8 @@ class MostValue(PhaseOne):
             return f"{reason}; the most that {'can' if is_proven else 'was found'} is {most:.7g}."
         # With no point to quote, bound each curve on its own range.
         problem = self.problem
+        if problem._is_carried.any():  # the range of a stock is not that of its x
+            return None
         highest = problem._function.enclose(problem.lower, problem.upper, 0)[0].hi
         limit = np.where(problem._is_semicontinuous, np.maximum(highest, 0.0), highest).sum()
         if limit < self.needed:

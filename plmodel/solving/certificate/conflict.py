@@ -12,6 +12,7 @@ import numpy as np
 from plmodel._arrays import Array, quiet
 from plmodel._tolerances import CANCELLED, FEASIBILITY
 from plmodel.model.problem import Problem
+from plmodel.model.reformulations.plain import Plain
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.dual_bound import allowed_prices
 from plmodel.solving.certificate.farkas import is_farkas_certificate
@@ -35,6 +36,29 @@ class Conflict:
     by_wholeness: bool = False
     sum_of_bounds: str = ""  # what they add up to, where they conflict with one plain sum
 
+    def as_stated(self, plain: Plain) -> "Conflict":
+        """Put the terms that helpers serve, and their bounds, in the helpers' place."""
+        if not plain.reductions:
+            return self
+        stated, size, count = plain.stated, len(plain.stated.names), len(plain.stated.row_names)
+        side, column = np.divmod(self.bounds, self.size)
+        is_listed = np.zeros((2, size), dtype=bool)
+        is_listed[side, plain.owner[column]] = True
+        if periods := stated._periods:  # a stock's bound comes from those of the earlier periods
+            is_stock = (column >= size) & stated._is_carried[plain.owner[column]]
+            by_stock = np.zeros((2, *periods.shape), dtype=bool)
+            by_stock.reshape(2, -1)[side[is_stock], plain.owner[column[is_stock]]] = True
+            is_listed |= (by_stock[..., ::-1].cumsum(axis=2) > 0)[..., ::-1].reshape(2, -1)
+        rows = self.rows[self.rows < count]
+        in_rows = abs(stated.A[rows]).sum(axis=0) > 0
+        if curves := stated._row_curves:
+            in_rows[curves.term[curves.matrix[rows].indices]] = True
+        is_listed[0] |= in_rows & stated._has_ladder
+        is_listed &= np.isfinite([stated.lower, stated.upper]) | stated._has_ladder
+        by_wholeness = self.by_wholeness and bool(stated.integer[in_rows].any())
+        sums = "" if stated._ladders else self.sum_of_bounds
+        return Conflict(rows, np.flatnonzero(is_listed), size, by_wholeness, sums)
+
     def parts(self, problem: Problem) -> tuple[str, ...]:
         """Spell out each row and bound in the user's names."""
         parts = [
@@ -44,10 +68,13 @@ class Conflict:
         side, terms = np.divmod(self.bounds, self.size)
         values = np.array([problem.lower, problem.upper])[side, terms]
         # Bounds at zero come last: they are seldom the ones to change.
+        has_ladder = problem._has_ladder
         for place in np.lexsort((terms, values == 0)).tolist():
             term, name = terms[place], f"'{problem.names[terms[place]]}'"
-            if problem._is_semicontinuous[term]:
-                parts.append(_limits(f"{name} off or", problem.lower[term], problem.upper[term]))
+            if problem._is_semicontinuous[term] or has_ladder[term]:
+                name += " off or" * bool(problem._is_semicontinuous[term])
+                name += " on its ladder" * bool(has_ladder[term])
+                parts.append(_limits(name, problem.lower[term], problem.upper[term]))
             else:
                 parts.append(f"{name} {('>=', '<=')[side[place]]} {values[place]:.10g}")
         return tuple(dict.fromkeys(parts))

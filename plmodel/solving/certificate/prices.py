@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import null_space
 from scipy.sparse.csgraph import connected_components
 
 from plmodel._arrays import Array, greatest, least, quiet
@@ -20,6 +21,7 @@ from plmodel._tolerances import (
     PRICE_PRECISION,
     ROUNDING,
     TIGHT_TOLERANCE,
+    UNDERFLOW,
 )
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.backends.highs import Highs
@@ -130,11 +132,15 @@ class Slopes:
             matrix = rows.matrix[:, held][is_free].tocsc()
             bounds = lowest[is_free], highest[is_free]
             result[is_free] += _highest(Rows(matrix), -fall[held], rise[held], *bounds)
-        # A term with an infinite slope makes priceless the one row that holds it back.
+        # A term with an infinite slope makes priceless the one row that holds it back. But if
+        # smooth terms settle that row's price, they could give way, so next to nothing is lost.
         pull = self.urge[rows.term] * np.sign(rows.value)
         blocks = ((pull > 0) & self.at_upper[rows.row]) | ((pull < 0) & self.at_lower[rows.row])
         alone = np.bincount(rows.term, blocks, len(size))[rows.term] == 1
-        result[rows.row[blocks & alone & (pull > 0)]] = -np.inf
+        priceless = np.bincount(rows.row, blocks & alone & (pull > 0), rows.count) > 0
+        if (priceless := priceless & is_free).any():
+            priceless[is_free] &= ~_settled_together(rows.matrix[:, is_smooth][is_free])
+        result[priceless] = -np.inf
         return result
 
 
@@ -148,6 +154,16 @@ def _unsettled(rows: Rows, binding: Array, is_smooth: Array) -> Array:
             break
         is_free[rows.row[alone]] = False
     return is_free
+
+
+def _settled_together(matrix: Any) -> Array:
+    """Mark the rows whose prices are fixed by some terms' slopes, as a system of equations."""
+    if not 0 < matrix.shape[0] ** 2 * matrix.shape[1] <= _MOST_WORK * _ROUNDS:
+        return np.zeros(matrix.shape[0], dtype=bool)
+    dense = matrix.toarray()
+    for axis in (1, 0):
+        dense /= np.maximum(np.abs(dense).max(axis=axis, keepdims=True), UNDERFLOW)
+    return np.abs(null_space(dense.T)).max(axis=1, initial=0.0) <= PRICE_PRECISION
 
 
 def _highest(rows: Rows, lower: Array, upper: Array, lowest: Array, highest: Array) -> Array:

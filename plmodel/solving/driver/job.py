@@ -4,8 +4,10 @@ import copy
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
@@ -13,12 +15,14 @@ from plmodel._errors import TermError, named
 from plmodel._stopping import stopped_by
 from plmodel._tolerances import FEASIBILITY, ORDINARY_SIZE
 from plmodel.model.problem import Problem
+from plmodel.model.reformulations.plain import Plain
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.certificate import Callback, Certificate
 from plmodel.solving.certificate.conflict import Conflict, find_conflict
 from plmodel.solving.certificate.findings import Infeasible, Unbounded
 from plmodel.solving.driver.existence import decide
 from plmodel.solving.driver.open_factors import fault_in
+from plmodel.solving.driver.restating import as_stated
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.verdict import Work, infeasible, out_of_time, outcome, unbounded
 from plmodel.solving.form.conversion import standard_form
@@ -38,6 +42,17 @@ class Memory:
     estimate: DualEstimate | None = None
 
 
+class Options(NamedTuple):
+    """The user's choices for one solve, under the names that a `Job` takes them by."""
+
+    gap: float
+    formulation: str = "auto"
+    solver: str = "highs"
+    callback: Callback | None = None
+    start: Array | None = None
+    abs_gap: float = 0.0
+
+
 class Job:
     """A problem, what has been found, and the choices that the user made."""
 
@@ -52,9 +67,13 @@ class Job:
         memory: Memory | None = None,
         start: Array | None = None,
         abs_gap: float = 0.0,
+        for_knots: bool = False,
     ) -> None:
-        self.problem, self.clock, self.method = problem, clock, Method(formulation, solver)
-        self.memory, self.start = memory or Memory(Analysis()), start
+        self.plain = Plain.of(problem, for_knots)  # the stages see only its `problem`
+        self.problem = problem = self.plain.problem
+        self.clock, self.method = clock, Method(formulation, solver)
+        self.memory = memory or Memory(Analysis())
+        self.start = None if start is None else self.plain.forward(start)
         with named(problem.names):
             self.given = self.form = standard_form(problem)  # `form` gets its jumps later
         self.fallback: list[Array] = []  # points to return if the time runs out before any other
@@ -82,7 +101,8 @@ class Job:
         if not (self.certificate.is_closed or self.clock.expired) and self.open_factors.any():
             self._blame_open_factor()
         with stopped_by(lambda: None):  # however late, a point that was found is returned
-            return outcome(self.problem, self.certificate, self.work)
+            result = outcome(self.problem, self.certificate, self.work)
+            return as_stated(result, self.plain, self.certificate)
 
     def _with_eased_rows(self, stages: Callable[["Job"], None]) -> Result | None:
         """Solve again, with the tolerance that each row has at a point of ordinary size.
@@ -124,11 +144,11 @@ class Job:
             weights = finding.weights if isinstance(finding, Infeasible) else None
             found = find_conflict(self.given, weights, decide, clock)
             if isinstance(found, Conflict):
-                return infeasible(self.problem, found, clock)
+                return infeasible(self.plain.stated, found.as_stated(self.plain), clock)
             if found is not None:
                 certificate.offer(found)
         if isinstance(finding, Unbounded) and certificate.x is not None:
-            return unbounded(self.problem, finding.terms, clock)
+            return unbounded(self.plain.stated, pd.unique(self.plain.owner[finding.terms]), clock)
         if not self.work.is_complete and not clock.expired:
             certificate.doubt = "the rows can be met only just, if at all"
         return None

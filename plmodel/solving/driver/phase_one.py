@@ -25,7 +25,7 @@ _TIME_FOR_PHASE_ONE = 0.5  # of the time left, after which the main solve starts
 
 def run(job: Job, stages: Callable[[Job], None]) -> Result:
     """Run phase one if the problem has one, and then the stages unless it proved infeasibility."""
-    problem = job.problem
+    problem = job.plain.stated
     phase = problem._reformulation.phase_one(problem)
     if phase is None:
         return job.run(stages)
@@ -33,7 +33,7 @@ def run(job: Job, stages: Callable[[Job], None]) -> Result:
     if first.status == "infeasible":
         return replace(first, problem=problem, seconds=job.clock.elapsed)
     if first.x is not None:
-        job.fallback.append(as_columns(job.form, first.x))
+        job.fallback.append(as_columns(job.form, job.plain.forward(first.x)))
     if first.bound is None or first.bound >= phase.needed - FEASIBILITY * abs(phase.needed):
         result = job.run(stages)
         if result.status != "infeasible":

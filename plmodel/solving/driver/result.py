@@ -144,12 +144,16 @@ class Result:
             prices = self._slopes.for_one_more_unit()[: len(slack)]
             prices = prices * (1 if self.sense == "minimize" else -1)
         # Prices are found with the integer terms fixed, so a row of only those has none.
-        is_free, curves = ~problem.integer & (problem.lower < problem.upper), problem._row_curves
+        is_free = ~problem.integer & ~problem._has_ladder & (problem.lower < problem.upper)
+        curves = problem._row_curves
         movable = (
             abs(problem.A) @ is_free + (abs(curves.matrix) @ is_free[curves.term] if curves else 0)
             > 0
         )
         prices = np.where(movable | (prices != 0), prices, np.nan)
+        if problem._counts:  # a count does not move by degrees
+            movable &= ~(is_count := np.isin(problem.row_names, list(problem._counts)))
+            prices[is_count] = np.nan
         # A row with a little slack may owe that to the gap, and have a price at the optimum.
         is_idle = np.where(movable, slack > _PLAINLY_SLACK * size, ~binding & ~np.isnan(slack))
         columns = {

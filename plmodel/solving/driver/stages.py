@@ -1,4 +1,4 @@
-"""The two ways to solve, each as a list of stages. This is the place to start reading."""
+"""The ways to solve, each as a list of stages. This is the place to start reading."""
 
 import logging
 from contextlib import suppress
@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from plmodel._stopping import stopped_by
+from plmodel.curves.shape.jumps import subdomains
 from plmodel.formulations import choose
 from plmodel.formulations.assembly import SharedLines
 from plmodel.knots.by_number.placement import TAILORED
 from plmodel.solving.backends.clock import Clock, OutOfTime
 from plmodel.solving.certificate.certificate import Certificate
+from plmodel.solving.certificate.stationary import split_at_corners
 from plmodel.solving.driver.closing import close_gap, rough_bound
 from plmodel.solving.driver.final_prices import final_prices
 from plmodel.solving.driver.fixed_knots import FixedKnotSolve
@@ -25,17 +27,20 @@ from plmodel.solving.form.form import Bounds
 from plmodel.solving.form.jumps import with_jumps
 from plmodel.solving.form.scaling import widths
 from plmodel.solving.heuristics.line_search import even_splits
+from plmodel.solving.heuristics.local_search import local_optimum
 from plmodel.solving.heuristics.repair import repaired
 from plmodel.solving.lagrangian.decomposition import DualEstimate
 from plmodel.solving.relaxation.domain import Domain
 from plmodel.solving.relaxation.given_knots import Knots, knotted_range
 from plmodel.solving.search.feasibility import needs_tolerance
+from plmodel.solving.search.primal import UNNOTICED
 from plmodel.solving.tightening.ends import analysed
 
 logger = logging.getLogger(__name__)
 
 _MOST_ANALYSED_AT_ONCE = 100  # curves; with more, have some point before the analysis begins
 _TIME_TO_TAILOR = 0.7  # of the time limit; the rest is kept so that some model gives a point
+_LOCAL_RADIUS = 0.05  # of a range; the start is the optimum of a problem much like this one
 _TIME_FOR_BOUND = 0.25  # with fixed knots, the bound is given up here to leave time for the model
 
 
@@ -84,6 +89,31 @@ def model_alone(job: Job, knots: Knots) -> None:
         piecewise.model()  # for its size
     else:
         piecewise.by_one_model(np.inf, in_pyomo=False)
+
+
+def given_plans(job: Job) -> None:
+    """Only check the current plan and the start."""
+    _find_ranges_and_jumps(job)
+    _offer_given_plans(job)
+
+
+def to_a_local_optimum(job: Job) -> None:
+    """Improve the start by local search, and price the rows. Nothing is proven."""
+    implied = _find_ranges_and_jumps(job)
+    _offer_given_plans(job)
+    form, certificate = job.form, job.certificate
+    if certificate.x is None:
+        return
+    parts = subdomains(form.excluded, *implied)
+    runs, width = split_at_corners(form, parts[form.curved[parts.term]]), certificate.width
+    enough = UNNOTICED * certificate.gap_tolerance
+    x, job.work.prices = local_optimum(
+        form, runs, certificate.x, _LOCAL_RADIUS * width, width, job.clock, enough
+    )
+    certificate.offer(x)
+    job.work.slopes = final_prices(form, runs, certificate)
+    if job.work.slopes is not None:
+        job.work.prices = job.work.slopes.prices
 
 
 def _hold_given_plans(job: Job) -> None:
@@ -157,7 +187,7 @@ def _placed(job: Job, knots: Knots, implied: Bounds) -> SharedLines:
         job.clock.check()
         logger.warning("There was no time to tailor the knots, so they have the least area error.")
         knots, job.work.is_cut_short = replace(knots, method="optimized", placer=None), True
-    curves = knots.on(job.form, implied, job.clock)
+    curves = knots.for_helpers_too(job.plain).on(job.form, implied, job.clock)
     job.work.lines = curves.knots
     job.clock.check()
     return curves

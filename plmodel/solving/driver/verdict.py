@@ -27,6 +27,7 @@ class Work:
     formulation: str | None = None
     size: dict[str, int] = field(default_factory=dict)
     slopes: Slopes | None = None
+    prices: Array | None = None  # of a local search, which are not checked and are never reported
     model_value: float = np.nan  # at the model's own point, if it has terms that the problem lacks
     is_complete: bool = False  # it finished, and was not stopped by the clock or an error
     is_cut_short: bool = False  # it had to make do with other knots than those asked for
@@ -100,24 +101,32 @@ def _message(certificate: Certificate, work: Work, certified: bool) -> str:
             "A bound crossed the value of a feasible point, so no bound is reported. "
             "The point is feasible, and may not be the best."
         )
-    if certificate.difference == np.inf:
-        return f"{_why(certificate, work)}; the point is feasible, but there is no gap to report."
-    if certificate.is_absolute:
-        gap = certificate.difference
-        text = f"Proven to an absolute gap of {gap:.2g}: the objective is near zero."
-    elif (
-        certificate.target * abs(certificate.value) < certificate.difference <= certificate.abs_gap
-    ):
-        text = f"Proven to an absolute gap of {certificate.abs_gap:g}."
-    elif certificate.is_closed:
-        text = f"Proven to a relative gap of {certificate.target:g}."
+    resolution = certificate.gap_tolerance * certificate.is_absolute
+    limits = certificate.target, certificate.abs_gap, resolution
+    why = _why(certificate, work)
+    return gap_message(certificate.value, certificate.difference, limits, why, certified)
+
+
+def gap_message(
+    value: float, difference: float, limits: tuple[float, float, float], why: str, certified: bool
+) -> str:
+    """Say what is proven of a point, or else `why` the work ended.
+
+    The `limits` are the relative gap, the absolute gap, and that which serves near zero.
+    """
+    target, abs_gap, resolution = limits
+    if difference == np.inf:
+        return f"{why}; the point is feasible, but there is no gap to report."
+    if difference <= target * abs(value):
+        text = f"Proven to a relative gap of {target:g}."
+    elif difference <= abs_gap:
+        text = f"Proven to an absolute gap of {abs_gap:g}."
+    elif difference <= resolution:
+        text = f"Proven to an absolute gap of {difference:.2g}: the objective is near zero."
     else:
-        most = (
-            f"{certificate.gap * _PERCENT:.3g}%"
-            if certificate.gap <= 1
-            else f"{certificate.difference:.3g}"
-        )
-        text = f"{_why(certificate, work)}; the gap to the nonlinear optimum is at most {most}."
+        is_share = difference <= abs(value)
+        most = f"{difference / abs(value) * _PERCENT:.3g}%" if is_share else f"{difference:.3g}"
+        text = f"{why}; the gap to the nonlinear optimum is at most {most}."
     return text if certified else f"{text} The bound rests on samples: it is not certified."
 
 
@@ -131,13 +140,16 @@ def _rejections(problem: Problem, certificate: Certificate) -> str:
 
 
 def _why(certificate: Certificate, work: Work) -> str:
+    why = why_it_ended(certificate.clock, work)
+    return f"{why} ({certificate.doubt})" if certificate.doubt else why
+
+
+def why_it_ended(clock: Clock, work: Work) -> str:
     """Say why the work ended with a gap."""
     if work.is_complete:
-        why = work.ending
-    elif certificate.clock.interrupted:
-        why = INTERRUPTED
-    elif certificate.clock.expired:
-        why = f"{OUT_OF_TIME} of {certificate.clock.limit:g} s"
-    else:
-        why = "The solver ran into numerical trouble"
-    return f"{why} ({certificate.doubt})" if certificate.doubt else why
+        return work.ending
+    if clock.interrupted:
+        return INTERRUPTED
+    if clock.expired:
+        return f"{OUT_OF_TIME} of {clock.limit:g} s"
+    return "The solver ran into numerical trouble"

@@ -1,14 +1,14 @@
 """The knots that the user asks for, by number or by place, as polylines on the problem's curves."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from plmodel._arrays import Array, as_floats, is_first, is_last
+from plmodel._arrays import Array, as_floats, is_first, is_last, items_of
 from plmodel._errors import InputError, refuse, suggestion
 from plmodel._stopping import stopped_by
 from plmodel._tolerances import INDISTINCT, ROUNDING
@@ -18,6 +18,7 @@ from plmodel.formulations.assembly import SharedLines
 from plmodel.formulations.polylines import Polylines
 from plmodel.knots.by_number.placement import TAILORED, check_method, knot_counts
 from plmodel.model.problem import Problem
+from plmodel.model.reformulations.plain import Plain
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.form.form import Bounds, Form
 from plmodel.solving.relaxation.shared_knots import Placement, on_subdomains, shared_knots
@@ -25,6 +26,10 @@ from plmodel.solving.relaxation.shared_knots import Placement, on_subdomains, sh
 _NOT_SEPARABLE = (
     "a model with products, ratios or nested functions takes one number of knots for all its "
     "curves, and they cannot be tailored; use optimized or equal knots"
+)
+_NOT_ONE_MODEL = (
+    "cvar has no one piecewise model, since the worst draws change with the plan; solve or sweep "
+    "it to a gap, or leave out cvar to use fixed knots on the mean"
 )
 
 
@@ -43,6 +48,8 @@ class Knots:
         """Take a number, a list of them, a mapping from terms' names, or a points table."""
         check_method(method, measure, has_problem=True)
         size = len(problem.names)
+        if problem._cvar:
+            raise InputError(_NOT_ONE_MODEL)
         if problem._nesting is not None and (method == TAILORED or not isinstance(knots, Real)):
             raise InputError(_NOT_SEPARABLE)
         if not isinstance(knots, Mapping | pd.DataFrame):
@@ -67,6 +74,17 @@ class Knots:
     def placed(self, clock: Clock) -> "Knots":
         """Return them as their placer has them, if they have one."""
         return self if self.placer is None else self.placer(self, clock)
+
+    def for_helpers_too(self, plain: Plain) -> "Knots":
+        """Give each term's knots also to the helpers that serve it, such as its stock."""
+        if not plain.reductions:
+            return self
+        owner, places = plain.owner, self.places
+        if places is not None:
+            order = np.argsort(places[0], kind="stable")
+            column, knot = items_of(places[0][order], owner)
+            places = column, places[1][order[knot]]
+        return replace(self, counts=self.counts[owner], places=places)
 
     def on(self, form: Form, implied: Bounds, clock: Clock) -> SharedLines:
         """Place them on each subdomain of the curved terms' ranges. Its ends come on top."""
@@ -116,6 +134,14 @@ def _places(problem: Problem, names: list[Any]) -> Array:
         name = str(names[np.argmin(place)])
         raise InputError(f"knots names an unknown term, '{name}'{suggestion(name, problem.names)}")
     return place
+
+
+def stated_lines(plain: Plain, lines: Polylines | None) -> Polylines | None:
+    """Return a model's polylines under the user's terms, and in the user's units."""
+    if lines is None or not plain.reductions:
+        return lines
+    place, term, x = plain.knots_back(lines.term, lines.x)
+    return Polylines(term, x, lines.y[place], lines.after_hole[place])
 
 
 def as_table(problem: Problem, lines: Polylines | None) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from plmodel.knots.by_number.allocation import shared_counts
 from plmodel.knots.by_number.placement import TAILORED, check_method
 from plmodel.knots.tailored.tailored_knots import tailored_knots
 from plmodel.model.problem import Problem
+from plmodel.model.reformulations.plain import Plain
 from plmodel.model.scenarios import Scenarios
 from plmodel.solving.backends.clock import Clock
 from plmodel.solving.certificate.findings import Infeasible, Unbounded
@@ -49,7 +50,7 @@ class Placer:
 
     def _once(self, knots: Knots, clock: Clock) -> Knots:
         key, problem = (knots.counts.tobytes(), knots.method, knots.measure), self.scenarios.problem
-        with named(problem.names), one_blas_thread(), stopped_by(clock.check):
+        with one_blas_thread(), stopped_by(clock.check):
             if key not in self._placed and any(self.scenarios.changes):
                 with suppress(InputError):  # a scenario that is at fault must not stop the others
                     self._placed[key] = self._on(self.scenarios.loosest(), knots, clock)
@@ -58,11 +59,19 @@ class Placer:
         return self._placed[key]
 
     def _on(self, problem: Problem, knots: Knots, clock: Clock) -> Knots:
-        form = _with_ranges(standard_form(problem), self.scenarios, clock)
+        plain = Plain.of(problem, for_knots=True)
         method = "optimized" if knots.method == TAILORED else knots.method
-        plain = replace(knots, method=method, placer=None)
-        if form is None:
-            return plain  # each solve will say what is wrong
+        with named(plain.problem.names):
+            form = _with_ranges(standard_form(plain.problem), self.scenarios, clock)
+            if form is None:
+                return replace(knots, method=method, placer=None)  # each solve will say why
+            places = self._places(plain.problem, form, knots.for_helpers_too(plain), method, clock)
+        return Knots(np.minimum(knots.counts, 0), "equal", "area", plain.knots_back(*places)[1:])
+
+    def _places(
+        self, problem: Problem, form: Form, knots: Knots, method: str, clock: Clock
+    ) -> tuple[Array, Array]:
+        """Return the term and x of each knot. Those that are not tailored go by the `method`."""
         knots.check_all_given(form)
         if knots.method == TAILORED and is_priced(form).any() and self._outlook is None:
             domain = analysed(form, (form.lower, form.upper), clock)
@@ -73,10 +82,10 @@ class Placer:
             rest = np.flatnonzero(~is_priced(form)[form.relations.argument])
             form = replace(form, relations=form.relations.take(rest))
         if form.curved.any():
-            lines = plain.on(form, (form.lower, form.upper), clock).knots
+            lines = replace(knots, method=method).on(form, (form.lower, form.upper), clock).knots
             found.append((lines.term, lines.x))
         term, x = map(np.concatenate, zip(*found, strict=True))
-        return Knots(np.minimum(knots.counts, 0), "equal", "area", (term, x))
+        return term, x
 
 
 def _with_ranges(form: Form, scenarios: Scenarios, clock: Clock) -> Form | None:
@@ -99,7 +108,7 @@ def _ranges_of_all(form: Form, scenarios: Scenarios, clock: Clock) -> Array:
         ranked = sorted(scenarios.changes, key=lambda changes: sum(changes.values()))
         for place in np.unique(np.linspace(0, len(ranked) - 1, _RANGED).astype(int)):
             with suppress(Infeasible, Unbounded, InputError):
-                scenario = scenarios.problem._changed(**scenarios.sides(ranked[place]))
+                scenario = Plain.of(scenarios.applied(ranked[place]), for_knots=True).problem
                 found.append(find_ranges(standard_form(scenario), clock))
     lower, upper = zip(*(pair for pair in found if len(pair[0]) == len(form.lower)), strict=True)
     return np.array([np.min(lower, axis=0), np.max(upper, axis=0)])
@@ -116,11 +125,13 @@ def _in_form(problem: Problem, form: Form, scenarios: Scenarios) -> Iterator[tup
     taken = np.where(np.isinf(given), 0.0, given) - np.where(
         np.isinf(given), 0.0, formed
     )  # by constants
+    stated = scenarios.problem
     for drawn, limits in draws(scenarios, _DRAWS):
         off = np.array([np.minimum(drawn[0], 0.0), np.maximum(drawn[1], 0.0)])
         bounds = np.array([form.lower, form.upper])
-        bounds[:, : drawn.shape[1]] = np.where(problem._is_semicontinuous, off, drawn)
-        yield bounds, limits - taken
+        bounds[:, : drawn.shape[1]] = np.where(stated._is_semicontinuous, off, drawn)
+        of_helpers = given[:, limits.shape[1] :]
+        yield bounds, np.hstack([limits - stated._constants, of_helpers]) - taken
 
 
 def _tailored(form: Form, counts: Array, prices: Outlook) -> tuple[Array, Array]:

@@ -4,9 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-import numpy as np
-
-from plmodel._arrays import Array
 from plmodel._errors import InputError
 
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:(?:{0}[0-9]{{2}})*{0}[0-9]{{3}})+"  # 1,234,567 or 12,34,567
@@ -33,7 +30,6 @@ _DRESSED = re.compile(
     rf"(?:(?P<percent>%)|{_SCALE})?(?: ?{_CURRENCY})?(?P<after>[-)]?)"
 )
 _PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,99})")
-_DIGITS = 15  # the decimal digits that a float always holds
 _INFINITIES = ("inf", "infinity", "∞")
 
 
@@ -68,13 +64,6 @@ def readings(text: str) -> dict[str, float]:
 def is_currency(word: str) -> bool:
     """Say whether a word is a currency's sign or code."""
     return word.upper() in _CODES.split("|") or unicodedata.category(word[0]) == "Sc"
-
-
-def without_noise(values: Array) -> Array:
-    """Round off the last digits of a product, so that 1.1 * 10 is 11."""
-    size = np.where(np.isfinite(values) & (values != 0), np.abs(values), 1.0)
-    scale = 10.0 ** np.clip(_DIGITS - 1 - np.floor(np.log10(size)), 0, 22)  # 1e22 is still exact
-    return np.where(size * scale > 1e12, np.round(values * scale) / scale, values)
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

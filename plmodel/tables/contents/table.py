@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -18,7 +19,7 @@ from plmodel.tables.contents.numbers import decimal_marks, readings, to_number
 
 logger = logging.getLogger(__name__)
 
-_LABELS = ("name", "variable", "constraint", "scenario")
+_LABELS = ("name", "variable", "constraint", "scenario", "period", "draw")
 _LOWER_CASE_M = re.compile(r"[0-9] ?m\b")
 
 
@@ -38,6 +39,9 @@ class Table:
     claimed: set[str] = field(default_factory=set)  # headers whose case matters
     used: set[int] = field(default_factory=set)
     counted: set[int] = field(default_factory=set)  # the used columns that are not just text
+    # For a column with cells from another table: that table, and each cell's row in it or -1.
+    sources: dict[int, tuple["Table", Array]] = field(default_factory=dict)
+    known_mark: str | None = None  # the decimal mark, where other cells than these have shown it
 
     def derived(self, rows: Array, **columns: Iterable[object]) -> "Table":
         """Return a table of text and numbers whose rows came from these rows of this one."""
@@ -50,7 +54,29 @@ class Table:
     def take(self, rows: Array) -> "Table":
         """Return some rows."""
         cells = [[column[k] for k in rows.tolist()] for column in self.cells]
-        return replace(self, cells=cells, row_numbers=self.row_numbers[rows])
+        sources = {place: (table, at[rows]) for place, (table, at) in self.sources.items()}
+        return replace(self, cells=cells, row_numbers=self.row_numbers[rows], sources=sources)
+
+    def with_column(self, name: str, cells: list[str]) -> "Table":
+        """Return the table with one column replaced or added."""
+        headers, columns, place = list(self.headers), list(self.cells), self._same_column(name)
+        if place is None:
+            headers, columns = [*headers, name], [*columns, cells]
+        else:
+            columns[place] = cells
+        marks: dict[str, Any] = {"used": set(self.used), "counted": set(self.counted)}
+        return replace(self, headers=headers, cells=columns, known_mark=self.decimal_mark, **marks)
+
+    def overlaid(self, name: str, cells: list[str], row: Array, source: "Table") -> "Table":
+        """Put a column of another table over one of these, given its `row` for each, or -1."""
+        place = self._same_column(name)
+        old = [""] * len(self) if place is None else self.cells[place]
+        new = [cell if k < 0 else cells[k] for cell, k in zip(old, row.tolist(), strict=True)]
+        sources = self.sources | {len(self.cells) if place is None else place: (source, row)}
+        return replace(self.with_column(name, new), sources=sources)
+
+    def _same_column(self, name: str) -> int | None:
+        return self.headers.index(name) if name in self.headers else self.column(name)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -132,6 +158,11 @@ class Table:
     def error(self, row: int, column: str | None, reason: str) -> InputError:
         """Return the error for a cell, or for a whole row."""
         where = f"{self.place}, row {self.row_numbers[row]}"
+        if column and self.sources and (place := self._same_column(column)) in self.sources:
+            source, at = self.sources[place]
+            if at[row] >= 0:
+                return source.error(at[row], column, reason)
+            where = f"{where} and {source.place}"
         if column in self.aliases:
             column = self.headers[self.aliases[column]]
         where += f", column '{column}'" if column else ""
@@ -230,6 +261,8 @@ class Table:
     @cached_property
     def decimal_mark(self) -> str | None:
         """The decimal mark that the table's own numbers show, if they agree."""
+        if self.known_mark:
+            return self.known_mark
         labels = {self.aliases.get(name) for name in _LABELS}
         labels |= {place for name in _LABELS for place in self._places.get(name, [])}
         columns = (cells for place, cells in enumerate(self.cells) if place not in labels)

@@ -6,20 +6,21 @@ import re
 import numpy as np
 import pandas as pd
 
-from plmodel._arrays import Array, quiet
+from plmodel._arrays import Array, quiet, without_noise
 from plmodel._errors import InputError, refuse, renumbered, suggestion
 from plmodel.curves.definitions import Definitions
 from plmodel.curves.parsing.syntax import lift_numbers, parse
 from plmodel.tables.contents.asides import HAS_X
 from plmodel.tables.contents.cells import NO_VALUE, Uncomputed
 from plmodel.tables.contents.formulas import formulas_mark, plain_formula, with_amounts
-from plmodel.tables.contents.numbers import readings, without_noise
+from plmodel.tables.contents.numbers import readings
 from plmodel.tables.contents.table import Table
 
 logger = logging.getLogger(__name__)
 
 LARGEST_SHARE = 2.0  # a greater figure is an amount, and not a share or a factor
 _FAR = 5  # a current value this many times its upper bound is in other units
+_SHARE_OF_BUDGET = "; for a share of the budget, give a constraint whose where is name=..."
 # A percentage is read only where it multiplies, since current + 30% could mean two things.
 _PERCENT = re.compile(
     r"(?:(?<=\*)|(?<=\(1[-+])|(?<![\w.])(?=[0-9.]+%\*))([0-9]+\.?[0-9]*)%",
@@ -84,7 +85,8 @@ def _formula(
     names = parse(lift_numbers(text)[0]).names
     for name in names:
         if not table.has(name):
-            raise InputError(f"there is no column '{name}'{suggestion(name, table.headers)}")
+            hint = _SHARE_OF_BUDGET if name.lower() == "budget" else suggestion(name, table.headers)
+            raise InputError(f"there is no column '{name}'{hint}")
         if table.column(name) == table.column(bound_column):
             raise InputError("it refers to itself")
     if not names:

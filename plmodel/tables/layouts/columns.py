@@ -10,7 +10,9 @@ LAYOUT = {
     "settings": ("setting", "value"),
 }
 OPTIONAL_COLUMNS = ("integer", "current", "can_be_off")
-FORMAT = 2  # the latest; a problem that uses none of its features is written as format 1
+LADDER_COLUMNS = ("step", "values")
+GOALS = ("target", "min_return", "cvar", "max_changes", "max_on")  # settings, as `with_goals` has
+FORMAT = 3  # the latest; a problem is written in the earliest that can hold it
 
 
 def _bound(*sides: str) -> tuple[str, ...]:
@@ -53,3 +55,4 @@ COEFFICIENTS = Shape(
     {"constraint": ROW[:-1], "variable": TERM, "coefficient": ("coef", "coeff", "weight", "value")},
 )
 POINTS = Shape(LAYOUT["points"], {"variable": TERM, "x": AMOUNT, "y": RESPONSE})
+OVERRIDES = {f"{unit}s": Shape((unit,), {"name": TERM}) for unit in ("period", "draw")}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError, suggestion
-from plmodel.curves.catalog import FAMILIES
+from plmodel.curves.catalog import FAMILIES, with_families
 from plmodel.curves.definitions import POINTS, Definitions
 from plmodel.curves.kinds.formula import check_names
 from plmodel.curves.parsing.syntax import lift_numbers, parse
@@ -65,16 +65,23 @@ def _formula(
         names = parse(lift_numbers(family.formula)[0]).names
         for name in names:
             if name not in family.defaults and not terms.has(name):
-                hint = suggestion(name, terms.headers, "is it")
-                raise InputError(f"{text} needs a column '{name}'{hint}")
+                raise _lacking(text, name, terms)
         return family.formula, {name: family.defaults.get(name) for name in names}
     text = with_amounts(plain_formula(text, mark, terms.decimal_mark), terms.headers)
-    skeleton = lift_numbers(text)[0]
+    typed, (text, defaults) = text, with_families(text, terms.has)
+    skeleton = lift_numbers(typed)[0]
     if skeleton not in checked:  # many formulas differ only in their numbers: check one
-        names = parse(skeleton).names
-        check_names([n for n in names if not terms.has(n)], dict.fromkeys(terms.headers))
-        checked[skeleton] = dict.fromkeys(names)
+        names = parse(lift_numbers(text)[0]).names
+        missing = [name for name in names if not terms.has(name) and name not in defaults]
+        for name in (name for name in missing if name not in parse(skeleton).names):
+            raise _lacking(typed, name, terms)
+        check_names(missing, dict.fromkeys(terms.headers))
+        checked[skeleton] = {name: defaults.get(name) for name in names}
     return text, checked[skeleton]
+
+
+def _lacking(text: str, name: str, terms: Table) -> InputError:
+    return InputError(f"{text} needs a column '{name}'{suggestion(name, terms.headers, 'is it')}")
 
 
 def _warn_of_default(terms: Table, name: str, rows: Array) -> None:

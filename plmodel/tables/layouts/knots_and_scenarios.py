@@ -8,7 +8,7 @@ import pandas as pd
 from plmodel._arrays import Array
 from plmodel._errors import InputError
 from plmodel.model.problem import Problem
-from plmodel.model.scenarios import Scenarios
+from plmodel.model.scenario_keys import Keys
 from plmodel.tables.contents.asides import (
     is_marked_note,
     may_be_total,
@@ -93,10 +93,14 @@ def is_amount(problem: Problem, key: str) -> bool:
     """Say whether what a scenario's key changes is plainly an amount, and not a share."""
     amounts = holds_amounts(problem.upper, problem.current)
     try:
-        (side, *_), place = Scenarios(problem).target(key)
+        target = Keys(problem).target(key)
     except InputError:  # a row that is still to be added
         return bool(amounts.any())
-    if not side.startswith("row"):
-        return bool(amounts[place])
-    limit = abs(getattr(problem, side)[place])
+    if target.parameter:
+        values = problem._reformulation.original(problem)._definitions.parameters
+        sizes = np.abs(values.get(target.parameter, np.zeros(len(amounts))))
+        return bool((sizes[target.places] > LARGEST_SHARE).any())
+    if target.row is None:
+        return bool(amounts[target.places].any())
+    limit = abs(getattr(problem, target.sides[0])[target.row])
     return bool(LARGEST_SHARE < limit < np.inf)

@@ -1,8 +1,8 @@
 """The constraints table, with its coefficients or its conditions."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,9 +12,11 @@ from scipy import sparse
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError, listed
+from plmodel.model.periods import Periods
 from plmodel.model.problem import Problem
 from plmodel.model.row_curves import Entries
 from plmodel.tables.contents.asides import (
+    HAS_X,
     is_total,
     without_asides,
     without_notes,
@@ -23,9 +25,10 @@ from plmodel.tables.contents.asides import (
 from plmodel.tables.contents.cells import is_figure
 from plmodel.tables.contents.table import Table
 from plmodel.tables.formats.sheet import Sheet
-from plmodel.tables.layouts.bounds import holds_amounts, read_limits, switches
+from plmodel.tables.layouts.bounds import holds_amounts, switches
 from plmodel.tables.layouts.columns import COEFFICIENTS, CONSTRAINTS, ONE_SIDED
 from plmodel.tables.layouts.expressions import read_definitions
+from plmodel.tables.layouts.limits import Shares, read_row_limits
 from plmodel.tables.layouts.matrix import entries_in, from_matrix, matrix_shape
 from plmodel.tables.layouts.points import PointsTable
 from plmodel.tables.layouts.where import Groups
@@ -53,6 +56,8 @@ class Rows:
     entries: Table | None
     names: list[str]
     is_written: bool
+    periods: Periods | None = None
+    shares: Shares = field(default_factory=dict)  # the limits that follow the budget, once read
 
     @classmethod
     def of(
@@ -82,7 +87,7 @@ class Rows:
             column = entries.references("variable", names, "term")
         if limits is None or not self.names:
             return {}
-        A, curves = _by_where(limits, terms, row), None
+        A, curves = _by_where(limits, Groups(terms, self.periods), row), None
         if not len(row) and not A.nnz and not self.is_written:
             raise InputError(
                 f"{limits.place} has constraints, but there are no coefficients for them; "
@@ -92,6 +97,7 @@ class Rows:
             others = f"; nor have {listed([self.names[k] for k in idle[1:]])}" * (len(idle) > 1)
             reason = f"this constraint has no coefficients{others}"
             logger.warning("%s", limits.error(idle[0], None, reason))
+        A, summed = _with_expressions(limits, terms, A, points)
         if entries is not None and len(row):
             is_linear = _linear(entries, row, column, self.names, names)
             values = entries.finite_numbers("coefficient")
@@ -106,8 +112,8 @@ class Rows:
                     terms.claim(name)
                     entries.claim(name)
             warn_of_unused(entries, ["expression"])
-        lower, upper = read_limits(limits, "lower", -np.inf), read_limits(limits, "upper", np.inf)
-        warn_of_unused(limits, ["where", "lower", "upper"])
+        lower, upper, self.shares = read_row_limits(limits)
+        warn_of_unused(limits, ["where", "expression", "lower", "upper"])
         spare = [header for k, header in enumerate(limits.headers) if k not in limits.used]
         if spare := _among(spare, names):
             text = "%s: the coefficients table is used, and not the columns %s"
@@ -117,7 +123,7 @@ class Rows:
             "row_lower": lower,
             "row_upper": upper,
             "row_names": self.names,
-            "row_curves": curves,
+            "row_curves": Entries.join([curves, summed]),
         }
 
     def check_units(self, problem: Problem) -> None:
@@ -130,7 +136,10 @@ class Rows:
                 span = slice(*A.indptr[row : row + 2])
                 is_sum = (A.data[span] == 1).all() and is_amount[A.indices[span]].any()
                 if is_sum:
-                    reason = "this limit is in per cent, but its terms are amounts; give an amount"
+                    reason = (
+                        "this limit is in per cent, but its terms are amounts; give an amount, "
+                        "or a share of the budget as in 0.4*budget"
+                    )
                     raise self.limits.error(row, side, reason)
         is_switch = switches(problem.integer, problem.lower, problem.upper)
         if is_switch.any() and self.limits.has("where"):
@@ -159,7 +168,7 @@ def _with_own_matrix(
     limits: Table, entries: Table | None, names: list[str], written: set[str]
 ) -> tuple[Table, Table | None]:
     """Take the coefficients from the constraints' columns that are named after terms, if any."""
-    standard = {limits.column(name) for name in (*CONSTRAINTS.required, "where")}
+    standard = {limits.column(name) for name in (*CONSTRAINTS.required, "where", "expression")}
     spare = [header for k, header in enumerate(limits.headers) if k not in standard]
     if not (columns := _among(spare, names)):
         return _without_asides(limits, written, False), entries
@@ -184,7 +193,7 @@ def _without_asides(limits: Table, referred_to: set[str], is_matrix: bool) -> Ta
         is_rule = not is_total(name) or len(limits) == 1 or "budget" in name.lower()
         return name in known or (has_limit and is_rule)
 
-    names, conditions = (limits.text(column, required=False) for column in ("name", "where"))
+    names, conditions = limits.text("name", required=False), _conditions(limits, referred_to)
     known = referred_to | {
         name for name, condition in zip(names, conditions, strict=True) if condition
     }
@@ -201,11 +210,41 @@ def _entries_without_asides(entries: Table, names: set[str], row_names: set[str]
     return without_notes(entries, "constraint", row_names, is_data)
 
 
-def _by_where(limits: Table, terms: Table, row: Array) -> Any:
+def _conditions(limits: Table, with_entries: Container[str]) -> list[str]:
+    """Return each row's `where`. A row that has only an expression is for all the terms."""
+    columns = (limits.text(column, required=False) for column in ("name", "where", "expression"))
+    return [
+        where or "all" * bool(HAS_X.search(text) and name not in with_entries)
+        for name, where, text in zip(*columns, strict=True)
+    ]
+
+
+def _with_expressions(
+    limits: Table, terms: Table, A: Any, points: PointsTable
+) -> tuple[Any, Entries | None]:
+    """Replace the x in the rows that `where` made by their expressions, if they have any."""
+    texts = np.array(limits.text("expression", required=False), dtype=object)
+    is_curved = ~np.isin(texts, ["", "x", "X"])
+    for place in np.flatnonzero(is_curved & (np.diff(A.indptr) == 0))[:1]:
+        limits.warn(place, "its expression is not used, as that goes with 'where'")
+    at = A.tocoo()
+    row, term = at.row[is_curved[at.row]], at.col[is_curved[at.row]]
+    if not len(row):
+        return A, None
+    table = replace(terms.take(term), known_mark=terms.decimal_mark)
+    table = table.overlaid("expression", texts.tolist(), row, limits)
+    definitions = read_definitions(table, partial(points.of, term, row))
+    for name in definitions.parameters:
+        terms.claim(name)
+    linear = sparse.csr_array(A * ~is_curved[:, None])
+    return linear, Entries(row, term, np.ones(len(row)), definitions)
+
+
+def _by_where(limits: Table, groups: Groups, row: Array) -> Any:
     """Return the rows that `where` defines. A row that also has coefficients uses those."""
-    groups, members = Groups(terms), [np.zeros(0, dtype=int)] * len(limits)
+    members, names = [np.zeros(0, dtype=int)] * len(limits), limits.text("name")
     has_entries = np.bincount(row, minlength=len(limits)) > 0
-    conditions = limits.text("where", required=False)
+    conditions = _conditions(limits, {names[place] for place in np.flatnonzero(has_entries)})
     overruled = []
     for place in (place for place, condition in enumerate(conditions) if condition):
         if has_entries[place]:
@@ -216,11 +255,12 @@ def _by_where(limits: Table, terms: Table, row: Array) -> Any:
         except InputError as error:
             raise limits.error(place, "where", str(error)) from None
     for place in overruled[:1]:
-        names = listed([limits.cell(other, "name") for other in overruled])
-        limits.warn(place, f"'where' is not used for {names}, since coefficients are given")
+        which = listed([names[other] for other in overruled])
+        limits.warn(place, f"'where' is not used for {which}, since coefficients are given")
     groups.warn_of_missed()
     ends, terms_in = np.cumsum([0, *map(len, members)]), np.concatenate(members)
-    return sparse.csr_array((np.ones(len(terms_in)), terms_in, ends), (len(limits), len(terms)))
+    shape = len(limits), len(groups.terms)
+    return sparse.csr_array((np.ones(len(terms_in)), terms_in, ends), shape)
 
 
 def _linear(

@@ -2,11 +2,12 @@
 
 import difflib
 import logging
+import re
 from dataclasses import replace
 
 from plmodel._arrays import Array
 from plmodel._errors import InputError
-from plmodel.curves.catalog import FAMILIES
+from plmodel.curves.catalog import FAMILIES, with_families
 from plmodel.curves.definitions import POINTS
 from plmodel.tables.contents.asides import HAS_X, is_marked_note, is_total, without_asides
 from plmodel.tables.contents.cells import is_figure
@@ -37,7 +38,8 @@ def tidy_terms(terms: Table, referred_to: set[str]) -> Table:
     def is_term(row: int) -> bool:
         name, text = given.cell(row, "name"), given.cell(row, "expression")
         key = text.lower().replace("-", "_").replace(" ", "_")
-        if HAS_X.search(text) or key == POINTS or key in FAMILIES:
+        has_family = re.search("[*/^]", text) and with_families(text, given.has).formula != text
+        if HAS_X.search(text) or key == POINTS or key in FAMILIES or has_family:
             return True
         has_bound = any(is_figure(given.cell(row, side)) for side in ("lower", "upper"))
         return bool(text) and has_bound and not is_total(name) and not is_marked_note(name)

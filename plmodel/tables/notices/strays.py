@@ -112,7 +112,7 @@ def _has_figures(title: str, rows: list[Row]) -> bool:
         mark <= header_keys for mark in _NOT_RULES for header_keys in keys if "y" not in header_keys
     ):
         return False
-    if _NOT_RULE_FILES.intersection(words(title)):
+    if _NOT_RULE_FILES.intersection(words(title)) or title.endswith("by_period"):
         return False
     if _PROSE.intersection(words(title)):
         return bool(stated_rule(" ".join(row) for row in rows))

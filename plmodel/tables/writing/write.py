@@ -8,14 +8,23 @@ import numpy as np
 import pandas as pd
 
 from plmodel._errors import InputError, named, refuse, renumbered
-from plmodel.curves.definitions import Definitions
+from plmodel.curves.definitions import DRAWN_ROW, Definitions
 from plmodel.model.problem import Problem
 from plmodel.model.row_curves import RowCurves
 from plmodel.solving.solve import check_problem
 from plmodel.tables.layouts.columns import FORMAT, LAYOUT
 from plmodel.tables.writing.files import table_writers, write_all
+from plmodel.tables.writing.plans import (
+    draws_table,
+    limit_columns,
+    lowest_rungs,
+    recent_columns,
+    split_by_period,
+    without_goals,
+)
 
 _JUMPING = re.compile(r"\b(if|floor|ceil)\s*\(", re.IGNORECASE)
+_RECENT = ("step", "values", "decay", "opening", "period", "budget")
 
 
 def write_problem(problem: Problem, path: str | PathLike[str]) -> list[Path]:
@@ -38,14 +47,16 @@ def write_problem(problem: Problem, path: str | PathLike[str]) -> list[Path]:
     if target.suffix.lower() in (".csv", ".tsv"):
         raise InputError(f"a problem is several tables; give a folder or an xlsx name, not {path}")
     _check_names(problem)
+    version = _version(problem)
+    problem, goals = without_goals(problem) if version == FORMAT else (problem, {})
     names, row_names = (
         np.array(labels, dtype=object) for labels in (problem.names, problem.row_names)
     )
     entries, (term, x, y) = problem.A.tocoo(), problem._definitions.points
     # Empty tables are written too, so that none is left over from another problem.
     tables = {
-        "terms": _terms(problem),
-        "constraints": _table("constraints", row_names, problem.row_lower, problem.row_upper),
+        "terms": _terms(problem, version),
+        "constraints": _table("constraints", row_names, *limit_columns(problem)),
         "coefficients": _table(
             "coefficients", row_names[entries.row], names[entries.col], entries.data
         ),
@@ -55,8 +66,12 @@ def write_problem(problem: Problem, path: str | PathLike[str]) -> list[Path]:
         for name, table in _row_curves(problem, problem._row_curves).items():
             parts = [part for part in (tables[name], table) if len(part)] or [tables[name]]
             tables[name] = pd.concat(parts, ignore_index=True)
-    settings = {"sense": problem.sense} | ({"format": str(FORMAT)} if _is_new(problem) else {})
+    settings = {"sense": problem.sense} | ({"format": str(version)} if version > 1 else {})
+    settings |= goals | ({"labels": ",".join(problem._labels)} if problem._labels else {})
     tables["settings"] = _table("settings", list(settings), list(settings.values()))
+    if version == FORMAT:
+        tables["terms"], tables["periods"] = split_by_period(problem, tables["terms"])
+        tables["draws"] = draws_table(problem)
     return write_all(table_writers(target, tables), problem._files)
 
 
@@ -68,7 +83,7 @@ def _check_names(problem: Problem) -> None:
             refuse(np.array(untidy, dtype=bool), reason)
 
 
-def _terms(problem: Problem) -> pd.DataFrame:
+def _terms(problem: Problem, version: int) -> pd.DataFrame:
     optional = {
         "integer": problem.integer if problem.integer.any() else None,
         "current": problem.current,
@@ -77,30 +92,39 @@ def _terms(problem: Problem) -> pd.DataFrame:
     reserved = {*LAYOUT["terms"], "integer", "current"} | (
         {"can_be_off"} if problem.can_be_off.any() else set()
     )
+    optional |= (recent := recent_columns(problem))
+    reserved |= set(recent)
     with named(problem.names):
         texts = _texts(problem._definitions, reserved)
-    terms = _table("terms", problem.names, texts, problem.lower, problem.upper)
+    terms = _table("terms", problem.names, texts, lowest_rungs(problem), problem.upper)
     terms = terms.assign(**{name: cells for name, cells in optional.items() if cells is not None})
-    parameters = pd.DataFrame(problem._definitions.parameters, index=terms.index)
-    return pd.concat([terms, parameters, problem._columns], axis=1)
+    described = problem._columns
+    if described is not None and version == FORMAT:  # there, these headers would have a meaning
+        described = described.rename(
+            columns=lambda h: f"{h} (input)" if h.lower() in _RECENT else h
+        )
+    return pd.concat([terms, _parameters(problem._definitions), described], axis=1)
+
+
+def _parameters(definitions: Definitions) -> pd.DataFrame:
+    columns = {name: v for name, v in definitions.parameters.items() if name != DRAWN_ROW}
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(definitions)))
 
 
 def _row_curves(problem: Problem, curves: RowCurves) -> dict[str, pd.DataFrame]:
     """Return the rows that the curves add to the coefficients and to the points."""
-    entries = curves.matrix.tocoo()
-    definitions, term = curves.definitions.take(entries.col), curves.term[entries.col]
+    entries = curves.entries()
+    definitions, term = entries.definitions, entries.term
     names, rows = (
         np.array(problem.names, dtype=object)[term],
         np.array(problem.row_names, dtype=object)[entries.row],
     )
     with named(problem.names), renumbered(term):
         texts = _texts(definitions, {*LAYOUT["coefficients"], "expression"})
-    table = _table("coefficients", rows, names, entries.data).assign(expression=texts)
+    table = _table("coefficients", rows, names, entries.coefficient).assign(expression=texts)
     entry, x, y = definitions.points
     return {
-        "coefficients": pd.concat(
-            [table, pd.DataFrame(definitions.parameters, index=table.index)], axis=1
-        ),
+        "coefficients": pd.concat([table, _parameters(definitions)], axis=1),
         "points": _table("points", names[entry], x, y).assign(constraint=rows[entry]),
     }
 
@@ -114,15 +138,18 @@ def _texts(definitions: Definitions, reserved: set[str]) -> list[str]:
                 f"the parameter '{name}' has the name of one of the format's columns; rename it"
             )
     # A space after a comma keeps two arguments from being read as one number.
-    return [text.replace(", ", ",").replace(",", ", ") for text in expressions]
+    return [str(text).replace(", ", ",").replace(",", ", ") for text in expressions]
 
 
-def _is_new(problem: Problem) -> bool:
-    """Say whether format 1 cannot hold the problem."""
+def _version(problem: Problem) -> int:
+    """Return the earliest format that can hold the problem."""
+    recent = problem._periods, problem._draws, problem._ladders, problem._labels
+    if any(recent) or problem._counts or problem._budget_shares:
+        return FORMAT
     definitions = problem._definitions
     term, x, y = definitions.points
     points = pd.DataFrame({"term": term, "x": x, "y": y}).drop_duplicates()
-    return bool(
+    return 1 + bool(
         problem.can_be_off.any()
         or problem._row_curves
         or points.duplicated(["term", "x"]).any()
