@@ -7,6 +7,8 @@ import pandas as pd
 
 from plmodel._arrays import Array, quiet, without_noise
 from plmodel._errors import InputError, listed, named, refuse
+from plmodel._tolerances import RESIDUE
+from plmodel.model.draws import middle_of
 from plmodel.model.editing import with_row, without_row
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.budget_shares import with_shares_taken
@@ -166,7 +168,9 @@ def before_and_after(result: Result) -> pd.DataFrame:
         For each term, ``spend``, ``share``, ``response``, ``return`` (response per unit of
         spend) and ``marginal_return``, each with ``_before`` and ``_after``. ``attrs`` holds the
         total ``response_before`` and ``response_after``, and the ``lift``: the change as a share
-        of the total before.
+        of the total before. With draws those are of the means; ``lift_low`` and ``lift_high``
+        then hold the middle 90% of the draws' own lifts, and ``chance_of_gain`` is the share of
+        the draws in which the plan is better than the current one.
     """
     problem = result.problem
     if problem.current is None or result.x is None:
@@ -182,6 +186,13 @@ def before_and_after(result: Result) -> pd.DataFrame:
     table = pd.DataFrame(columns, index=result.terms.index)
     old, new = before["response"].sum(), after["response"].sum()
     totals = {"response_before": old, "response_after": new, "lift": (new - old) / abs(old)}
+    if problem._draws:
+        old, new = (problem._totals_by_draw(x) for x in (problem.current, result.x))
+        totals["lift_low"], totals["lift_high"] = middle_of((new - old) / np.abs(old))
+        gain = problem._reformulation.original(problem)._better * (new - old)
+        totals["chance_of_gain"] = np.mean(
+            np.where(np.isnan(gain), np.nan, gain > RESIDUE * abs(old))
+        )
     table.attrs = {name: float(v) if np.isfinite(v) else None for name, v in totals.items()}
     return table
 

@@ -18,6 +18,7 @@ from plmodel.applications.rate_control import Network
 from plmodel.cli.console import show, tell_written, working
 from plmodel.cli.rate_control import USUAL_KNOTS, Study, check_folder
 from plmodel.cli.streams import tell
+from plmodel.model.problem import Problem
 from plmodel.reporting.output import result_writers
 from plmodel.reporting.terminal import (
     result_view,
@@ -80,6 +81,39 @@ def budget(out: Folder = None) -> None:
     )
     if out:
         tell_written(write_all(result_writers(result, out)))
+
+
+@app.command()
+def weekly(out: Folder = None) -> None:
+    """Time a quarter's marketing spend, which carries over from week to week.
+
+    --out also saves the tables, as a template for `plmodel solve`.
+    """
+    check_folder(out)
+    channels = read_problem(data_path("weekly"))
+    budget = np.asarray(channels.current).sum()
+    title = f"Five generated channels over 13 weeks, with today's budget of {budget:,g}."
+    _solve_and_show(with_budget(channels, budget=budget), title, out)
+
+
+@app.command()
+def pricing(out: Folder = None) -> None:
+    """Choose prices from ladders, with few changes and a floor on revenue.
+
+    --out also saves the tables, as a template for `plmodel solve`.
+    """
+    check_folder(out)
+    items = read_problem(data_path("pricing"))
+    title = f"{len(items.names)} generated items, each with a ladder of prices."
+    _solve_and_show(items, title, out)
+
+
+def _solve_and_show(problem: Problem, title: str, out: Path | None) -> None:
+    with working("Solving"):
+        result = solve(problem)
+    show(f"{title}\n", result_view(result))
+    if out:
+        tell_written(write_all(result_writers(result, out) | _template(problem._files, out)))
 
 
 @app.command()

@@ -17,10 +17,10 @@ from plmodel.cli.streams import tell
 from plmodel.reporting.canvas import save
 from plmodel.reporting.network_plot import draw_network
 from plmodel.reporting.output import result_paths, result_writers
-from plmodel.reporting.plan import Words
 from plmodel.reporting.plots import draw_losses
 from plmodel.reporting.terminal import comparison_view, network_view
 from plmodel.reporting.text import counted
+from plmodel.reporting.words import Words
 from plmodel.solving.compare import Trial
 from plmodel.solving.driver.result import Result
 from plmodel.solving.solve import DEFAULT_TIME_LIMIT, checked_time_limit, solve

@@ -6,7 +6,9 @@ import typer
 
 from plmodel.cli import options
 from plmodel.cli.console import progress_line, show, show_json, tell_written, working
+from plmodel.reporting.cuts import costs_of_keeping
 from plmodel.reporting.output import result_paths, write_result
+from plmodel.reporting.plan import Plan
 from plmodel.reporting.terminal import result_view
 from plmodel.solving import solve as library
 from plmodel.tables.writing.files import check_targets
@@ -51,6 +53,9 @@ def solve(
             time_limit=time_limit,
             callback=lambda progress: update(progress_line(progress)),
         )
+        if out or not as_json:  # here, Ctrl-C ends only these further solves
+            update("Valuing the terms that are cut")
+            costs_of_keeping(Plan(result))
     if as_json:
         show_json(result.to_dict())
     else:

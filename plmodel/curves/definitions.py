@@ -8,6 +8,7 @@ import numpy as np
 
 from plmodel._arrays import Array, distinct_rows, members_by_label, spread
 from plmodel._errors import renumbered
+from plmodel.curves.catalog import with_families
 from plmodel.curves.function import Function
 from plmodel.curves.kinds.formula import Formula, LongFormula, formula_batches
 from plmodel.curves.kinds.mean import Mean
@@ -106,6 +107,12 @@ class Definitions:
     def of_formula(cls, formula: str, size: int, **parameters: Array) -> "Definitions":
         """Give one formula to many terms, each with its own parameters."""
         return cls([formula] if size else [], np.zeros(size, dtype=int), parameters)
+
+    @classmethod
+    def of_text(cls, text: str) -> "Definitions":
+        """Take one formula as it was typed, though its parameters are still to come."""
+        formula, defaults = with_families(text, lambda _: False)
+        return cls.of_formula(formula, 1, **{k: np.array([v]) for k, v in defaults.items()})
 
     def replaced(self, index: Array, others: "Definitions") -> "Definitions":
         """Put other curves in some places."""

@@ -14,7 +14,6 @@ from scipy import sparse
 from plmodel._arrays import Array, as_floats, as_vector
 from plmodel._errors import InputError, refuse, suggestion
 from plmodel._labels import aligned, check_order, order_of
-from plmodel.curves.catalog import with_families
 from plmodel.curves.curve import Curve, as_curve
 from plmodel.curves.definitions import Definitions
 from plmodel.model.row_curves import Entries
@@ -64,7 +63,13 @@ class Rows:
 
     @classmethod
     def of(
-        cls, matrix: Any, limits: dict[str, Any], names: Names, curves: Any, terms: Sequence[str]
+        cls,
+        matrix: Any,
+        limits: dict[str, Any],
+        names: Names,
+        curves: Any,
+        terms: Sequence[str],
+        has_tables: bool,
     ) -> "Rows":
         """Take the arguments. `limits` has the lower and the upper, under their keywords."""
         if (matrix is None and curves is None) != all(limit is None for limit in limits.values()):
@@ -80,7 +85,7 @@ class Rows:
         names = checked_names("row_names", names, A.shape[0], "row", "row")
         lower = as_vector("row_lower", lower, len(names), "row")
         upper = as_vector(label, upper, len(names), "row")
-        entries = None if curves is None else Entries.read(curves, terms, names)
+        entries = None if curves is None else Entries.read(curves, terms, names, has_tables)
         return cls(A, lower, upper, names, entries)
 
 
@@ -158,9 +163,7 @@ def as_definitions(curves: Any, implied_size: int, names: Sequence[str] | None) 
         if isinstance(item, Curve):
             parts.append(item._definitions)
         elif isinstance(item, str):
-            formula, defaults = with_families(item, lambda _: False)
-            parameters = {name: np.array([value]) for name, value in defaults.items()}
-            parts.append(Definitions.of_formula(formula, 1, **parameters))
+            parts.append(Definitions.of_text(item))
         elif callable(item):
             parts.append(Definitions([item], np.zeros(1, dtype=int)))
         else:

@@ -15,6 +15,7 @@ from plmodel.model.overrides import EVERY_TERM, Overrides
 
 logger = logging.getLogger(__name__)
 
+INTERVAL = 0.9  # the share of the draws that a report's intervals and bands hold
 # Columns of the terms that shape the plan, and so are the same in every draw.
 NOT_DRAWN = (
     *("expression", "lower", "upper", "integer", "can_be_off", "current"),
@@ -90,6 +91,11 @@ def _refuse_missing_terms(rows: Overrides, terms: Sequence[str]) -> None:
     for term, draw in np.argwhere(~named & named.any(axis=1, keepdims=True))[:1]:
         reason = f"the draw '{rows.labels[draw]}' has no row for '{terms[term]}'; each needs one"
         raise TermError(int(np.argmax(rows.version == draw)), reason)
+
+
+def middle_of(values: Array) -> Array:
+    """Return the ends of the interval that reports give, along the last axis."""
+    return np.quantile(values, [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2], axis=-1)
 
 
 def worst_weights(totals: Array, share: float, better: int) -> Array:

@@ -103,6 +103,7 @@ class Problem:
     _columns: pd.DataFrame | None = None  # the terms table's descriptive text, such as a region
     _reformulation = Reformulation()  # the way back to the problem as the user stated it
     _periods: Periods | None = None
+    _stock_rows: tuple[Array, Array] | None = None  # in a plain problem: the stocks, and their rows
     _draws: DrawTable | None = None
     _cvar: float | None = None  # the worst share of the draws, if its mean is the objective
     _value_rows: tuple[str, ...] = ()  # the rows that sum the terms' values, as a target does
@@ -152,7 +153,7 @@ class Problem:
         has_tables = periods is not None or draws is not None
         terms = Terms.of(curves, columns, names, matrix, has_tables)
         limits = {"row_lower": row_lower, **({"row_upper": row_upper} if b is None else {"b": b})}
-        rows = Rows.of(matrix, limits, row_names, row_curves, terms.names)
+        rows = Rows.of(matrix, limits, row_names, row_curves, terms.names, has_tables)
         if periods is not None:
             terms, rows, self._periods = over_periods(terms, rows, periods)
         if draws is not None:
@@ -349,6 +350,15 @@ class Problem:
             added = curves.by_term(values, len(x))
             is_off[added.col[added.data != 0]] = False
         return is_off
+
+    def _descriptions(self) -> pd.DataFrame:
+        """Return the terms table's descriptive columns, and then each term's name and period."""
+        table = pd.DataFrame(self._columns, pd.RangeIndex(len(self.names)))
+        if (periods := self._periods) is None:
+            return table
+        table = table.rename(columns={name: f"{name} (input)" for name in ("term", "period")})
+        terms, labels = (np.array(texts, dtype=object) for texts in (periods.terms, periods.labels))
+        return table.assign(term=terms[periods.term], period=labels[periods.period])
 
     def _activity(self, x: Array) -> tuple[Array, Array]:
         """Return each row's value at x, and the summed sizes of its entries."""

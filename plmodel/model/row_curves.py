@@ -24,8 +24,13 @@ class Entries:
     definitions: Definitions
 
     @classmethod
-    def read(cls, given: Any, names: Sequence[str], row_names: Sequence[str]) -> "Entries":
-        """Take a mapping from rows to curves, or to mappings from terms to curves."""
+    def read(
+        cls, given: Any, names: Sequence[str], row_names: Sequence[str], has_tables: bool
+    ) -> "Entries":
+        """Take a mapping from rows to curves, or to mappings from terms to curves.
+
+        If the problem `has_tables` of periods or draws, they may hold a formula's parameters.
+        """
         if isinstance(given, Entries):
             return given
         if not isinstance(given, Mapping):
@@ -39,7 +44,10 @@ class Entries:
             pairs = listed.items() if isinstance(listed, Mapping) else [(None, listed)]
             for term, curve in (pair for pair in pairs if pair[1] is not None):
                 chosen = range(len(names)) if term is None else [_place(term, term_places, "term")]
-                parts.append(_definitions(curve, len(chosen), row))
+                if has_tables and isinstance(curve, str):
+                    parts.append(Definitions.of_text(curve).repeated(len(chosen)))
+                else:
+                    parts.append(_definitions(curve, len(chosen), row))
                 rows += [_place(row, row_places, "row")] * len(chosen)
                 terms += chosen
         if not parts:

@@ -3,7 +3,7 @@
 They are laid out in shares of the width and never scaled, so text keeps its size on a phone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -15,12 +15,15 @@ from plmodel.reporting.controls import printable
 from plmodel.reporting.rounding import Rounding
 from plmodel.reporting.text import shortened
 
-PALE, INK, FAINT = "#b9c0c7", "#222222", "#5c636a"
+PALE, INK, FAINT, BAND = "#b9c0c7", "#222222", "#5c636a", "#cfe3f0"
 _LINE, _BAR, _SPACE = 20, 9, 12  # pixels: a line of text, a bar, and the space after a term
 _LETTERS = {"narrow": 42, "wide": 100}  # that fit a line on a phone and a wide screen
 _WIDER_CAPITAL = 0.4  # the share by which a capital is wider than a small letter
 _LETTER_WIDTH = 7  # pixels, of a digit on an axis
 _MARGIN = 0.05  # the share added to an axis, so that a mark at its end is not cut off
+_FEW_TICKS = 3  # on a low chart's axis
+_SHORT_TICK, _LONGEST_TICK = 4, 12  # letters of a period's label
+_BETWEEN_COLUMNS = 0.08  # of a column's room, on each side
 _GRID = 1000  # steps across a chart, to which a line is rounded
 
 
@@ -102,23 +105,32 @@ class Marks:
 
 def key(entries: dict[str, Marks]) -> str:
     """Say what each kind of mark means."""
+    return _key({word: marks.circle("8", "9") for word, marks in entries.items()})
+
+
+def line_key(word: str, colour: str) -> str:
+    """Say what a line means."""
+    line = f'<line x2="14" y1="11" y2="11" stroke="{colour}" stroke-width="1.2"/>'
+    return _key({word: line})
+
+
+def _key(symbols: dict[str, str]) -> str:
     items = (
-        f'<span><svg width="18" height="16" aria-hidden="true">{marks.circle("8", "9")}</svg>'
-        f"{escape(word)}</span>"
-        for word, marks in entries.items()
+        f'<span><svg width="18" height="16" aria-hidden="true">{symbol}</svg>{escape(word)}</span>'
+        for word, symbol in symbols.items()
     )
     return f'<p class="key">{" ".join(items)}</p>\n'
 
 
 class _Axis:
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: Array, most_ticks: int = 5) -> None:
         values = values[np.isfinite(values)]
         low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
         if high - low <= np.spacing(abs(high)) * _GRID:
             low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
         self.low, self.span = low - _MARGIN * (high - low), (1 + 2 * _MARGIN) * (high - low)
-        steps = 10 ** np.floor(np.log10(self.span / 4)) * np.array([1, 2, 5, 10])
-        step = steps[np.argmax(self.span / steps <= 5)]
+        steps = 10 ** np.floor(np.log10(self.span / (most_ticks - 1))) * np.array([1, 2, 5, 10])
+        step = steps[np.argmax(self.span / steps <= most_ticks)]
         self.ticks = step * np.arange(np.ceil(self.low / step), (self.low + self.span) / step)
         digits = int(np.log10(max(abs(low), abs(high)) / step)) + 2
         self.labels = _tick_labels(self.ticks, digits)
@@ -146,31 +158,77 @@ def _path(x: Array, y: Array) -> str:
     return "".join(steps)
 
 
-def line_chart(
-    label: str, x: Array, y: Array, marks: Sequence[Marks], height: int, colour: str = GREY
+def _stroked(path: str, colour: str, width: float) -> str:
+    return (
+        f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="{width:g}" '
+        'stroke-linecap="round" vector-effect="non-scaling-stroke"/>'
+    )
+
+
+def _framed(
+    label: str,
+    height: int,
+    up: _Axis,
+    ticks: Iterable[tuple[float, str]],
+    paths: str,
+    marks: str = "",
 ) -> str:
-    """Draw a line, broken where y is NaN, and marks over it."""
-    across = _Axis(np.concatenate([x, *(mark.x for mark in marks)]))
-    up = _Axis(np.concatenate([y, *(mark.y for mark in marks if mark.y is not None)]))
+    """Put paths, which are stretched to the chart, and marks, which are not, between two axes."""
     parts = []
     for share, text in zip(1 - up.share(up.ticks), up.labels, strict=True):
         parts.append(f'<line x2="100%" y1="{share:.2%}" y2="{share:.2%}" stroke="#e6e9ec"/>')
         parts.append(f'<text x="-6" y="{share:.2%}" dy="4" text-anchor="end">{text}</text>')
-    every = 1 if len("".join(across.labels)) < _LETTERS["narrow"] * 2 / 3 else 2
-    for share, text in list(zip(across.share(across.ticks), across.labels, strict=True))[::every]:
-        parts.append(f'<text x="{share:.2%}" y="100%" dy="19" text-anchor="middle">{text}</text>')
+    for share, text in ticks:
+        place = f'x="{share:.2%}" y="100%" dy="19" text-anchor="middle"'
+        parts.append(f"<text {place}>{escape(text)}</text>")
     axes = f'<g font-size="12" fill="{FAINT}">{"".join(parts)}</g>'
     axes += f'<line x2="100%" y1="100%" y2="100%" stroke="{PALE}"/>'
-    line = (
-        f'<svg viewBox="0 0 {_GRID} {_GRID}" preserveAspectRatio="none">'
-        f'<path d="{_path(across.share(x), 1 - up.share(y))}" fill="none" stroke="{colour}" '
-        'stroke-width="2" stroke-linecap="round" vector-effect="non-scaling-stroke"/></svg>'
-    )
+    paths = f'<svg viewBox="0 0 {_GRID} {_GRID}" preserveAspectRatio="none">{paths}</svg>'
+    left = _LETTER_WIDTH * max(map(len, up.labels)) + 10
+    room = f"width:calc(100% - {left + 10}px);margin:6px 0 26px {left}px"
+    return _svg(label, height, axes + paths + marks, room)
+
+
+def column_chart(label: str, names: Sequence[str], rows: Array, scale: Array, height: int) -> str:
+    """Draw the first row as columns, and any second as a line of steps. The axis holds `scale`."""
+    up, count = _Axis(np.append(scale, 0.0), _FEW_TICKS), len(names)
+    edges, zero = np.arange(count + 1) / count, 1 - up.share([0.0])[0]
+    inset = np.outer(np.ones(count), [1, 1, -1, -1]) * _BETWEEN_COLUMNS / count
+    x = np.column_stack([edges[:-1], edges[:-1], edges[1:], edges[1:]]) + inset
+    top = 1 - up.share(rows[0])
+    y = np.column_stack([np.full(count, zero), top, top, np.full(count, zero)])
+    paths = f'<path d="{_path(x.ravel(), y.ravel())}" fill="{BLUE}"/>'
+    for row in rows[1:]:
+        paths += _stroked(_path(edges.repeat(2)[1:-1], 1 - up.share(row).repeat(2)), INK, 1.2)
+    texts = [shortened(name, _LONGEST_TICK) for name in names]
+    every = -(-count * (max(map(len, texts)) + 2) // _LETTERS["narrow"])
+    first = every // 2 * (len(texts[0]) > _SHORT_TICK)  # a long label would stick out at the edge
+    ticks = list(zip(edges[:-1] + 0.5 / count, texts, strict=True))[first::every]
+    return _framed(label, height, up, ticks, paths)
+
+
+def line_chart(
+    label: str,
+    x: Array,
+    y: Array,
+    marks: Sequence[Marks],
+    height: int,
+    colour: str = GREY,
+    band: Array | None = None,
+) -> str:
+    """Draw a line, broken where y is NaN, and marks over it. A `band` has rows x, low and high."""
+    band = np.zeros((3, 0)) if band is None else band[:, np.isfinite(band).all(axis=0)]
+    across = _Axis(np.concatenate([x, *(mark.x for mark in marks)]))
+    up = _Axis(np.concatenate([y, *band[1:], *(mark.y for mark in marks if mark.y is not None)]))
+    every = 1 if len("".join(across.labels)) < _LETTERS["narrow"] * 2 / 3 else 2
+    ticks = list(zip(across.share(across.ticks), across.labels, strict=True))[::every]
+    around = np.append(band[0], band[0, ::-1]), np.append(band[1], band[2, ::-1])
+    outline = _path(across.share(around[0]), 1 - up.share(around[1]))
+    paths = f'<path d="{outline}" fill="{BAND}" fill-opacity=".7"/>' * bool(outline)
+    paths += _stroked(_path(across.share(x), 1 - up.share(y)), colour, 2)
     circles = []
     for mark in marks:
         heights = np.ones(len(mark.x)) if mark.y is None else 1 - up.share(mark.y)
         places = zip(across.share(mark.x), heights, strict=True)
         circles += [mark.circle(f"{a:.1%}", f"{b:.1%}") for a, b in places if np.isfinite(a + b)]
-    left = _LETTER_WIDTH * max(map(len, up.labels)) + 10
-    room = f"width:calc(100% - {left + 10}px);margin:6px 0 26px {left}px"
-    return _svg(label, height, axes + line + "".join(dict.fromkeys(circles)), room)
+    return _framed(label, height, up, ticks, paths, "".join(dict.fromkeys(circles)))

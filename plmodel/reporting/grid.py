@@ -14,7 +14,7 @@ from plmodel.reporting.text import shortened
 _GAP = "  "
 _WIDEST_TEXT = 28  # of a cell of text that is not a name; the files have it whole
 _ROOM_FOR_NAMES = 20  # that other columns must leave, if the names need it
-_WIDEST_LABEL = 24
+_WIDEST_LABEL = 26
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,17 @@ tr > :first-child { position: sticky; left: 0; background: #fff; padding-left: 0
 }
 </style>
 """
+# A notebook's page is not ours, so each rule is for our own box. That is white in any theme.
+_IN_A_NOTEBOOK = """<style>
+.plmodel { color: #222; background: #fff; max-width: 44rem; padding: .8rem 1rem }
+.plmodel h1 { font-size: 1.35rem; margin: 0 0 .6rem !important }
+.plmodel h2 { font-size: 1.05rem; margin: 1rem 0 .4rem !important }
+.plmodel figure { display: flow-root; margin: 0 } .plmodel figure > svg { display: block }
+.plmodel .wide { display: none } .plmodel .key span { margin-right: .8rem }
+.plmodel .totals { display: flex; flex-wrap: wrap; gap: .5rem; margin-bottom: .6rem }
+.plmodel .totals p { margin: 0; padding: .4rem .7rem; background: #f3f5f7; font-weight: 600 }
+.plmodel .totals small { display: block; font-weight: 400 }
+</style>"""
 
 
 def _safe(text: str) -> str:
@@ -61,6 +72,12 @@ def document(headline: str, source: str, parts: Iterable[str]) -> str:
     """Return a whole page."""
     top = f'<p class="source">{_safe(source)}</p>\n' if source else ""
     return f"{_HEAD}<title>{_safe(headline)}</title>\n{top}{tag('h1', headline)}{''.join(parts)}"
+
+
+def in_a_notebook(parts: Iterable[str], tables: str) -> str:
+    """Return parts of a page, and tables in the notebook's style. A $ starts no formula."""
+    box = f'{_IN_A_NOTEBOOK}<div class="plmodel">{"".join(parts)}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{box}{tables}</div>'
 
 
 def tag(name: str, text: str) -> str:

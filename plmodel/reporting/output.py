@@ -9,16 +9,17 @@ import pandas as pd
 
 from plmodel.model.problem import Problem
 from plmodel.reporting.page import report
-from plmodel.reporting.plan import SPEND, Plan, Words, groupings, labels_of
+from plmodel.reporting.plan import SPEND, Plan, groupings, labels_of
 from plmodel.reporting.rounding import Rounding, excel_formats
 from plmodel.reporting.sweep_page import sweep_report
-from plmodel.reporting.sweeps import Sweep
+from plmodel.reporting.sweeps import Sweep, unused
+from plmodel.reporting.words import Words
 from plmodel.solving.driver.result import Result
 from plmodel.tables.writing.files import Writers, beside, table_paths, table_writers, write_all
 
 # These names differ from those of a problem's tables, so both can be in one folder.
 _TABLES = ("plan", "rows", "summary", "knots")
-_SUBTOTALS = "subtotals"
+_SUBTOTALS, _BY_PERIOD = "subtotals", "by_period"
 _SWEEP_TABLES = ("sweep", "plans", "by_scenario")
 _REPORT = "report.html"
 
@@ -31,9 +32,9 @@ def write_result(result: Result, path: str | PathLike[str]) -> list[Path]:
     result : Result
     path : str or path
         A folder gets ``plan.csv``, ``rows.csv``, ``summary.csv``, ``knots.csv``, ``report.html``,
-        and ``subtotals.csv`` if a column of the input groups the terms. ``NAME.xlsx`` gets them
-        as sheets and ``NAME.csv`` the plan, with the rest beside it. ``NAME.html`` gets the
-        report alone.
+        ``subtotals.csv`` if a column of the input groups the terms, and ``by_period.csv`` with
+        periods. ``NAME.xlsx`` gets them as sheets and ``NAME.csv`` the plan, with the rest beside
+        it. ``NAME.html`` gets the report alone.
 
     Returns
     -------
@@ -56,6 +57,7 @@ def result_paths(target: Path, problem: Problem | None = None) -> list[Path]:
     if _is_page(target):
         return [target]
     names = [*_TABLES, *[_SUBTOTALS] * bool(problem and groupings(labels_of(problem)))]
+    names += [_BY_PERIOD] * bool(problem and problem._periods)
     return [*table_paths(target, names).values(), beside(target, _REPORT)]
 
 
@@ -79,8 +81,13 @@ def result_writers(
     tables = dict(zip(_TABLES, frames, strict=True))
     if plan.subtotals:
         tables[_SUBTOTALS] = pd.concat(plan.subtotals, names=["column", "group"]).reset_index()
+    if plan.periods:
+        by_period = plan.by_period.rename_axis(unused("period", plan.by_period))
+        tables[_BY_PERIOD] = by_period.reset_index()
 
     def formats(table: pd.DataFrame) -> dict[str, str]:
+        if table is tables.get(_BY_PERIOD):
+            return dict.fromkeys(plan.by_period, Rounding.of(plan.by_period).excel)
         return excel_formats(plan.rows if table is tables["rows"] else table)
 
     writers = table_writers(target, tables | (more or {}), formats)

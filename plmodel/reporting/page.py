@@ -9,6 +9,7 @@ from plmodel.model.problem import Problem
 from plmodel.model.reformulations.goals import MIN_RETURN, floor_on_return
 from plmodel.reporting import markup
 from plmodel.reporting.charts import Bar, bar_chart
+from plmodel.reporting.cuts import costs_of_keeping
 from plmodel.reporting.markup import MOST_ROWS, tag
 from plmodel.reporting.panels import curve_panels
 from plmodel.reporting.plan import RESPONSE, SPEND, Plan, largest
@@ -17,13 +18,17 @@ from plmodel.reporting.sheet import columns_of, plan_columns
 from plmodel.reporting.summary import (
     assurance,
     caveat,
+    draws_note,
     goals,
     headline,
     noted,
     percent,
     result_facts,
     totals,
+    uncertainty,
 )
+from plmodel.reporting.timing import timing_charts, timing_columns
+from plmodel.reporting.words import capitalized
 
 _MOST_BARS = 12
 _MOST_MOVES = 8
@@ -44,9 +49,11 @@ def report(plan: Plan) -> str:
             parts += [tag("h2", "Limits that cannot all hold"), f"<ul>\n{items}</ul>\n"]
     else:
         parts = [
-            *_decision(plan),
+            *decision(plan),
+            *_changes(plan),
             *_subtotals(plan),
-            *_terms(plan),
+            *(_by_term(plan) if plan.is_by_term else _terms(plan)),
+            *_by_period(plan),
             *_rows(plan),
             *curve_panels(plan),
         ]
@@ -60,17 +67,23 @@ def source_of(problem: Problem) -> str:
     return ", ".join(dict.fromkeys(path.name for path in problem._files))
 
 
-def _decision(plan: Plan) -> Iterator[str]:
+def decision(plan: Plan) -> Iterator[str]:
+    """Yield the totals, what to beware of, and the plan's charts."""
     shown = {label: " → ".join(texts) for label, texts in totals(plan).items()}
-    yield markup.tiles(shown | goals(plan.result.problem))
-    yield tag("p", caveat(plan))
+    yield markup.tiles(shown | uncertainty(plan) | goals(plan.result.problem))
+    yield tag("p", draws_note(plan.result.problem)) + tag("p", caveat(plan))
     if plan.result.status != "optimal":
         yield tag("p", assurance(plan))
-    yield _chart(plan, plan.shown[plan.is_spend], "terms")
+    yield _chart(plan, plan.amounts, "terms")
+    yield from timing_charts(plan)
+
+
+def _changes(plan: Plan) -> Iterator[str]:
     if plan.has_current and len(plan.moves):
         yield tag("h2", "Largest moves")
         yield _moves(plan.moves.head(_MOST_MOVES))
     yield from (tag("p", f"{kind}: {names}.") for kind, names in noted(plan, _MOST_NAMES).items())
+    yield markup.facts(costs_of_keeping(plan), "moves")
     if plan.result.status == "optimal":
         yield tag("p", assurance(plan))
 
@@ -96,20 +109,24 @@ def _notes_and_limits(plan: Plan) -> pd.Series:
 
 def _chart(plan: Plan, table: pd.DataFrame, noun: str) -> str:
     """Draw the amounts of terms or groups, before and after if there is a current plan."""
-    columns = ["spend_before", "spend_after"] if plan.has_current else ["x"]
-    size = table["change" if plan.has_current else "x"]
-    size = size.rename(plan.words.header(size.name))
+    words, is_x = plan.words, noun == "terms" or plan.words.adds_up  # a group has no price
+    if plan.has_current:
+        *columns, order = SPEND[:3] if is_x else RESPONSE
+    else:
+        columns = [order := "x" if is_x else "value"]
+    size = plan.size_in(table) if plan.has_current else table[order].rename(words.header(order))
     shown, part = largest(table, size, noun, _MOST_BARS, _MOST_BARS)
-    shown = shown.sort_values(
-        size.name if plan.has_current else "x", ascending=False, kind="stable"
-    )
+    moved = table[table[order] != 0] if plan.has_current else table
+    if 0 < len(moved) < len(shown) < len(table):
+        shown, part = moved, f"{len(moved)} of the {len(table):,} {noun} change"
+    shown = shown.sort_values(order, ascending=False, kind="stable")
     rounding = Rounding.of(shown[columns])
     bars = []
     for name, row in shown.iterrows():
         text = " → ".join(map(rounding, row[columns]))
         note = f" ({row['note']})" if row.get("note") else ""
         bars.append(Bar(name, row[columns].tolist(), text + note))
-    title = plan.words.x.capitalize() + (
+    title = capitalized(words.x if is_x else words.value) + (
         " before and after" if plan.has_current else " in the plan"
     )
     chart = bar_chart(title, bars, ("before", "after") if plan.has_current else ())
@@ -118,7 +135,7 @@ def _chart(plan: Plan, table: pd.DataFrame, noun: str) -> str:
 
 
 def _subtotals(plan: Plan) -> Iterator[str]:
-    for name, sums in plan.subtotals.items():
+    for name, sums in plan.other_subtotals.items():
         shown, title = largest(sums, plan.size_in(sums), "groups", _MOST_GROUPS, _MOST_GROUPS)
         is_whole = len(shown) == len(sums)
         shown = shown[[*SPEND, *RESPONSE]] if plan.has_current else shown
@@ -126,6 +143,22 @@ def _subtotals(plan: Plan) -> Iterator[str]:
         yield _chart(plan, sums, "groups")
         yield tag("p", f"{title}.") * (not is_whole)
         yield markup.table(plan_columns(plan, shown, is_whole), is_whole)
+
+
+def _by_term(plan: Plan) -> Iterator[str]:
+    table = plan.decided
+    shown, title = largest(table, plan.size_in(table), "terms", MOST_ROWS, _ROWS_OF_A_SUMMARY)
+    is_whole = len(shown) == len(table)
+    shown = shown[[*SPEND, *RESPONSE, "note"]] if plan.has_current else shown
+    yield tag("h2", "Plan over all periods") + tag("p", f"{title}.") * (not is_whole)
+    yield markup.table(plan_columns(plan, shown, is_whole), is_whole)
+
+
+def _by_period(plan: Plan) -> Iterator[str]:
+    if plan.periods:
+        columns, title = timing_columns(plan)
+        yield tag("h2", "Plan by period") + tag("p", title)
+        yield markup.table(columns, plan.words.adds_up)
 
 
 def _terms(plan: Plan) -> Iterator[str]:
@@ -145,9 +178,9 @@ def _terms(plan: Plan) -> Iterator[str]:
         return
     spend = shown[[*groups, *SPEND, "share_before", "share_after", *rest]]
     values = shown[[*RESPONSE, *plan.returns]]
-    for title, part in ((words.x, spend), (words.value, values)):
-        yield tag("h3", title.capitalize())
-        yield markup.table(plan_columns(plan, part, is_whole), is_whole)
+    for title, part, adds_up in ((words.x, spend, words.adds_up), (words.value, values, True)):
+        yield tag("h3", capitalized(title))
+        yield markup.table(plan_columns(plan, part, is_whole and adds_up), is_whole and adds_up)
     if not plan.is_spend.all():
         yield tag("p", f"A switch, which is 0 or 1, is not counted in the total {words.x}.")
 
@@ -162,10 +195,10 @@ def _rows(plan: Plan) -> Iterator[str]:
     if len(binding):
         shown, title = largest(binding, binding["price"], "rows", MOST_ROWS, _ROWS_OF_A_SUMMARY)
         yield tag("p", f"{title}.") * (len(shown) < len(binding))
-        yield markup.table(columns_of(shown))
+        yield markup.table(columns_of(shown, plan.words.of_rows))
         yield tag(
             "p",
-            f"These limits hold the plan back. A price is the change in total "
+            f"These limits hold the plan back. A {plan.words.of_rows('price')} is the change in total "
             f"{plan.words.objective} for one more unit of the limit, near this plan.",
         )
     else:
@@ -175,4 +208,5 @@ def _rows(plan: Plan) -> Iterator[str]:
         yield tag("h3", "Rows with room") + tag("p", f"{title}.") * (len(shown) < len(others))
         yield markup.table(columns_of(shown))
     if (floor := floor_on_return(plan.result.problem)) is not None:
-        yield tag("p", f"{MIN_RETURN} is the total response less {floor:g} times the total spend.")
+        x, value = plan.words.x, plan.words.value
+        yield tag("p", f"{MIN_RETURN} is the total {value} less {floor:g} times the total {x}.")

@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from plmodel.model.draws import INTERVAL
 from plmodel.reporting import markup
 from plmodel.reporting.canvas import BLUE, GREY, ORANGE
 from plmodel.reporting.charts import INK, Marks, key, line_chart
@@ -27,9 +28,17 @@ def curve_panels(plan: Plan) -> Iterator[str]:
     terms = np.flatnonzero(has_range & (problem.lower < problem.upper) & plan.is_spend)
     if result._lines is not None and len(terms) > _CURVES_TRIED:
         terms = np.intersect1d(terms, result._lines.term)
+    if periods := plan.periods:  # one for each term: the period in which it does most
+        most = plan.table["value"].abs().fillna(0).to_numpy().reshape(periods.shape).argmax(axis=1)
+        terms = terms[periods.period[terms] == most[periods.term[terms]]]
     tried = terms[np.argsort(-plan.size.abs().to_numpy()[terms], kind="stable")[:_CURVES_TRIED]]
     words = plan.words
     title = f"Each term's {words.value} against its {words.x}."
+    if periods:
+        stock = ", with what is carried over," * bool(problem._is_carried.any())
+        title = f"{title[:-1]}{stock} in the period where it is greatest."
+    if problem._draws:
+        title += f" The line is the mean, and the band holds {INTERVAL:.0%} of the draws."
     first = f"the largest {plan.size.name}"
     yield from _panels("Curves", title, first, (term_trace(result, k) for k in tried))
     title = f"What a term adds to a row, against its {words.x}."
@@ -49,7 +58,8 @@ def _panels(heading: str, text: str, first: str, traces: Iterator[Trace]) -> Ite
     yield key({word: mark for each in marks for word, mark in each.items()})
     yield '<div class="panels">\n'
     for trace, trace_marks in zip(curved, marks, strict=False):
-        chart = line_chart(trace.title, trace.x, trace.y, list(trace_marks.values()), _CURVE_HEIGHT)
+        shown = trace.x, trace.y, list(trace_marks.values())
+        chart = line_chart(trace.title, *shown, _CURVE_HEIGHT, band=trace.band)
         yield markup.figure(trace.title, chart)
     yield "</div>\n"
 

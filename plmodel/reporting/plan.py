@@ -1,6 +1,5 @@
 """A result's plan as tables: beside the current one, with its moves and its subtotals."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from plmodel._arrays import Array, quiet
 from plmodel.applications.budget import before_and_after, is_spend
 from plmodel.model.problem import Problem
-from plmodel.model.reformulations.goals import MIN_RETURN
+from plmodel.reporting.words import Words
 from plmodel.solving.driver.result import Result
 
 _UNMOVED = 1e-6  # a change below this share of a term's amount is within a solver's tolerance
@@ -26,42 +25,11 @@ RESPONSE = ["response_before", "response_after", "response_change"]
 CUT, NEW, OFF = "cut to zero", "new", "off"
 
 
-@dataclass(frozen=True)
-class Words:
-    """What a problem's x and values are called."""
-
-    x: str
-    value: str
-    objective: str
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Words":
-        """Choose the words. Maximizing from a current plan or under a budget is about spend."""
-        if wording := problem._reformulation.wording:
-            return cls(*wording)
-        if problem.sense == "minimize":
-            return cls("amount", "cost", "cost")
-        has_budget = {"budget", "total", MIN_RETURN} & set(map(str.lower, problem.row_names))
-        if problem.current is not None or has_budget:
-            return cls("spend", "response", "response")
-        return cls("amount", "value", "value")
-
-    def header(self, column: str) -> str:
-        """Return one of the plan's headers in these words."""
-        renamed = {"x": self.x, "spend": self.x, "value": self.value, "response": self.value}
-        if self.x != "spend":
-            column = column.replace("marginal_return", f"marginal_{self.value}")
-        first, *rest = column.split("_")
-        return " ".join([renamed.get(first, first), *rest]).replace("change percent", "change %")
-
-
 def labels_of(problem: Problem) -> pd.DataFrame:
     """Return the input's descriptive columns, under headers that are not the plan's own."""
-    index = pd.Index(problem.names, name="name")
-    if problem._columns is None:
-        return pd.DataFrame(index=index)
-    table = problem._columns.set_axis(index).fillna("")
-    return table.rename(columns=lambda name: f"{name} (input)" if name in _OWN_COLUMNS else name)
+    table = problem._descriptions().set_axis(pd.Index(problem.names, name="name")).fillna("")
+    own = _OWN_COLUMNS | ({"stock"} if problem._is_carried.any() else set())
+    return table.rename(columns=lambda name: f"{name} (input)" if name in own else name)
 
 
 def groupings(labels: pd.DataFrame) -> dict[str, pd.Series]:
@@ -88,22 +56,30 @@ class Plan:
         self.is_spend = is_spend(problem)
         self.has_current = problem.current is not None and result.x is not None
         columns = ["x", "value", "lower", "upper", *["off"] * bool(problem.can_be_off.any())]
-        self.table, self.lift = result.terms[columns], {}
+        columns += ["stock"] * bool(problem._is_carried.any())
+        self.table, self.lift, self.periods = result.terms[columns], {}, problem._periods
+        self.is_by_term = self.periods is not None and self.words.adds_up
         if self.has_current:
             both = before_and_after(result)
             self.table, self.lift = _with_changes(self.table.join(both)), both.attrs
+            if not self.words.adds_up:
+                self.table[["share_before", "share_after", "return_before", "return_after"]] = (
+                    np.nan
+                )
 
     @cached_property
     def notes(self) -> pd.Series:
         """A word on each term that is off, cut to zero or new."""
-        table = self.table
+        return self._notes(self.table, self.is_spend)
+
+    def _notes(self, table: pd.DataFrame, is_spend: Array) -> pd.Series:
         notes = np.where(table.get("off", np.zeros(len(table), dtype=bool)), OFF, "").astype(object)
         if self.has_current:
             amounts = table[["spend_before", "spend_after"]].abs().to_numpy()
-            floor = _NO_AMOUNT * amounts[self.is_spend].max()
-            was_on, is_on = (amounts > np.where(self.is_spend, floor, 0)[:, None]).T
-            notes[was_on & ~is_on] = np.where(self.is_spend, CUT, "switched off")[was_on & ~is_on]
-            notes[~was_on & is_on] = np.where(self.is_spend, NEW, "switched on")[~was_on & is_on]
+            floor = _NO_AMOUNT * amounts[is_spend].max()
+            was_on, is_on = (amounts > np.where(is_spend, floor, 0)[:, None]).T
+            notes[was_on & ~is_on] = np.where(is_spend, CUT, "switched off")[was_on & ~is_on]
+            notes[~was_on & is_on] = np.where(is_spend, NEW, "switched on")[~was_on & is_on]
         return pd.Series(notes, table.index, name="note")
 
     @cached_property
@@ -118,6 +94,32 @@ class Plan:
         return table.assign(note=self.notes)
 
     @cached_property
+    def decided(self) -> pd.DataFrame:
+        """What the decision is about, with notes: the terms, each summed over any periods."""
+        if not self.is_by_term:
+            return self.shown
+        sums = self._sums_by(self.labels["term"]).drop(columns="terms").rename_axis("name")
+        return sums.assign(note=self._notes(sums, self._is_amount))
+
+    @property
+    def _is_amount(self) -> Array:
+        if self.periods is None or not self.is_by_term:
+            return self.is_spend
+        return np.bincount(self.periods.term, self.is_spend) > 0
+
+    @property
+    def amounts(self) -> pd.DataFrame:
+        """The same, without the switches."""
+        return self.decided[self._is_amount]
+
+    @cached_property
+    def by_period(self) -> pd.DataFrame:
+        """x, with a row for each period and a column for each term."""
+        assert self.periods is not None
+        x = self.table["x"].to_numpy().reshape(self.periods.shape).T
+        return pd.DataFrame(x, pd.Index(self.periods.labels, name="period"), self.periods.terms)
+
+    @cached_property
     def rows(self) -> pd.DataFrame:
         """The rows, with those that bind put exactly at their limits."""
         rows = self.result.rows
@@ -130,8 +132,7 @@ class Plan:
     @cached_property
     def moves(self) -> pd.DataFrame:
         """The amounts that change, the largest change first."""
-        table = self.table[SPEND]
-        table = table.assign(note=self.notes)[self.is_spend & (table["change"] != 0)]
+        table = self.amounts.loc[self.amounts["change"] != 0, [*SPEND, "note"]]
         return table.iloc[np.argsort(-table["change"].abs().to_numpy(), kind="stable")]
 
     @property
@@ -141,22 +142,22 @@ class Plan:
 
     def size_in(self, table: pd.DataFrame) -> pd.Series:
         """Return what ranks the rows of the plan or of its subtotals, named as it is shown."""
-        column = "change" if self.has_current else "value"
+        column = "change" if self.words.adds_up else "response_change"
+        column = column if self.has_current else "value"
         return table[column].rename(self.words.header(column))
 
     @property
     def returns(self) -> list[str]:
         """The columns of value per unit that mean something for this problem."""
-        measures = (
-            ("return", "marginal_return") if self.words.x == "spend" else ("marginal_return",)
-        )
+        measures = ("return", "marginal_return") if self.words.is_spend else ("marginal_return",)
         return [f"{measure}_{when}" for measure in measures for when in ("before", "after")]
 
     @cached_property
     def _summed(self) -> pd.DataFrame:
         spend = ["spend_before", "spend_after"] if self.has_current else ["x"]
         values = ["response_before", "response_after"] if self.has_current else ["value"]
-        return self.table[spend].mul(self.is_spend, axis=0).join(self.table[values])
+        counted = self.is_spend if self.words.adds_up else np.nan
+        return self.table[spend].mul(counted, axis=0).join(self.table[values])
 
     @cached_property
     def total(self) -> pd.DataFrame:
@@ -166,13 +167,19 @@ class Plan:
     @cached_property
     def subtotals(self) -> dict[str, pd.DataFrame]:
         """For each grouping, a row for each group."""
-        tables = {}
-        for name, groups in groupings(self.labels).items():
-            sums = self._summed.groupby(groups, sort=False).sum()
-            sums = sums.mask(self._summed.isna().groupby(groups, sort=False).any())
-            sums.insert(0, "terms", groups.value_counts())
-            tables[name] = self._completed(sums)
-        return tables
+        return {name: self._sums_by(groups) for name, groups in groupings(self.labels).items()}
+
+    @property
+    def other_subtotals(self) -> dict[str, pd.DataFrame]:
+        """The same, but for the periods and the terms, which are shown in a way of their own."""
+        own = ("term", "period") if self.is_by_term else ()
+        return {name: sums for name, sums in self.subtotals.items() if name not in own}
+
+    def _sums_by(self, groups: pd.Series) -> pd.DataFrame:
+        sums = self._summed.groupby(groups, sort=False).sum()
+        sums = sums.mask(self._summed.isna().groupby(groups, sort=False).any())
+        sums.insert(0, "terms", groups.value_counts())
+        return self._completed(sums)
 
     def _completed(self, sums: pd.DataFrame) -> pd.DataFrame:
         return _with_changes(sums) if self.has_current else sums

@@ -17,12 +17,14 @@ FEW, MANY, ALL = 2, 4, 15  # decimals that small values may add to what the larg
 _MOST_LEADING_ZEROS = 5  # beyond these, a power of ten is easier to read
 _LARGEST_IN_FULL = 1e15  # a float has no more whole digits
 _NOISE = 1e-13  # a number below this share of its column's largest is rounding error
-_SHARES = re.compile(r"((mean|worst)_)?loss|lift|share(_before|_after)?|\w*change_percent")
+_SHARES = re.compile(
+    r"((mean|worst)_)?loss|lift(_low|_high)?|chance_of_gain|share(_before|_after)?|\w*change_percent"
+)
 # Columns that are read against each other, and so are rounded together.
 _TOGETHER = (
     ("activity", "lower", "upper", "slack"),
     ("lower", "upper"),
-    ("spend_before", "spend_after", "change", "x"),
+    ("spend_before", "spend_after", "change", "x", "stock"),
     ("response_before", "response_after", "response_change", "value"),
     ("objective", "bound", "model_objective"),
     ("return_before", "return_after"),
@@ -109,7 +111,9 @@ def roundings(
 
 def _rounding(numbers: pd.DataFrame, name: str, digits: int, extra: int) -> Rounding:
     if _SHARES.fullmatch(name):
-        return Rounding(2 if "loss" in name else 1, "%", "change" in name or name == "lift")
+        return Rounding(
+            2 if "loss" in name else 1, "%", "change" in name or name.startswith("lift")
+        )
     if name in ("gap", "seconds"):
         return Rounding(1, "e") if name == "gap" else Rounding(2)
     if name.endswith("_error"):

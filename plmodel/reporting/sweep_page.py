@@ -60,7 +60,8 @@ def _price_note(sweep: Sweep) -> str:
     if "price" not in sweep.table or not sweep.is_solved.any():
         return ""
     noun, limit = sweep.words.objective, sweep.changes[0]
-    return f"A price is the change in total {noun} for one more unit of {limit}, near that plan."
+    price = sweep.words.of_rows("price")
+    return f"A {price} is the change in total {noun} for one more unit of {limit}, near that plan."
 
 
 def _headline(sweep: Sweep) -> str:
@@ -101,14 +102,14 @@ def _chart(sweep: Sweep) -> str:
 def _plans(sweep: Sweep) -> Iterator[str]:
     if not sweep.is_solved.any():
         return
-    plans, noun = sweep.beside_current, sweep.words.x.capitalize()
+    plans, noun = sweep.beside_current, sweep.words.title
     kept = _spread(plans.shape[1], _MOST_PLANS)
     for name, sums in sweep.subtotals.items():
         yield tag("h2", f"{noun} by {name}")
         yield _amounts(sums.iloc[:, kept], "groups", sums.sum().iloc[kept], [])
     yield tag("h2", "Plans")
     yield _part(len(kept), plans.shape[1], "plans")
-    total = plans[is_spend(sweep.problem)].sum().iloc[kept] if noun == "Spend" else None
+    total = plans[is_spend(sweep.problem)].sum().iloc[kept] if sweep.words.is_spend else None
     labels = labels_of(sweep.problem)
     yield _amounts(plans.iloc[:, kept], "terms", total, [labels[k] for k in sweep.subtotals])
 

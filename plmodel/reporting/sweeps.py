@@ -1,15 +1,18 @@
 """What is shown of a sweep, in a terminal, a plot, a report and the files alike."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from plmodel._arrays import quiet
-from plmodel.applications.budget import is_spend
+from plmodel._arrays import Array, quiet
+from plmodel.applications.budget import is_spend, sum_rows
 from plmodel.model.problem import Problem
-from plmodel.reporting.plan import Words, groupings, labels_of
+from plmodel.model.scenarios import Scenarios
+from plmodel.reporting.plan import groupings, labels_of
 from plmodel.reporting.rounding import ALL, TOTAL_DIGITS, Rounding
+from plmodel.reporting.words import Words
 
 NOT_RUN = "not run"
 
@@ -59,7 +62,7 @@ class Sweep:
         if self.problem.current is None:
             return self.plans
         today = pd.DataFrame(
-            {_unused("current", self.plans): self.problem.current}, self.plans.index
+            {unused("current", self.plans): self.problem.current}, self.plans.index
         )
         return pd.concat([today, self.plans], axis=1)
 
@@ -67,7 +70,7 @@ class Sweep:
     def subtotals(self) -> dict[str, pd.DataFrame]:
         """For each grouping, a row for each group."""
         spend = self.beside_current.mul(is_spend(self.problem), axis=0)
-        groups = groupings(labels_of(self.problem))
+        groups = groupings(labels_of(self.problem)) if self.words.adds_up else {}
         return {name: spend.groupby(group, sort=False).sum() for name, group in groups.items()}
 
     @cached_property
@@ -77,32 +80,70 @@ class Sweep:
         problem, table = self.problem, self.table
         shown = table[self.changes].assign(status=self.status)
         shown["objective"] = table["objective"]
-        value = table["objective"]
-        if wording := problem._reformulation.wording:
-            reached = [
-                np.nan if x is None else problem._responses(x, 0)[0].sum() for x in table["x"]
-            ]
-            shown[_unused(wording.value, shown)] = value = pd.Series(reached, table.index)
-        elif self.words.x == "spend":
-            amounts = is_spend(problem)
-            spend = [np.nan if x is None else x[amounts].sum() for x in table["x"]]
-            shown[_unused("spend", shown)] = spend
+        value, spend = table["objective"], is_spend(problem)
+        if problem._reformulation.wording:
+            value = self._of_plans(lambda given, x: given._responses(x, 0)[0].sum())
+            shown[unused(self.words.value, shown)] = value
+        elif self.words.is_spend:
+            shown[unused(self.words.x, shown)] = self._of_plans(lambda _, x: x[spend].sum())
         if problem.current is not None:
-            before = problem._responses(problem.current, 0)[0].sum()
-            name = "lift" if self.words.x == "spend" else "cost_change_percent"
-            shown[_unused(name, shown)] = (value - before) / abs(before)
+            before = self._of_plans(lambda given, _: _current_value(given))
+            name = "lift" if self.words.is_spend else "cost_change_percent"
+            shown[unused(name, shown)] = (value - before) / abs(before)
         if "price" in table:
             shown["price"] = table["price"]
-        is_named_by_limit = self.names != table["scenario"].tolist()
-        order = [*shown.columns[len(self.changes) :], *([] if is_named_by_limit else self.changes)]
+        order, is_named = (
+            list(shown.columns[len(self.changes) :]),
+            self.names == table["scenario"].tolist(),
+        )
+        for key in self.changes:
+            order += [key] * (is_named or key in self.reached)
+            if key in self.reached:
+                order.append(name := unused(self.reached[key].name, shown))
+                shown[name] = self.reached[key]
         return shown[order].set_axis(pd.Index(self.names, name="scenario"))
+
+    @cached_property
+    def reached(self) -> dict[str, pd.Series]:
+        """For each row whose limit changes, its value in each plan, unless that is a total."""
+        problem, columns = self.problem, {}
+        is_total = {
+            *problem._reformulation.goals(problem),
+            *sum_rows(problem) * self.words.is_spend,
+        }
+        rows = {key: self._scenarios.keys.target(key).row for key in self.changes}
+        for row, key in {row: key for key, row in rows.items() if row is not None}.items():
+            if (name := problem.row_names[row]) not in is_total:
+                values = self._of_plans(partial(_activity, row))
+                columns[key] = values.rename(f"{name} reached")
+        return columns
+
+    @cached_property
+    def _scenarios(self) -> Scenarios:
+        return Scenarios.read(self.problem, self.table[self.changes])
+
+    @cached_property
+    def _problems(self) -> list[Problem]:
+        """Each scenario's problem, so far as its curves go."""
+        scenarios = self._scenarios
+        return [
+            scenarios.applied(changes)
+            if solved and scenarios.changes_curves(changes)
+            else self.problem
+            for changes, solved in zip(scenarios.changes, self.is_solved, strict=True)
+        ]
+
+    def _of_plans(self, measure: Callable[[Problem, Array], float]) -> pd.Series:
+        pairs = zip(self._problems, self.table["x"], strict=True)
+        values = [np.nan if x is None else measure(problem, x) for problem, x in pairs]
+        return pd.Series(values, self.table.index)
 
     def header(self, column: str) -> str:
         """Return the header for a column of `outcomes`."""
         if column in self.changes:
             return column
         renamed = {"objective": self.words.objective, "cost_change_percent": "change %"}
-        return renamed.get(column, column)
+        return renamed.get(column, self.words.of_rows(column))
 
     @property
     def roundings(self) -> dict[str, Rounding]:
@@ -123,16 +164,27 @@ class Sweep:
     def tables(self) -> list[pd.DataFrame]:
         """Return the tables `sweep`, `plans` and `by_scenario`."""
         solved = self.table["scenario"][self.is_solved]
-        labels = labels_of(self.problem).rename(columns=lambda n: _unused(n, self.beside_current))
+        labels = labels_of(self.problem).rename(columns=lambda n: unused(n, self.beside_current))
         whole = pd.concat([labels, self.beside_current], axis=1)
         return [
-            self.table.drop(columns="x"),
+            pd.concat([self.table.drop(columns="x"), *self.reached.values()], axis=1),
             self.plans.set_axis([f"x {name}" for name in solved], axis=1).reset_index(),
-            whole.rename_axis(_unused("name", whole)).reset_index(),
+            whole.rename_axis(unused("name", whole)).reset_index(),
         ]
 
 
-def _unused(name: str, table: pd.DataFrame) -> str:
+def _activity(row: int, problem: Problem, x: Array) -> float:
+    return problem._activity(x)[0][row]
+
+
+def _current_value(problem: Problem) -> float:
+    assert problem.current is not None
+    if problem._cvar:
+        return problem.objective(problem.current)
+    return problem._responses(problem.current, 0)[0].sum()
+
+
+def unused(name: str, table: pd.DataFrame) -> str:
     """Return a header that no scenario or change has taken."""
     while name in table:
         name += "_"

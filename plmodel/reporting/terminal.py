@@ -11,19 +11,31 @@ from rich.text import Text
 from plmodel.applications.rate_control import Network
 from plmodel.applications.utilities import CLASSES
 from plmodel.reporting.controls import printable
+from plmodel.reporting.cuts import costs_of_keeping
 from plmodel.reporting.grid import Facts, Grid
 from plmodel.reporting.plan import SPEND, Plan, largest
 from plmodel.reporting.rounding import ALL, roundings
 from plmodel.reporting.sheet import columns_of, plan_columns
-from plmodel.reporting.summary import caveat, goals, headline, noted, result_facts, totals
+from plmodel.reporting.summary import (
+    caveat,
+    draws_note,
+    goals,
+    headline,
+    noted,
+    result_facts,
+    totals,
+    uncertainty,
+)
 from plmodel.reporting.sweeps import Sweep
 from plmodel.reporting.text import number
+from plmodel.reporting.timing import timing_columns
 from plmodel.solving.driver.result import Result
 
 MOST_ROWS = 40
 _ROWS_OF_A_SUMMARY = 15
 _MOST_NAMES = 8
 _MOST_GROUPINGS = 3
+_MOST_PERIODS = 60  # a year of weeks
 _RESPONSE = ["response_before", "response_after"]
 
 
@@ -45,14 +57,31 @@ def result_view(result: Result) -> Group:
 
 
 def _plan_views(plan: Plan) -> Iterator[RenderableType]:
-    table, rows = plan.shown, plan.rows
     facts = {
         label: "{} before, {} after".format(*amounts) if plan.has_current else amounts[0]
         for label, amounts in totals(plan).items()
     }
-    facts |= goals(plan.result.problem) | noted(plan, _MOST_NAMES) | {"Note": caveat(plan)}
-    yield from (Text(), Facts(facts))
-    groups = dict(islice(plan.subtotals.items(), _MOST_GROUPINGS))
+    problem = plan.result.problem
+    facts |= uncertainty(plan) | goals(problem) | noted(plan, _MOST_NAMES)
+    facts |= {f"Cut: {name}": text for name, text in costs_of_keeping(plan).items()}
+    yield from (Text(), Facts(facts | {"Note": f"{draws_note(problem)} {caveat(plan)}".strip()}))
+    groups = dict(islice(plan.other_subtotals.items(), _MOST_GROUPINGS))
+    if plan.is_by_term:
+        yield _sums_view(plan, plan.decided, "terms", "Over all periods")
+    else:
+        yield from _terms_views(plan, list(groups))
+    if plan.periods:
+        columns, title = timing_columns(plan, _MOST_NAMES, _MOST_PERIODS)
+        yield Grid(columns, f"{plan.words.title} by period" + f". {title}" * bool(title))
+    for name, sums in groups.items():
+        yield _sums_view(plan, sums, "groups", f"By {name}")
+    if len(rows := plan.rows):
+        shown, title = largest(rows, rows["price"], "rows", MOST_ROWS, _ROWS_OF_A_SUMMARY)
+        yield Grid(columns_of(shown, plan.words.of_rows), title)
+
+
+def _terms_views(plan: Plan, groups: list[str]) -> Iterator[RenderableType]:
+    table = plan.shown
     shown, title = largest(table, plan.size, "terms", MOST_ROWS, _ROWS_OF_A_SUMMARY)
     if plan.has_current:
         spend = shown[[*groups, *SPEND, "share_after"]]
@@ -67,12 +96,12 @@ def _plan_views(plan: Plan) -> Iterator[RenderableType]:
         low, high = table["x"] <= table["lower"], table["x"] >= table["upper"]
         counts = f"{low.sum():,} at their lower bound, {(high & ~low).sum():,} at their upper"
         yield Facts({"All terms": f"{counts}. --out or --json gives every one."})
-    for name, sums in groups.items():
-        part, title = largest(sums, plan.size_in(sums), "groups", MOST_ROWS, _ROWS_OF_A_SUMMARY)
-        part = part[[*SPEND, *_RESPONSE]] if plan.has_current else part
-        yield Grid(plan_columns(plan, part), f"By {name}" + f". {title}" * (len(part) < len(sums)))
-    if len(rows):
-        yield table_view(*largest(rows, rows["price"], "rows", MOST_ROWS, _ROWS_OF_A_SUMMARY))
+
+
+def _sums_view(plan: Plan, sums: pd.DataFrame, noun: str, heading: str) -> Grid:
+    part, title = largest(sums, plan.size_in(sums), noun, MOST_ROWS, _ROWS_OF_A_SUMMARY)
+    part = part[[*SPEND, *_RESPONSE]] if plan.has_current else part
+    return Grid(plan_columns(plan, part), heading + f". {title}" * (len(part) < len(sums)))
 
 
 def network_view(network: Network, result: Result) -> Group:

@@ -117,7 +117,7 @@ class Draft:
             row_curves=self.entries,  # type: ignore[arg-type]
         )
         ladders = given._ladders and given._ladders.only(ladders_left)
-        return problem._changed(sense=given.sense, _ladders=ladders)
+        return problem._changed(sense=given.sense, _ladders=ladders, _stock_rows=given._stock_rows)
 
 
 def zeros(size: int) -> Definitions:

@@ -38,7 +38,7 @@ def with_stocks(stated: Problem) -> Stocks:
         costs = stated._definitions.take(term)
         draft.set_terms(term, zeros(len(term)))
     stock = draft.add_terms(
-        [f"stock of {n}" for n in names], costs, _bounds(stated)[:, term], False
+        [f"stock of {n}" for n in names], costs, stock_bounds(stated)[:, term], False
     )
 
     source, period = np.divmod(term, carry_over.decay.shape[1])
@@ -53,10 +53,11 @@ def with_stocks(stated: Problem) -> Stocks:
         is_value = np.isin(stated.row_names, stated._value_rows)[entries.row]
         on_stock = stock[np.searchsorted(term, entries.term)]
         draft.add_entries(replace(entries, term=np.where(is_value, on_stock, entries.term)))
-    return Stocks(stated, draft.finished(stated._has_ladder), term)
+    problem = draft.finished(stated._has_ladder)._changed(_stock_rows=(stock, row))
+    return Stocks(stated, problem, term)
 
 
-def _bounds(problem: Problem) -> Array:
+def stock_bounds(problem: Problem) -> Array:
     """Return the stocks' bounds: those that the bounds on x imply, within a table's points."""
     assert problem._carry_over is not None
     off = np.where(problem.can_be_off, 0.0, np.nan)

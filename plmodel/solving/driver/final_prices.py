@@ -4,9 +4,11 @@ Prices that merely came with the incumbent, or with the bound, may be far from t
 reported only once they have been checked against every term's slopes.
 """
 
+from plmodel._arrays import Array
 from plmodel.curves.shape.cells import Cells
 from plmodel.solving.certificate.certificate import Certificate
 from plmodel.solving.certificate.condensed import stationary_by_condensing
+from plmodel.solving.certificate.elimination import without_stocks
 from plmodel.solving.certificate.prices import Slopes
 from plmodel.solving.certificate.stationary import stationary
 from plmodel.solving.form.form import Form
@@ -18,9 +20,16 @@ _MOST_POLISHED_IN_HASTE = 2000  # when the time is up, or there are prices to co
 
 
 def final_prices(
-    form: Form, runs: Cells, certificate: Certificate, may_move: bool = True
+    form: Form,
+    runs: Cells,
+    certificate: Certificate,
+    may_move: bool = True,
+    stocks: tuple[Array, Array] | None = None,
 ) -> Slopes | None:
-    """Return the prices and slopes at that point, and offer it to the certificate."""
+    """Return the prices and slopes at that point, and offer it to the certificate.
+
+    `stocks` are the columns that carry-over added, and the rows that define them.
+    """
     x, prices, clock = certificate.x, certificate.prices, certificate.clock
     if x is None:
         return None
@@ -39,4 +48,6 @@ def final_prices(
         return None  # the steps went astray, as to a saddle of a product
     if may_move:
         certificate.offer(x)
+    if slopes is not None and stocks and not slopes.hold_at(form, x, roughly=True):
+        slopes = without_stocks(form, x, slopes, *stocks)
     return slopes if slopes is not None and slopes.hold_at(form, x, roughly=True) else None

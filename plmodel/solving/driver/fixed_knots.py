@@ -152,7 +152,10 @@ class FixedKnotSolve:
 
     def slopes(self) -> Slopes | None:
         """Return the piecewise problem's prices at the incumbent."""
-        return final_prices(self.domain.form, self.domain.cells, self.job.certificate, False)
+        job, domain = self.job, self.domain
+        return final_prices(
+            domain.form, domain.cells, job.certificate, False, job.problem._stock_rows
+        )
 
 
 def _piecewise_domain(form: Form, curves: SharedLines) -> Domain:

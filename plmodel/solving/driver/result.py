@@ -1,5 +1,6 @@
 """The answer, in the user's names and units."""
 
+import importlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,6 @@ from plmodel.solving.certificate.certificate import Progress
 from plmodel.solving.certificate.prices import Slopes
 from plmodel.solving.relaxation.given_knots import as_table
 
-_ROWS_IN_A_NOTEBOOK = 20
 _PLAINLY_SLACK = 1e-3  # of a row's size; ten times the default gap
 _OWN_COLUMNS = ("name", "x", "value", "lower", "upper", "off")
 _SUMMARY = (
@@ -39,7 +39,7 @@ class Result:
     x : numpy.ndarray or None
         The point, in the order of the terms.
     objective : float or None
-        The sum of the true curves at x.
+        The sum of the true curves at x. With draws, its mean over them or over the worst of them.
     bound : float or None
         No feasible point is better than this.
     gap : float or None
@@ -55,9 +55,9 @@ class Result:
         For an infeasible problem, rows and bounds that cannot all hold.
     problem : Problem
     terms, rows, knots, history : pandas.DataFrame
-        The plan, with a column ``off`` if any term can be, and the terms table's descriptive
-        columns; the rows' activity, slack and price; the last model's knots; and the objective,
-        bound and gap over time.
+        The plan, with a column ``off`` if any term can be, ``stock`` with carry-over, the terms
+        table's descriptive columns, and ``term`` and ``period`` with periods; the rows' activity,
+        slack and price; the last model's knots; and the objective, bound and gap over time.
     """
 
     problem: Problem
@@ -87,15 +87,8 @@ class Result:
         return f"Result({self.status}{shown})"
 
     def _repr_html_(self) -> str:
-        summary = pd.Series(self._summary()).dropna().to_frame().to_html(header=False)
-        if self.x is None:
-            return summary
-        tables = (
-            table.to_html(max_rows=_ROWS_IN_A_NOTEBOOK, na_rep="")
-            for table in (self.terms, self.rows)
-            if len(table)
-        )
-        return f'<div class="tex2jax_ignore mathjax_ignore">{summary}{"".join(tables)}</div>'
+        # By name, since the reports are built on the solver and not the other way round.
+        return importlib.import_module("plmodel.reporting.notebook").notebook_view(self)
 
     def _summary(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _SUMMARY}
@@ -127,8 +120,11 @@ class Result:
         if problem.can_be_off.any():
             is_off = np.zeros(len(missing), dtype=bool)
             columns["off"] = is_off if self.x is None else problem._is_off(self.x)
-        for header, cells in ({} if problem._columns is None else problem._columns).items():
-            columns[f"{header} (input)" if header in _OWN_COLUMNS else header] = cells.to_numpy()
+        if problem._is_carried.any():
+            columns["stock"] = missing if self.x is None else problem._stocks(self.x)
+        own = {*_OWN_COLUMNS, *columns}
+        for header, cells in problem._descriptions().items():
+            columns[f"{header} (input)" if header in own else header] = cells.to_numpy()
         return pd.DataFrame(columns, index=pd.Index(problem.names, name="name"))
 
     @cached_property

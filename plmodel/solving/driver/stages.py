@@ -57,7 +57,9 @@ def to_the_gap(job: Job) -> None:
     if not job.certificate.is_closed and job.form.curved.sum() <= _MOST_ANALYSED_AT_ONCE:
         for x in job.fallback:  # the search did better without them, but may not have beaten them
             job.certificate.offer(x)
-    job.work.slopes = final_prices(job.form, domain.cells, job.certificate)
+    job.work.slopes = final_prices(
+        job.form, domain.cells, job.certificate, stocks=job.problem._stock_rows
+    )
     if job.work.is_complete:
         job.certificate.settle()
 
@@ -111,7 +113,7 @@ def to_a_local_optimum(job: Job) -> None:
         form, runs, certificate.x, _LOCAL_RADIUS * width, width, job.clock, enough
     )
     certificate.offer(x)
-    job.work.slopes = final_prices(form, runs, certificate)
+    job.work.slopes = final_prices(form, runs, certificate, stocks=job.problem._stock_rows)
     if job.work.slopes is not None:
         job.work.prices = job.work.slopes.prices
 

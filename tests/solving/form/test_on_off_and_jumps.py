@@ -169,8 +169,8 @@ def test_the_format_is_marked_only_when_needed_and_a_later_one_is_refused(tmp_pa
         assert "format,2" in (tmp_path / "settings.csv").read_text()
     plm.write_problem(plm.Problem("sqrt(x)", 0, 9, sense="maximize"), tmp_path)
     assert "format" not in (tmp_path / "settings.csv").read_text()
-    (tmp_path / "settings.csv").write_text("setting,value\nsense,maximize\nformat,3\n")
-    with pytest.raises(plm.InputError, match="format 3"):
+    (tmp_path / "settings.csv").write_text("setting,value\nsense,maximize\nformat,4\n")
+    with pytest.raises(plm.InputError, match="format 4"):
         plm.read_problem(tmp_path)
 
 

@@ -141,7 +141,7 @@ def test_targets_with_one_that_needs_no_spend(few_draws):
 def test_ranges_that_the_objective_closes_cover_every_scenario():
     problem = plm.with_budget(plm.Problem(["x/(1 + x)"] * 2, 0, None, sense="maximize"), target=1)
     prepared = plm.Prepared(problem, knots=3, method="equal", scenarios={"target": [1, 1.8]})
-    assert prepared._stages.keywords["knots"].places[1].max() >= 9  # x/(1 + x) = 0.9
+    assert prepared._knots.places[1].max() >= 9  # x/(1 + x) = 0.9
 
 
 def test_a_target_on_many_s_curves_goes_by_prices(few_draws):
