@@ -1,7 +1,7 @@
 """The separable problem and its validation."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -106,6 +106,7 @@ class Problem:
     _stock_rows: tuple[Array, Array] | None = None  # in a plain problem: the stocks, and their rows
     _draws: DrawTable | None = None
     _cvar: float | None = None  # the worst share of the draws, if its mean is the objective
+    _keeps_off_state: tuple[int, ...] = ()  # terms for which 0 means off in the stated problem
     _value_rows: tuple[str, ...] = ()  # the rows that sum the terms' values, as a target does
     _counts: Mapping[str, float] = {}  # the rows that count terms, and the constant in each
     _budget_shares: Mapping[tuple[str, str], tuple[float, float]] = {}  # see budget_shares.py
@@ -222,17 +223,26 @@ class Problem:
         self.lower = np.where(self.lower == -np.inf, first, self.lower)
         self.upper = np.where(self.upper == np.inf, last, self.upper)
         with named(self.names):
-            check_ranges(self._function, self.lower, self.upper)
+            self._check_ranges(self._function, np.arange(len(self.names)))
             if ladders:
                 has_none = ladders.counts(self.lower, self.upper) == 0
                 refuse(self._has_ladder & has_none & ~self.can_be_off, _NO_RUNG)
             if curves:
-                with renumbered(curves.term):
-                    check_ranges(curves.function, self.lower[curves.term], self.upper[curves.term])
+                self._check_ranges(curves.function, curves.term)
                 self._row_curves = curves.over(self.lower, self.upper)
         self._function = self._function.over(self.lower, self.upper)
         self._is_semicontinuous = self._semicontinuous_terms()
         self.lower.flags.writeable = self.upper.flags.writeable = False
+
+    def _check_ranges(self, function: Function, term: Array) -> None:
+        """A carried term's points need not cover its x. The plain problem checks its stock."""
+        lower, upper = self.lower[term], self.upper[term]
+        if (is_carried := self._is_carried[term] & (lower <= upper)).any():
+            lower, upper = np.where(
+                is_carried, np.clip([lower, upper], *function.domain()), [lower, upper]
+            )
+        with renumbered(term):
+            check_ranges(function, lower, upper)
 
     def _semicontinuous_terms(self) -> Array:
         """Mark the terms for which x = 0 means off.
@@ -248,6 +258,10 @@ class Problem:
             may_be_either &= ~self._has_ladder | (self._ladders.counts(zero, zero) > 0)
         gain = np.where(self._is_carried, 0.0, self._better * self._function(zero))
         helps, hurts = gain > 0, ~(gain >= 0)
+        if self._cvar:  # the mean does not tell, since any draw may be among the worst
+            term, values = self._by_draw(lambda each, owner: each(zero[owner]))
+            gains = self._better * values * ~self._is_carried[term, None]
+            helps[term], hurts[term] = (gains > 0).any(axis=1), ~(gains >= 0).all(axis=1)
         if curves := self._curves_of_x():
             in_rows = curves.effects_at_zero(len(self.names), self.row_lower, self.row_upper)
             helps, hurts = (helps | in_rows[0]) & np.isfinite(gain), hurts | in_rows[1]
@@ -256,6 +270,7 @@ class Problem:
         has_no_room = self.integer | self._has_ladder | (self.lower == self.upper)
         with named(self.names):
             refuse(may_be_either & helps & hurts & has_no_room, _ON_AT_ZERO)
+        hurts[list(self._keeps_off_state)] = True
         return self.can_be_off & ~(may_be_either & ~hurts)
 
     def _check_rows(self) -> None:
@@ -335,12 +350,23 @@ class Problem:
 
     def _totals_by_draw(self, x: Array) -> Array:
         """Return the sum of the user's curves at x, in each draw."""
-        assert self._draws is not None
-        stated, count = self._reformulation.original(self), len(self._draws.labels)
-        term = np.flatnonzero(stated._definitions.is_averaged)
-        each = stated._definitions.take(term).in_draws(np.arange(count)).compile()
-        values = self._of_stocks(each, np.repeat(term, count), x, 0)[0].reshape(-1, count)
+        term, values = self._by_draw(lambda each, owner: self._of_stocks(each, owner, x, 0)[0])
         return values.sum(axis=0) + np.delete(self._responses(x, 0)[0], term).sum()
+
+    def _by_draw(self, evaluate: Callable[[Function, Array], Array]) -> tuple[Array, Array]:
+        """Return the terms whose own curves are drawn, and a row of values for each.
+
+        `evaluate` is given those curves in every draw, and the term that each is of.
+        """
+        assert self._draws is not None
+        definitions, count = (
+            self._reformulation.original(self)._definitions,
+            len(self._draws.labels),
+        )
+        if not len(term := np.flatnonzero(definitions.is_averaged)):
+            return term, np.zeros((0, count))
+        each = definitions.take(term).in_draws(np.arange(count)).compile()
+        return term, evaluate(each, np.repeat(term, count)).reshape(-1, count)
 
     def _is_off(self, x: Array) -> Array:
         """Mark the terms that can be off and, at x, add nothing to the objective or to any row."""

@@ -198,8 +198,8 @@ def _rows(plan: Plan) -> Iterator[str]:
         yield markup.table(columns_of(shown, plan.words.of_rows))
         yield tag(
             "p",
-            f"These limits hold the plan back. A {plan.words.of_rows('price')} is the change in total "
-            f"{plan.words.objective} for one more unit of the limit, near this plan.",
+            f"These limits hold the plan back. A {plan.words.of_rows('price')} is the change in "
+            f"total {plan.words.objective} for one more unit of the limit, near this plan.",
         )
     else:
         yield tag("p", "No row is at its limit.")

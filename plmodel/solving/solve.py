@@ -139,7 +139,7 @@ def solved(
     """Solve a problem whose options have been checked, in the way that it calls for."""
 
     def result() -> Result:
-        if problem._cvar:
+        if problem._cvar and problem._definitions.is_averaged.any():
             return WorstDraws(problem, clock, options).solve()
         stages = to_the_gap if knots is None else partial(with_fixed_knots, knots=knots)
         job = Job(problem, clock, **options._asdict(), memory=memory, for_knots=knots is not None)

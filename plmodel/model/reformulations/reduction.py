@@ -117,7 +117,12 @@ class Draft:
             row_curves=self.entries,  # type: ignore[arg-type]
         )
         ladders = given._ladders and given._ladders.only(ladders_left)
-        return problem._changed(sense=given.sense, _ladders=ladders, _stock_rows=given._stock_rows)
+        return problem._changed(
+            sense=given.sense,
+            _ladders=ladders,
+            _stock_rows=given._stock_rows,
+            _keeps_off_state=tuple(np.flatnonzero(given._is_semicontinuous)),
+        )
 
 
 def zeros(size: int) -> Definitions:

@@ -78,7 +78,7 @@ class Numbered(Reduction):
 
 def numbered(stated: Problem, is_chosen: Array) -> Numbered:
     """Replace the marked terms by the numbers of their rungs."""
-    table, draft = _table(stated, is_chosen), Draft(stated)
+    (table, in_rows), draft = _tabulated(stated, is_chosen), Draft(stated)
     terms, owner = table.terms, np.cumsum(is_first(table.term)) - 1
     most = table.last - table.first
     costs = _of_number(owner, table.value)
@@ -87,8 +87,8 @@ def numbered(stated: Problem, is_chosen: Array) -> Numbered:
     linear, draft.A = stated.A[:, terms].tocoo(), stated.A * ~is_chosen
     each_x = _of_number(owner, table.x).take(linear.col)
     draft.add_entries(Entries(linear.row, terms[linear.col], linear.data, each_x))
-    if stated._row_curves:
-        matrix, curve, rung, values = _in_rows(stated, is_chosen, table)
+    if in_rows:
+        matrix, curve, rung, values = in_rows
         at, term = matrix.tocoo(), table.term[rung[is_first(curve)]]
         draft.add_entries(
             Entries(at.row, term[at.col], at.data, _of_number(curve, values).take(at.col))
@@ -129,7 +129,7 @@ class Chosen(Reduction):
 
 def chosen(stated: Problem, is_chosen: Array) -> Chosen:
     """Give each rung of the marked terms a binary."""
-    table, draft = _table(stated, is_chosen), Draft(stated)
+    (table, in_rows), draft = _tabulated(stated, is_chosen), Draft(stated)
     terms, owner = table.terms, np.cumsum(is_first(table.term)) - 1
     ends = {"lower": table.x[table.first], "upper": table.x[table.last]}
     draft.set_terms(terms, zeros(len(terms)), **ends, integer=False, can_be_off=False)
@@ -142,46 +142,63 @@ def chosen(stated: Problem, is_chosen: Array) -> Chosen:
     link = draft.add_rows([f"ladder of {stated.names[k]}" for k in terms], 0.0)
     draft.put(link[owner], binary, table.x)
     draft.put(link, terms, -1.0)
-    if stated._row_curves:
-        matrix, curve, rung, values = _in_rows(stated, is_chosen, table)
+    if in_rows:
+        matrix, curve, rung, values = in_rows
         at = matrix[:, curve].tocoo()
         draft.put(at.row, binary[rung[at.col]], at.data * values[at.col])
     return Chosen(stated, draft.finished(~is_chosen), table.term, table)
 
 
+class InRows(NamedTuple):
+    """Some curves in rows, by their coefficients, and the value of each `curve` on each `rung`."""
+
+    matrix: Any
+    curve: Array
+    rung: Array
+    value: Array
+
+
 @quiet
-def _table(problem: Problem, is_chosen: Array) -> Table:
-    """List the rungs, without those where the objective is infinitely bad, as log(x) is at 0."""
+def _tabulated(problem: Problem, is_chosen: Array) -> tuple[Table, InRows | None]:
+    """List the rungs, without those that are infinitely bad, as 0 is for log(x) to be large."""
     assert problem._ladders is not None
     ladders = problem._ladders.only(is_chosen)
     assert ladders is not None
     term, x = ladders.rungs(problem)
     value = _on_rungs(problem, problem._function.take(term), term, x)
-    is_kept = problem._better * value != -np.inf
+    is_kept, is_finite = problem._better * value != -np.inf, np.isfinite(value)
+    if rows := _in_rows(problem, is_chosen, Table(term, x, value)):
+        odd = np.flatnonzero(~np.isfinite(rows.value))
+        at = rows.matrix[:, rows.curve[odd]].tocoo()
+        added, rung = at.data * rows.value[odd[at.col]], rows.rung[odd[at.col]]
+        is_kept[rung[(added > problem.row_upper[at.row]) | (added < problem.row_lower[at.row])]] = (
+            False
+        )
+        is_finite[rung] = False
     with named(problem.names):
-        reason = "no value on its ladder is whole, and has a finite value on its curve"
+        reason = "no value on its ladder is whole, and gives its curves finite values"
         refuse(is_chosen & (np.bincount(term, is_kept, len(is_chosen)) == 0), reason)
         with renumbered(term):
-            refuse(is_kept & ~np.isfinite(value), _NO_VALUE, x)
-    return Table(term[is_kept], x[is_kept], value[is_kept])
+            refuse(is_kept & ~is_finite, _NO_VALUE, x)
+    if rows:
+        kept, place = is_kept[rows.rung], np.cumsum(is_kept) - 1
+        rows = InRows(rows.matrix, rows.curve[kept], place[rows.rung[kept]], rows.value[kept])
+    return Table(term[is_kept], x[is_kept], value[is_kept]), rows
 
 
 def _on_rungs(problem: Problem, function: Function, term: Array, x: Array) -> Array:
     return problem._at(function, term, x, 0, problem._is_semicontinuous[term])[0]
 
 
-@quiet
-def _in_rows(problem: Problem, is_chosen: Array, table: Table) -> tuple[Any, Array, Array, Array]:
-    """Return the chosen terms' curves in rows: their matrix, and each one's value on each rung."""
-    curves = problem._row_curves
-    assert curves is not None
+def _in_rows(problem: Problem, is_chosen: Array, table: Table) -> InRows | None:
+    if (curves := problem._row_curves) is None:
+        return None
     is_used = np.bincount(curves.matrix.indices, minlength=len(curves.term)) > 0
-    used = np.flatnonzero(is_chosen[curves.term] & is_used)
+    if not len(used := np.flatnonzero(is_chosen[curves.term] & is_used)):
+        return None
     curve, rung = items_of(table.term, curves.term[used])
     values = _on_rungs(problem, curves.function.take(used[curve]), table.term[rung], table.x[rung])
-    with named(problem.names), renumbered(table.term[rung]):
-        refuse(~np.isfinite(values), _NO_VALUE, table.x[rung])
-    return curves.matrix[:, used], curve, rung, values
+    return InRows(curves.matrix[:, used], curve, rung, values)
 
 
 @dataclass(frozen=True)

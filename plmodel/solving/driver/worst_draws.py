@@ -18,7 +18,6 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
-from plmodel._errors import InputError
 from plmodel._stopping import stopped_by
 from plmodel._tolerances import FEASIBILITY
 from plmodel.model.draws import allowed_weights, worst_weights
@@ -32,7 +31,7 @@ from plmodel.solving.driver.job import Job, Options
 from plmodel.solving.driver.result import Result
 from plmodel.solving.driver.stages import given_plans, to_a_local_optimum, to_the_gap
 from plmodel.solving.driver.tail_branching import tail_search
-from plmodel.solving.driver.verdict import Work, gap_message, out_of_time, why_it_ended
+from plmodel.solving.driver.verdict import Work, gap_message, out_of_time, unbounded, why_it_ended
 from plmodel.solving.relaxation.draw_vertices import NoVertices
 
 _ROUGH_GAP = 1e-2  # the first weights are a guess, which costs about as much
@@ -52,7 +51,8 @@ class WorstDraws:
         assert problem._draws is not None and problem._cvar is not None
         self.problem, self.clock, self.options = problem, clock, options
         self.draws, self.share, self.sign = problem._draws.draws, problem._cvar, -problem._better
-        self.plain = Plain.with_ladders(problem._changed(_cvar=None))
+        can_be_off = tuple(np.flatnonzero(problem._is_semicontinuous))
+        self.plain = Plain.with_ladders(problem._changed(_cvar=None, _keeps_off_state=can_be_off))
         self.base = self.plain.problem
         self.x: Array | None = None
         self.value, self.bound, self.resolution = np.inf, -np.inf, 0.0
@@ -62,7 +62,7 @@ class WorstDraws:
         self.formulation: str | None = None
         self.valued: tuple[Array, Array] | None = None  # the last point, and its totals
         self.history: list[Progress] = []
-        self.work, self.is_certified = Work(), True
+        self.work, self.is_certified, self.is_final = Work(), True, False
 
     @property
     def _tolerance(self) -> float:
@@ -70,7 +70,8 @@ class WorstDraws:
 
     @property
     def _is_done(self) -> bool:
-        return self.clock.expired or self.value - self.bound <= self._tolerance < np.inf
+        is_closed = self.value - self.bound <= self._tolerance < np.inf
+        return is_closed or self.is_final or self.clock.expired
 
     def solve(self) -> Result:
         """Go through the steps, and report however they ended."""
@@ -180,12 +181,26 @@ class WorstDraws:
             assert start is not None
             means = np.array(weights) @ self._drawn_totals(start)
             start = np.append(start, means[np.argmax(self.sign * means)])
+        if self._solve(problem, gap, time, start).status == "unbounded":
+            # The worst draws may still be bounded, as when one term is a hedge for another.
+            self._solve_with_a_row_for_each_draw()
+
+    def _solve_with_a_row_for_each_draw(self) -> None:
+        """That is the problem itself. It is an LP if the curves are straight, and else slow."""
+        draws = np.arange(len(self.draws.weights))
+        problem = tails.near_the_edge(
+            self.base, self.draws, draws[:0], draws, self.share * len(draws)
+        )
+        if self._solve(problem, _GAP_SHARE * self.options.gap, 1.0, None).status == "unbounded":
+            self.x, self.value = None, np.inf
+        self.is_final = True
+
+    def _solve(self, problem: Problem, gap: float, time: float, start: Array | None) -> Result:
+        """Solve a problem whose optimum is a bound, and take what it gives."""
         abs_gap = _GAP_SHARE * self.options.abs_gap
         options = self.options._replace(gap=gap, abs_gap=abs_gap, callback=None, start=start)
         job = Job(problem, self.clock.part(time), **options._asdict())
         self.last = result = job.run(to_the_gap)
-        if result.status == "unbounded":  # which the worst draws need not be
-            raise InputError(f"cvar needs a bounded problem. In some draws: {result.message}")
         if result.x is not None:
             self._offer(x := result.x[: len(self.base.names)])
             self._remember(self._tail(x))
@@ -193,6 +208,7 @@ class WorstDraws:
         if result.bound is not None:
             self.resolution = job.certificate.gap_tolerance * job.certificate.is_absolute
             self._prove(self.sign * result.bound, result.certified)
+        return result
 
     def _drawn_totals(self, x: Array) -> Array:
         """Return each draw's total without the curves that are the same in all."""
@@ -254,6 +270,10 @@ class WorstDraws:
         if self.x is None and last is None:
             return out_of_time(problem, self.clock)
         if self.x is None and last is not None:
+            if last.status == "unbounded":
+                return unbounded(
+                    problem, np.flatnonzero(np.isinf(problem.upper - problem.lower)), self.clock
+                )
             if last.status == "infeasible":  # in the user's own terms, which `base` may not have
                 last = Job(self.plain.stated, self.clock.with_grace(), _ROUGH_GAP).run(to_the_gap)
             return Result(problem, last.status, last.message, state.seconds, conflict=last.conflict)

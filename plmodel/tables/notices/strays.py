@@ -55,10 +55,12 @@ def warn_of_neighbours(
         return  # the folder has a problem of its own, to which they belong
     others = [file for file in files if file.stem != path.stem][:_MOST_LOOKED_AT]
     found = [file.name for file in others if _holds_rules(file, names, main)]
+    stems = {header_key(Path(name).stem) for name in found}
+    tables = [*names[:3], *(name for name in names[3:] if name in stems)]
     if found:
         logger.warning(
             "only %s is read, and not %s beside it; to use them, give a folder of %s",
-            *(path, listed(found), ", ".join(f"{name}.csv" for name in names[:3])),
+            *(path, listed(found), ", ".join(f"{name}.csv" for name in tables)),
         )
 
 
