@@ -2,6 +2,7 @@
 
 python benchmarks/stress --solves 10000 --workers 2
 python benchmarks/stress --products --solves 1700
+python benchmarks/stress --plans --solves 1300
 python benchmarks/stress --replay SEED
 
 A seed alone determines its solve; filters only skip seeds. The exit code is 1 if there is a fault.
@@ -34,6 +35,7 @@ def arguments():
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--family", nargs="+", choices=trial.FAMILIES, default=trial.FAMILIES)
     parser.add_argument("--products", action="store_true", help="only the families with products")
+    parser.add_argument("--plans", action="store_true", help="only ladders, periods and draws")
     parser.add_argument("--disguise", choices=DISGUISES, help="only seeds that draw this one")
     parser.add_argument("--list-open", action="store_true", help="name the seeds left open too")
     parser.add_argument("--replay", type=int, metavar="SEED", help="show one solve in full")
@@ -44,7 +46,8 @@ def outcomes(given):
     if given.replay is not None:
         yield trial.run(given.replay, print)
         return
-    seeds = trial.seeds_of(trial.WITH_PRODUCTS if given.products else given.family, given.skip)
+    chosen = trial.WITH_PRODUCTS * given.products + trial.WITH_PLANS * given.plans
+    seeds = trial.seeds_of(chosen or given.family, given.skip)
     if given.disguise:
         seeds = (seed for seed in seeds if given.disguise in trial.case_of(seed).disguises)
     seeds = islice(seeds, given.solves)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from math import inf, isfinite
 
@@ -25,13 +26,19 @@ def dot(coefficients, x):
     return sum(a * exact(value) for a, value in zip(coefficients, x, strict=True))
 
 
-def evaluated(curve, x, sign=1):
+@lru_cache(maxsize=1000)
+def _compiled(formula):
+    return compile(formula.replace("if(", "where("), "<formula>", "eval")
+
+
+def evaluated(curve, x, sign=1, **parameters):
     """Return a formula's or a table's values. At a table's jump the better counts."""
     x = np.asarray(x, dtype=float)
     if isinstance(curve, str):
         # Python reads the formula, so that plmodel's parser and arithmetic are under test too.
         with np.errstate(all="ignore"):
-            return eval(curve.replace("if(", "where("), {"x": x, **_FUNCTIONS}) + np.zeros_like(x)
+            names = {"x": x, **_FUNCTIONS, **parameters}
+            return eval(_compiled(curve), names) + np.zeros_like(x)
     values = np.interp(x, *np.array(curve, dtype=float).T)
     for (at, before), (then, after) in pairwise(curve):
         if at == then:

@@ -12,7 +12,19 @@ import numpy as np
 from scipy import sparse
 
 import plmodel as plm
-from stress import chains, comparisons, jumps, planted, prices, products, rules, searched, written
+from stress import (
+    chains,
+    comparisons,
+    jumps,
+    plan,
+    plans,
+    planted,
+    prices,
+    products,
+    rules,
+    searched,
+    written,
+)
 from stress.case import evaluated, multiplied
 from stress.disguises import disguised
 from stress.judge import Fault, is_left_open, judge, lacks_price
@@ -50,9 +62,11 @@ _SERIES = (
         *(chains.running_costs, chains.ladders, chains.ramps),
     ),
     products.FAMILIES,
+    plans.FAMILIES,
 )
 FAMILIES = {family.__name__: family for series in _SERIES for family in series}
 WITH_PRODUCTS = [family.__name__ for family in products.FAMILIES]
+WITH_PLANS = [family.__name__ for family in plans.FAMILIES]
 _FORMULATIONS = ["auto", "sos2", "incremental", "multiple-choice", "convex-runs", "logarithmic"]
 _NO_ANSWER = "x alone cannot tell|has no best value"  # what docs/rules.md says is refused
 _TIME_LIMIT = 5
@@ -90,6 +104,8 @@ def seeds_of(families, first=0):
 def case_of(seed, in_disguise=True):
     random = Random(f"case {seed}")
     case = FAMILIES[family_of(seed)](random)
+    if isinstance(case, plan.Plan):  # it has drawn its own units
+        return case
     disguise = written.disguised if isinstance(case, written.Written) else disguised
     return disguise(random, case) if in_disguise else case
 
@@ -117,6 +133,12 @@ def options_of(seed, case):
         if random.random() < 0.3:
             options["formulation"] = random.choice([*_FORMULATIONS[1:], "zig-zag"])
         return options | random.choice([{}] * 9 + [{"gap": 1e-2}, {"gap": 1e-6}])
+    if isinstance(case, plan.Plan):
+        if random.random() < 0.2:
+            options["formulation"] = random.choice(_FORMULATIONS)
+        if random.random() < 0.2 and not case.cvar:
+            return options | case.goals | {"knots": random.choice([1, 4, 10])}
+        return options | case.goals | random.choice([{}] * 6 + [{"gap": 1e-2}, {"gap": 1e-6}])
     if random.random() < 0.5 or case.crowd:
         options["formulation"] = random.choice(_FORMULATIONS + ["lp"] * case.is_convex)
         # Drawn apart, so that other seeds keep their options. An older plmodel lacks it.
@@ -170,6 +192,8 @@ def _curves(case):
 
 
 def as_problem(case):
+    if isinstance(case, plan.Plan):
+        return plm.Problem(**plans.arguments(case))
     curves = _curves(case)
     if case.crowd:
         curves.append(plm.Curve("cost*x", cost=np.full(case.crowd, case.sign * case.unit)))
@@ -216,6 +240,8 @@ def run(seed, show=lambda text: None):
         return Outcome(seed, {fault: repr(error)})
     x = None if result.x is None else result.x[: min(len(case.terms), _MOST_SHOWN)].tolist()
     show(f"{result}: {result.message}\n  x: {x}\n  prices: {row_prices}")
+    if isinstance(case, plan.Plan):
+        case = plan.near(case, result.x)
     faults = judge(case, options, result)
     # Prices and cores alone are not meant to close a small problem.
     may_stay_open = {"PRICES", "CORES_ONLY"} <= {route.name for route in routes}

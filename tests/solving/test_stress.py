@@ -1,5 +1,7 @@
 """A slice of the stress run on generated problems, and checks on its truth and its judge."""
 
+from dataclasses import replace
+from fractions import Fraction
 from itertools import islice
 from math import inf, nan
 from types import SimpleNamespace
@@ -10,9 +12,10 @@ from scipy.optimize import linprog
 from stress import trial
 from stress.case import Case, Row, Term
 from stress.judge import Fault, judge
+from stress.plan import Item, Plan, near, searched
 from stress.written import Limit, at_best_of, total, written
 
-SEPARABLE = [family for family in trial.FAMILIES if family not in trial.WITH_PRODUCTS]
+SEPARABLE = [f for f in trial.FAMILIES if f not in trial.WITH_PRODUCTS + trial.WITH_PLANS]
 
 
 def seeds(family, count):
@@ -32,6 +35,11 @@ def test_no_answer_is_false(family):
 @pytest.mark.parametrize("family", trial.WITH_PRODUCTS)
 def test_no_answer_with_products_is_false(family):
     assert_no_fault(seeds(family, 2)[1:])  # the first of implied_factors takes seconds
+
+
+@pytest.mark.parametrize("family", trial.WITH_PLANS)
+def test_no_answer_with_ladders_periods_or_draws_is_false(family):
+    assert_no_fault(seeds(family, 2)[1:])  # some of the first take seconds
 
 
 @pytest.mark.parametrize(
@@ -220,6 +228,26 @@ def test_the_judge_reads_products_and_ratios():
     assert judged(case, None, None) == {Fault.INFEASIBLE}
     blend = written([(0, 4)] * 2, ["x0"], [Limit(["x0/(x0 + x1)"], upper=0.5)])
     assert judged(blend, [0.0, 0.0], 0.0) == {Fault.POINT}
+
+
+def test_the_judge_knows_ladders_stocks_and_counts():
+    item = Item("x", 0, 1, step=Fraction(1, 10), decay=0.5, opening=2)
+    case = searched(Plan([item, item], [Row([1, 1], upper=0.3)], None, sign=-1, periods=2))
+    assert case.witness == [Fraction(0.3), 0]
+    assert judged(case, [0.3, 0.0], 1.95) == set()
+    assert judged(case, [0.3, 0.0], 2.0) == {Fault.OBJECTIVE}
+    assert judged(case, [0.1, 0.2], 1.85) == {Fault.BOUND, Fault.OPTIMAL}
+    assert Fault.POINT in judged(case, [0.25, 0.0], 1.875)
+    assert Fault.POINT in judged(replace(case, max_on=1), [0.1, 0.2], 1.85)
+    assert Fault.POINT in judged(replace(case, max_changes=0), [0.3, 0.0], 1.95)
+
+
+def test_the_truth_has_the_mean_of_the_worst_draws_and_its_price():
+    item = Item("top*sqrt(x)", 0, 9, drawn={"top": [4, 1, 2, 3]})
+    case = searched(Plan([item], [Row([1], upper=4)], None, sign=-1, draws=4, cvar=0.375))
+    assert case.values(case.witness).sum() == pytest.approx(2 * (1 + 2 / 2) / 1.5)
+    assert near(case, np.array([4.0])).rows[0].price == pytest.approx(1 / 3)
+    assert replace(case, sign=1).values([4]).sum() == pytest.approx(2 * (4 + 3 / 2) / 1.5)
 
 
 def test_the_report_tells_false_answers_from_weak_ones():
