@@ -4,8 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plmodel._arrays import EPSILON, Array, greatest, is_first, is_last, locate, quiet, spread
+from plmodel._arrays import (
+    EPSILON,
+    Array,
+    greatest,
+    is_first,
+    is_last,
+    least,
+    locate,
+    quiet,
+    spread,
+)
 from plmodel._errors import refuse, renumbered
+from plmodel.curves.enclosures.interval import Interval
 from plmodel.curves.function import SHAPE_TOLERANCE, Function
 from plmodel.curves.shape.cells import Cells, polyline_cells
 
@@ -65,6 +76,23 @@ class Points(Function):
             left = np.where((self.jump[left] != 0) & (left > self.first), left - 1, left)
         slope = (self.y[left + 1] - self.y[left]) / (self.x[left + 1] - self.x[left])
         return slope if self.jump is None else np.where(self.jump[left] != 0, 0.0, slope)
+
+    @quiet
+    def enclose(self, lo: Array, hi: Array, order: int = 2) -> list[Interval]:
+        """Enclose the values by those at the ends and the points between, and nothing else."""
+        ends = np.clip([lo, hi], *self.domain())
+        left = locate(self.x, self.first, self.last - 1, ends)
+        segment = np.sort([self.y[left], self.y[left + 1]], axis=0)
+        noise = 4 * EPSILON * np.abs(segment).max(axis=0) * (ends != self.x[left])
+        below, above = np.clip(self(ends) + np.array([-noise, noise]), *segment)
+        owner, rank = spread(np.maximum(left[1] - left[0], 0).ravel())
+        between = self.y[left[0].ravel()[owner] + 1 + rank]
+        value = Interval(
+            np.minimum(below.min(axis=0), least(between, owner, lo.size).reshape(lo.shape)),
+            np.maximum(above.max(axis=0), greatest(between, owner, lo.size).reshape(lo.shape)),
+        )
+        unknown = Interval(np.full(lo.shape, -np.inf), np.full(lo.shape, np.inf))
+        return [value, *[unknown] * order]
 
     def end_jets(self, ends: Array) -> list[Array]:
         inside = np.stack([ends[0], np.nextafter(ends[1], -np.inf)])

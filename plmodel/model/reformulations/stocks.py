@@ -14,6 +14,7 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._errors import named, refuse
+from plmodel._tolerances import CANCELLED, FEASIBILITY, ROUNDING
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.reduction import Draft, Reduction, zeros
 
@@ -24,8 +25,36 @@ class Stocks(Reduction):
     def forward(self, x: Array) -> Array:
         return np.append(x, self.stated._stocks(x)[self.helped])
 
+    def back(self, x: Array) -> Array:
+        x = super().back(x)
+        if np.array_equal(moved := _clear_of_jumps(self.stated, x), x):
+            return x
+        rows, size = self.stated._activity(x)
+        # The x that was moved may have been on a jump of its own, in a row.
+        is_same = np.abs(self.stated._activity(moved)[0] - rows) <= CANCELLED * size
+        return moved if is_same.all() else x
+
     def knots_back(self, term: Array, x: Array) -> tuple[Array, Array]:
         return np.where(np.isin(term, self.helped), -1, self.owner[term]), x
+
+
+def _clear_of_jumps(problem: Problem, x: Array) -> Array:
+    """Move the plan by a hair, where its own sum leaves a stock just on a jump's other side."""
+    carry_over, x = problem._carry_over, x.copy()
+    assert carry_over is not None
+    wanted, curves = problem._stocks(x), problem._reformulation.original(problem)._function
+    is_free = (problem.lower < x) & (x < problem.upper) & ~problem.integer & ~problem._has_ladder
+    for term in np.flatnonzero(np.abs(wanted - carry_over.stocks(x)) > 0):
+        stock = carry_over.stocks(x)[term]
+        has, needs = curves.take(np.array([term, term]))(np.array([stock, wanted[term]]))
+        if abs(has - needs) <= FEASIBILITY * abs(needs):
+            continue
+        miss = wanted[term] - stock + ROUNDING * abs(stock) * np.sign(wanted[term] - stock)
+        effect = carry_over.marginal(1.0 * (np.arange(len(x)) == term))
+        can_make_up = is_free & (abs(miss) <= CANCELLED * effect * np.abs(x))
+        if len(earlier := np.flatnonzero(can_make_up)):
+            x[earlier[-1]] += miss / effect[earlier[-1]]
+    return np.where(is_free, np.clip(x, problem.lower, problem.upper), x)
 
 
 def with_stocks(stated: Problem) -> Stocks:

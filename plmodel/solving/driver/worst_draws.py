@@ -19,7 +19,7 @@ import numpy as np
 from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
 from plmodel._stopping import stopped_by
-from plmodel._tolerances import FEASIBILITY
+from plmodel._tolerances import DEFAULT_GAP, FEASIBILITY, NEGLIGIBLE
 from plmodel.model.draws import allowed_weights, worst_weights
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations import tails
@@ -55,7 +55,9 @@ class WorstDraws:
         self.plain = Plain.with_ladders(problem._changed(_cvar=None, _keeps_off_state=can_be_off))
         self.base = self.plain.problem
         self.x: Array | None = None
-        self.value, self.bound, self.resolution = np.inf, -np.inf, 0.0
+        self.value, self.bound = np.inf, -np.inf
+        # Absolute gaps, for an objective near 0: beside the incumbent's terms, and the last solve's.
+        self.negligible = self.last_resolution = 0.0
         self.weights: list[Array] = []
         self.slopes: Slopes | None = None  # at the incumbent, if it is stationary
         self.last: Result | None = None  # of the last global solve
@@ -63,6 +65,10 @@ class WorstDraws:
         self.valued: tuple[Array, Array] | None = None  # the last point, and its totals
         self.history: list[Progress] = []
         self.work, self.is_certified, self.is_final = Work(), True, False
+
+    @property
+    def resolution(self) -> float:
+        return max(self.negligible, self.last_resolution)
 
     @property
     def _tolerance(self) -> float:
@@ -142,11 +148,11 @@ class WorstDraws:
 
     def _offer_given_plans(self) -> None:
         """A solve for a mean keeps them only if they are best for that mean."""
-        base, start = self.base, self.options.start
-        jobs = [] if base.current is None else [Job(base, self.clock, self.options.gap)]
+        base, start, clock = self.base, self.options.start, self.clock.part(_TIME_FOR_FIRST)
+        jobs = [] if base.current is None else [Job(base, clock, self.options.gap)]
         if start is not None:
             alone = base._changed(current=None)
-            jobs.append(Job(alone, self.clock, self.options.gap, start=self.plain.forward(start)))
+            jobs.append(Job(alone, clock, self.options.gap, start=self.plain.forward(start)))
         for result in (job.run(given_plans) for job in jobs):
             if result.x is not None:
                 self._offer(result.x)
@@ -164,6 +170,8 @@ class WorstDraws:
         value = self.sign * float(self._totals(x) @ self._tail(x))
         if value < self.value:
             self.x, self.value, self.slopes = x, value, None
+            parts = np.abs(self.base._jet(x, 0)[0]).sum()
+            self.negligible = NEGLIGIBLE * parts * min(self.options.gap / DEFAULT_GAP, 1.0)
             self._report()
         return value
 
@@ -206,7 +214,7 @@ class WorstDraws:
             self._remember(self._tail(x))
         self.formulation = result.formulation
         if result.bound is not None:
-            self.resolution = job.certificate.gap_tolerance * job.certificate.is_absolute
+            self.last_resolution = job.certificate.gap_tolerance * job.certificate.is_absolute
             self._prove(self.sign * result.bound, result.certified)
         return result
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from plmodel._arrays import Array, quiet
-from plmodel._tolerances import RESIDUE
+from plmodel._tolerances import RESIDUE, ROUNDING
 from plmodel.solving.form.form import Form
 from plmodel.solving.form.rows import Rows
 
@@ -33,15 +33,19 @@ def without_big_m(form: Form, lower: Array, upper: Array) -> Form:
     most = np.where(sign[rows.row] > 0, ends[1], -ends[0])
     limit = np.where(sign > 0, form.row_upper, -form.row_lower)
     # The most by which the row can be broken; one step of an integer need undo no more.
-    excess = rows.total(most) - limit + RESIDUE * (rows.total(np.abs(most)) + np.abs(limit))
-    excess = np.where(sign != 0, excess, np.nan)[rows.row]
-    large = form.integer[rows.term] & (excess > 0) & (np.abs(rows.value) > 2 * excess)
+    excess, size = rows.total(most) - limit, rows.total(np.abs(most)) + np.abs(limit)
+    # A row that only rounding can break is left alone: tightened, that rounding would decide.
+    is_breakable = (sign != 0) & (excess > RESIDUE * size)
+    excess = np.where(is_breakable, excess + RESIDUE * size, np.nan)[rows.row]
+    large = form.integer[rows.term] & (np.abs(rows.value) > 2 * excess)
     if not large.any():
         return form
     matrix = rows.matrix.copy()
     matrix.data = np.where(large, np.sign(rows.value) * excess, rows.value)
     # The old parts go first: they often cancel the limit exactly, and their rounding is large.
     limit -= rows.total(np.where(large, most, 0.0))
+    # Unless they leave a whole number, the smaller row must still allow for that rounding.
+    limit += ROUNDING * size * (limit != np.round(limit))
     limit += rows.total(np.where(large, most / rows.value * matrix.data, 0.0))
     changed = rows.total(large) > 0
     return replace(
