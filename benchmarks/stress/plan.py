@@ -14,6 +14,7 @@ from stress.case import Case, Row, Term, evaluated
 from stress.judge import PRICE_TOLERANCE
 
 _ROUNDING = 1e-13  # of a row or a stock, as a share of its size
+_MARGIN = 1e-6  # of a jump's x; a bound may leave out what is nearer, so no witness is there
 _GRID_POINTS, _MOST_POINTS = 8_000, 150_000
 _POLISHED = 3  # points of the grid
 _NUDGE = 1e-3  # of the budget, in ordinary steps of x
@@ -90,16 +91,21 @@ class Plan(Case):
         turned = {} if self.target is None else {"sign": 1, "unit": self.x_unit}
         return replace(self, rows=self.rows + empty, **turned)
 
-    def responses(self, x):
-        """Return each term's value, by term, draw and point."""
-        values, stock = np.empty((len(x), self.draws, x.shape[1])), 0.0
-        sign = self.sign if self.target is None else -1
+    def stocks(self, x):
+        """Yield each term's stock. One that misses a corner only by rounding is on it."""
+        stock = 0.0
         for place, (term, at) in enumerate(zip(self.terms, x, strict=True)):
-            stock = at + term.decay * (stock if place % self.periods else term.opening)
-            on = stock
+            on = stock = at + term.decay * (stock if place % self.periods else term.opening)
             for corner in term.corners if term.decay else ():
                 on = np.where(abs(stock - corner) <= _ROUNDING * corner, corner, on)
-            values[place] = term.in_draws(term.curve, on, sign)
+            yield on
+
+    def responses(self, x):
+        """Return each term's value, by term, draw and point."""
+        values = np.empty((len(x), self.draws, x.shape[1]))
+        sign = self.sign if self.target is None else -1
+        for place, (term, at, stock) in enumerate(zip(self.terms, x, self.stocks(x), strict=True)):
+            values[place] = term.in_draws(term.curve, stock, sign)
             if not term.decay:
                 values[place] = term.unless_off(at, values[place])
         return values
@@ -174,6 +180,9 @@ def _column(numbers):
 def _costs(case, x):
     """Return the cost at each point in ordinary changes, or infinity where a row is broken."""
     is_kept = np.all([holds for _, holds in case.held(x)], axis=0)
+    for term, stock in zip(case.terms, case.stocks(x), strict=True):
+        for corner in term.corners:
+            is_kept &= (stock == corner) | (abs(stock - corner) > _MARGIN * corner)
     costs, spelled = np.full(x.shape[1], inf), case.spelled_out()
     costs[is_kept] = spelled.sign * case.parts(x[:, is_kept]).sum(axis=0) / spelled.unit
     return costs

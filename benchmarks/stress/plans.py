@@ -297,10 +297,6 @@ def _tables(case):
     return tables | ({"draws": pd.DataFrame(lines)} if lines else {})
 
 
-def _in_row(curve):
-    return plm.Curve(curve, at=1.0) if "at" in curve else curve  # the draws replace it
-
-
 def arguments(case):
     """Return the keywords for `Problem`, as a user would give them."""
     items, each = case.terms[:: case.periods], slice(None, None, case.periods)
@@ -325,7 +321,7 @@ def arguments(case):
         "row_lower": [float(row.lower) for row in rows],
         "row_upper": [float(row.upper) for row in rows],
         "row_curves": {
-            number: {place: _in_row(curve) for place, curve in enumerate(row.curves[each]) if curve}
+            number: {place: curve for place, curve in enumerate(row.curves[each]) if curve}
             for number, row in enumerate(rows)
             if any(row.curves)
         }

@@ -94,6 +94,9 @@ def test_no_answer_with_ladders_periods_or_draws_is_false(family):
         ("complements", 5001816),  # a factor that is zero only to its rounding
         ("whole_products", 5000518),  # a box that is one point, on which the LP solver fails
         ("running_costs", 4000452),  # a total in shuffled rows, from which repair goes astray
+        ("carried_ladders", 6000499),  # a row of whole numbers that only rounding can break
+        ("few_steps", 6000235),  # an open range, in a row with listed values
+        ("rough_tails", 6000230),
     ],
 )
 def test_no_answer_is_false_on_seeds_known_to_be_hard(family, seed):
