@@ -1,5 +1,7 @@
 """Problems and independent checks that several test files share."""
 
+import re
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -76,3 +78,7 @@ def hard_network():
     )
     A = (random.random((40, 250)) < 0.2) * random.uniform(1, 2, (40, 250))
     return plm.Problem(curves, 0, 3, A=A, b=A.sum(axis=1) * 0.8, sense="maximize")
+
+
+def words_of(page):
+    return " ".join(unescape(re.sub(r"<style>.*</style>|<[^>]*>", " ", page, flags=re.S)).split())

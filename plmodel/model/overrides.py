@@ -13,6 +13,7 @@ from plmodel._arrays import Array
 from plmodel._errors import InputError, TermError, suggestion
 
 EVERY_TERM = -1
+MIDNIGHT = " 00:00:00"  # a date that is only a day is given this time
 _MOST_SUGGESTED = 50_000  # names; more take over a second to search
 
 
@@ -94,7 +95,7 @@ def as_texts(column: pd.Series) -> list[str]:
     """Return labels as they would be typed: 3 and not 3.0, and a date without midnight."""
     codes, distinct = pd.factorize(column)
     texts = [
-        str(int(v) if isinstance(v, float) and v.is_integer() else v).removesuffix(" 00:00:00")
+        str(int(v) if isinstance(v, float) and v.is_integer() else v).removesuffix(MIDNIGHT)
         for v in distinct.tolist()
     ]
     return np.array([*texts, ""], dtype=object)[codes].tolist()

@@ -38,11 +38,15 @@ class Periods:
     def of(cls, terms: Sequence[str], rows: Overrides, budget: Array | None) -> "Periods":
         """Take a table's rows, and its column of budgets if it has one. A fault gives the row."""
         _check_size(len(terms), len(rows.labels))
+        _check_spelling(rows)
         _check_order(rows)
         budgets = np.full(len(rows.labels), np.nan)
         if budget is not None:
             given = np.flatnonzero(~np.isnan(budget))
             budgets[rows.version[given[::-1]]] = budget[given[::-1]]
+            is_for_all = np.isnan(rows.numbers(budget)).sum(axis=0) == 0
+            reason = "the budget caps a whole period; for one term's cap, use the column upper"
+            refuse(~np.isnan(budget) & ~is_for_all[rows.version], reason)
             reason = "the budget caps a whole period, and this period has another, {:.10g}"
             first = budgets[rows.version]
             refuse(~np.isnan(budget) & (budget != first), reason, first)
@@ -84,6 +88,16 @@ def _check_size(size: int, count: int) -> None:
         raise InputError(f"{count:,} periods make {size * count:,} terms; the limit is 10 million")
 
 
+def _check_spelling(rows: Overrides) -> None:
+    """Another spelling of a period would add a period for every term."""
+    seen: dict[str, str] = {}
+    for version, label in enumerate(rows.labels):
+        key = re.sub(r"(?<![0-9.,])0+(?=[0-9])", "", "".join(label.casefold().split()))
+        if (other := seen.setdefault(key, label)) != label:
+            reason = f"the period '{label}' looks like '{other}'; spell them alike, or rename one"
+            raise TermError(int(np.argmax(rows.version == version)), reason)
+
+
 def _check_order(rows: Overrides) -> None:
     """The stock flows in the order of the periods' first rows, so that order must be plain."""
     order = np.argsort(rows.term, kind="stable")
@@ -121,7 +135,12 @@ class CarryOver:
         if periods is None:
             refuse((decay != 0) | (opening != 0), "decay and opening need periods")
             return None
-        return cls(decay.reshape(periods.shape), opening.reshape(periods.shape)[:, 0])
+        first = opening.reshape(periods.shape)[:, 0]
+        reason = "an opening stock comes before the first period, and this one has another"
+        refuse((opening != 0) & (opening != first[periods.term]), reason)
+        if opening.any() and not decay.any():
+            logger.warning("the opening stocks are not used, since no term has a decay")
+        return cls(decay.reshape(periods.shape), first)
 
     @cached_property
     def is_carried(self) -> Array:

@@ -29,7 +29,8 @@ _ON_AT_ZERO = (
     "it can be off, and being on at x = 0 is better in one place and worse in another, so x alone "
     "cannot tell which it is; keep 0 out of its bounds, or switch it with a 0/1 term"
 )
-_NO_RUNG = "no value on its ladder is within its bounds"
+_NO_RUNG = "no value on its ladder is within its bounds, {:.10g} to {:.10g}"
+_NOT_HELD_OFF = "its curves have values at 0, so an upper of 0 cannot hold it off; use a constraint"
 
 
 class Problem:
@@ -222,16 +223,23 @@ class Problem:
             first, last = np.minimum(first, self.upper), np.maximum(last, self.lower)
         self.lower = np.where(self.lower == -np.inf, first, self.lower)
         self.upper = np.where(self.upper == np.inf, last, self.upper)
+        is_held_off = self.can_be_off & (self.upper == 0) & (self.lower > 0)
+        self.lower = np.where(is_held_off, 0.0, self.lower)
         with named(self.names):
             self._check_ranges(self._function, np.arange(len(self.names)))
             if ladders:
                 has_none = ladders.counts(self.lower, self.upper) == 0
-                refuse(self._has_ladder & has_none & ~self.can_be_off, _NO_RUNG)
+                refuse(
+                    self._has_ladder & has_none & ~self.can_be_off, _NO_RUNG, self.lower, self.upper
+                )
             if curves:
                 self._check_ranges(curves.function, curves.term)
                 self._row_curves = curves.over(self.lower, self.upper)
         self._function = self._function.over(self.lower, self.upper)
         self._is_semicontinuous = self._semicontinuous_terms()
+        if is_held_off.any():
+            with named(self.names):
+                refuse(is_held_off & ~self._is_off(np.zeros(len(self.names))), _NOT_HELD_OFF)
         self.lower.flags.writeable = self.upper.flags.writeable = False
 
     def _check_ranges(self, function: Function, term: Array) -> None:

@@ -72,6 +72,9 @@ class Scenarios:
             self._following(changes), limits
         )
         arrays["lower"], arrays["upper"] = back.derived_bounds(self.problem, bounds, limits)
+        # A term that is capped below its minimum can only be off.
+        is_off = self.problem.can_be_off & (arrays["upper"] < arrays["lower"])
+        arrays["upper"] = np.where(is_off, np.minimum(arrays["upper"], 0.0), arrays["upper"])
         return arrays
 
     def applied(self, changes: Changes) -> Problem:

@@ -111,7 +111,8 @@ class Prepared:
             ("row", "row_", self.problem.row_names),
         ):
             lower, upper = arrays[f"{prefix}lower"], arrays[f"{prefix}upper"]
-            for place in np.flatnonzero(lower > upper)[:1]:
+            is_off = unit == "term" and self.problem.can_be_off & (upper == 0)
+            for place in np.flatnonzero((lower > upper) & np.logical_not(is_off))[:1]:
                 clash = f"{unit} '{labels[place]}' from {lower[place]:.10g} to {upper[place]:.10g}"
                 message = f"No value is in the range of {clash}."
                 return Result(self.problem, "infeasible", message, clock.elapsed, conflict=(clash,))

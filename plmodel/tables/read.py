@@ -34,7 +34,7 @@ from plmodel.tables.layouts.columns import (
 )
 from plmodel.tables.layouts.expressions import read_definitions
 from plmodel.tables.layouts.ladders import read_carry_over, read_ladders
-from plmodel.tables.layouts.overrides import Drawn, Repeated, table_of
+from plmodel.tables.layouts.overrides import Drawn, Repeated, refuse_other_keys, table_of
 from plmodel.tables.layouts.points import PointsTable
 from plmodel.tables.layouts.responses import CURVES, read_points, terms_of
 from plmodel.tables.layouts.rows import Rows, row_tables
@@ -115,6 +115,7 @@ def read_problem(
     for name, source in given.items():
         tables[name], more = _override(name, source, own.pop(name, None), is_older, encoding)
         files += more
+    refuse_other_keys(tables, limits, entries, point_table)
     written = written_names(limits, "name") if is_written else set()
     repeated = None if tables["periods"] is None else Repeated.of(terms, tables["periods"])
     drawn = None if tables["draws"] is None else Drawn.of(tables["draws"], names)

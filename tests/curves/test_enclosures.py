@@ -183,3 +183,14 @@ def test_enclosures_hold_beside_a_removable_end(formula, outer):
             # A series equals its curve to rounding, which each derivative magnifies.
             margin = 1e-13 * (abs(truth[0]) + abs(start) + 1) / x**order
             assert enclosure.lo[0] - margin <= value <= enclosure.hi[0] + margin
+
+
+@settings(max_examples=30)
+@given(st.lists(st.floats(-9, 9), min_size=2, max_size=6), st.floats(0, 1), st.floats(0, 1))
+def test_a_table_is_enclosed_by_its_least_and_greatest_values(y, start, share):
+    x = np.linspace(0, 1, len(y))
+    lo, hi = start, start + share * (1 - start)
+    table = plm.Problem([plm.Curve.from_points(x, y)], 0, 1, sense="minimize")._function
+    (found,) = table.enclose(np.array([lo]), np.array([hi]), 0)
+    values = np.interp(np.clip(x, lo, hi), x, y)
+    assert [*found.lo, *found.hi] == pytest.approx([values.min(), values.max()], abs=1e-12)

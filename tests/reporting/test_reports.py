@@ -2,7 +2,6 @@
 
 import re
 import signal
-from html import unescape
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from rich.cells import cell_len
-from support import ROOT
+from support import ROOT, words_of
 
 import plmodel as plm
 from plmodel.reporting.plots import draw_knots, draw_sweep
@@ -30,10 +29,6 @@ search,sqrt(x),0,9,1,South
 print,0.1*x,0,9,3,North
 """
 ROOTS = plm.Problem(["2*sqrt(x)", "sqrt(x)"], 0, 9, sense="maximize")
-
-
-def words_of(page):
-    return " ".join(unescape(re.sub(r"<style>.*</style>|<[^>]*>", " ", page, flags=re.S)).split())
 
 
 def charts_of(page):

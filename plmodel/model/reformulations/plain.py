@@ -93,11 +93,11 @@ def _is_tabled(problem: Problem, for_knots: bool) -> Array:
     if ladders is None:
         return marks
     marks[ladders.listed] = True
-    if not for_knots:
-        counts = ladders.counts(problem.lower, problem.upper)[ladders.stepped]
-        order = np.argsort(counts, kind="stable")
-        fits = (counts[order] <= _MOST_NUMBERED_STEPS) & (
-            counts[order].cumsum() <= _MOST_NUMBERED_IN_ALL
-        )
-        marks[ladders.stepped[order[fits]]] = True
+    term, curves = ladders.stepped, problem._row_curves
+    if for_knots:  # a rung that meets a row only between the knots could not be repaired
+        term = np.intersect1d(term, curves.term[curves.matrix.indices] if curves else term[:0])
+    counts = ladders.counts(problem.lower, problem.upper)[term]
+    order = np.argsort(counts, kind="stable")
+    fits = counts[order] <= _MOST_NUMBERED_STEPS
+    marks[term[order[fits & (counts[order].cumsum() <= _MOST_NUMBERED_IN_ALL)]]] = True
     return marks

@@ -59,6 +59,18 @@ class Conflict:
         sums = "" if stated._ladders else self.sum_of_bounds
         return Conflict(rows, np.flatnonzero(is_listed), size, by_wholeness, sums)
 
+    def with_ranges_of_curves(self, problem: Problem) -> "Conflict":
+        """Add the bounds within which alone a curve in the rows is straight, as a count's is."""
+        if (curves := problem._row_curves) is None:
+            return self
+        curve = np.unique(curves.matrix[self.rows].indices)
+        everywhere = np.full(len(curve), np.inf)
+        slope = curves.function.take(curve).enclose(-everywhere, everywhere, 1)[1]
+        term = curves.term[curve[~np.isclose(slope.lo, slope.hi, CANCELLED, 0.0)]]
+        term = np.setdiff1d(term, self.bounds % self.size)
+        side, place = np.nonzero(np.isfinite([problem.lower[term], problem.upper[term]]))
+        return replace(self, bounds=np.append(self.bounds, term[place] + side * self.size))
+
     def parts(self, problem: Problem) -> tuple[str, ...]:
         """Spell out each row and bound in the user's names."""
         parts = [

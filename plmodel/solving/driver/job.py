@@ -144,7 +144,8 @@ class Job:
             weights = finding.weights if isinstance(finding, Infeasible) else None
             found = find_conflict(self.given, weights, decide, clock)
             if isinstance(found, Conflict):
-                return infeasible(self.plain.stated, found.as_stated(self.plain), clock)
+                found = found.with_ranges_of_curves(self.plain.problem).as_stated(self.plain)
+                return infeasible(self.plain.stated, found, clock)
             if found is not None:
                 certificate.offer(found)
         if isinstance(finding, Unbounded) and certificate.x is not None:

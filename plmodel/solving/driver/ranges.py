@@ -87,6 +87,10 @@ def _implied_and_wild(form: Form, clock: Clock, for_knots: bool) -> tuple[Bounds
 def _closed_by_rows(form: Form, clock: Clock) -> Bounds:
     if (form.lower > form.upper).any():
         raise Infeasible
+    # A row with no entries, such as one of curves that are all level, bounds no term to show it.
+    is_empty = np.bincount(form.rows.row, minlength=form.rows.count) == 0
+    if is_empty.any() and form.excess(form.centre)[is_empty].any():
+        raise Infeasible
     lower, upper = _along_chains(form, (form.lower, form.upper), clock)
     if (lower > upper).any():
         raise Infeasible

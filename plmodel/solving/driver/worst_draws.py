@@ -56,7 +56,7 @@ class WorstDraws:
         self.base = self.plain.problem
         self.x: Array | None = None
         self.value, self.bound = np.inf, -np.inf
-        # Absolute gaps, for an objective near 0: beside the incumbent's terms, and the last solve's.
+        # Absolute gaps, for an objective near 0: that of the incumbent, and the last solve's.
         self.negligible = self.last_resolution = 0.0
         self.weights: list[Array] = []
         self.slopes: Slopes | None = None  # at the incumbent, if it is stationary

@@ -35,7 +35,8 @@ def without_big_m(form: Form, lower: Array, upper: Array) -> Form:
     # The most by which the row can be broken; one step of an integer need undo no more.
     excess, size = rows.total(most) - limit, rows.total(np.abs(most)) + np.abs(limit)
     # A row that only rounding can break is left alone: tightened, that rounding would decide.
-    is_breakable = (sign != 0) & (excess > RESIDUE * size)
+    is_whole = (excess >= 1) & (excess == np.round(excess))
+    is_breakable = (sign != 0) & ((excess > RESIDUE * size) | is_whole)
     excess = np.where(is_breakable, excess + RESIDUE * size, np.nan)[rows.row]
     large = form.integer[rows.term] & (np.abs(rows.value) > 2 * excess)
     if not large.any():

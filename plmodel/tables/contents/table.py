@@ -163,6 +163,8 @@ class Table:
             if at[row] >= 0:
                 return source.error(at[row], column, reason)
             where = f"{where} and {source.place}"
+        for source, at in [each for each in self.sources.values() if each[1][row] >= 0][:1]:
+            where += f" and {source.place}, row {source.row_numbers[at[row]]}" * (not column)
         if column in self.aliases:
             column = self.headers[self.aliases[column]]
         where += f", column '{column}'" if column else ""

@@ -55,4 +55,7 @@ COEFFICIENTS = Shape(
     {"constraint": ROW[:-1], "variable": TERM, "coefficient": ("coef", "coeff", "weight", "value")},
 )
 POINTS = Shape(LAYOUT["points"], {"variable": TERM, "x": AMOUNT, "y": RESPONSE})
-OVERRIDES = {f"{unit}s": Shape((unit,), {"name": TERM}) for unit in ("period", "draw")}
+OVERRIDES = {
+    "periods": Shape(("period",), {"name": TERM, "period": ("week", "date", "day", "month")}),
+    "draws": Shape(("draw",), {"name": TERM, "draw": ("sample", "iteration")}),
+}

@@ -16,6 +16,7 @@ from plmodel.tables.layouts.columns import FORMAT
 
 logger = logging.getLogger(__name__)
 
+_LIKE_A_LIST = re.compile(r"[^|]*[0-9][, ]+[0-9][^|]*")
 _PRODUCT = re.compile(r"[*/]")
 
 
@@ -85,4 +86,7 @@ def _values(terms: Table) -> list[list[float] | None]:
         except InputError as error:
             hint = "" if len(parts) > 1 else "; put | between values, as in 1.99 | 2.49"
             raise terms.error(row, "values", f"{error}{hint}") from None
+    for row in [k for k, cell in enumerate(cells) if _LIKE_A_LIST.fullmatch(cell)][:1]:
+        value = (lists[row] or [np.nan])[0]
+        terms.warn(row, f"'{cells[row]}' is read as the one value {value:.10g}; | separates values")
     return lists

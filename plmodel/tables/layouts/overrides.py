@@ -13,17 +13,18 @@ from plmodel._errors import InputError, TermError, listed, suggestion
 from plmodel.curves.catalog import with_families
 from plmodel.curves.definitions import Definitions
 from plmodel.model.draws import NOT_DRAWN, SAME_IN_ALL_DRAWS, DrawTable
-from plmodel.model.overrides import EVERY_TERM, Overrides
+from plmodel.model.overrides import EVERY_TERM, MIDNIGHT, Overrides
 from plmodel.model.periods import BUDGET, Periods
-from plmodel.tables.contents.asides import is_marked_note, is_total, without_asides
+from plmodel.tables.contents.asides import is_marked_note, may_be_total, without_asides
 from plmodel.tables.contents.cells import Exact, Percent, is_figure
 from plmodel.tables.contents.headers import Shape, filled, header_key
 from plmodel.tables.contents.table import Table
-from plmodel.tables.layouts.columns import LAYOUT, OPTIONAL_COLUMNS
+from plmodel.tables.layouts.columns import LAYOUT, OPTIONAL_COLUMNS, TERMS
 
 logger = logging.getLogger(__name__)
 
 _SENTENCE = 5  # a label with this many words, and no figure beside it, is a note
+_STATISTICS = ("mean", "average", "avg", "median", "sd", "std", "stdev", "min", "max")
 _CELLS_LOOKED_AT = 1000  # to tell a column of figures from one of words
 
 
@@ -33,18 +34,23 @@ def _rows(table: Table, unit: str, names: Sequence[str]) -> tuple[Table, Overrid
     def is_data(row: int) -> bool:
         label = given.cell(row, unit)
         is_short = len(label.split()) < _SENTENCE or any(map(is_figure, given.row(row)))
-        return is_short and not is_total(label) and not is_marked_note(label)
+        return is_short and not is_marked_note(label)
 
-    given = table
+    given = _without_summaries(table, unit)
     table = without_asides(given, unit, is_data=is_data, warn_if_kept=False)
     if not len(table):
         raise InputError(f"{table.place} has no {unit}s")
     if not table.has("name") and table.shape:
         for place in table.shape.candidates("name", table.headers)[:1]:
             table.aliases["name"] = place
+    if unit in table.aliases:
+        logger.warning(
+            "%s: reading '%s' as %s", table.place, table.headers[table.aliases[unit]], unit
+        )
+    labels = [label.removesuffix(MIDNIGHT) for label in table.text(unit)]
     with table.located():
         try:
-            rows = Overrides.of(unit, table.text(unit), table.text("name", required=False), names)
+            rows = Overrides.of(unit, labels, table.text("name", required=False), names)
         except TermError as fault:
             hint = "" if table.has("name") else "; if the rows are for different terms, add 'name'"
             hint = "; number the draws across all chains" if table.has("chain") else hint
@@ -56,6 +62,18 @@ def _rows(table: Table, unit: str, names: Sequence[str]) -> tuple[Table, Overrid
         rows,
         [k for k in others if table.column(table.headers[k]) is not None and any(table.cells[k])],
     )
+
+
+def _without_summaries(table: Table, unit: str) -> Table:
+    """Leave out rows such as Q1 total and Mean, wherever they stand."""
+    labels = table.text(unit, required=False)
+    found = {k for k in set(labels) if may_be_total(k) or header_key(k) in _STATISTICS}
+    if not found:
+        return table
+    is_summary = np.array([label in found for label in labels])
+    reason = f"read as sums or statistics, and left out: {listed(sorted(found))}"
+    table.warn(int(is_summary.argmax()), reason)
+    return table.take(np.flatnonzero(~is_summary))
 
 
 def _has_figures(cells: list[str]) -> bool:
@@ -82,7 +100,8 @@ class Repeated:
         """Repeat the terms, and put in the periods' cells."""
         names = terms.unique("name")
         table, rows, places = _rows(table, "period", names)
-        is_cap = BUDGET not in _names_in(terms.text("expression", required=False))
+        parameters = _names_in(terms.text("expression", required=False))
+        is_cap = BUDGET not in parameters
         budget = _budgets(table) if is_cap and table.has(BUDGET) else None
         with table.located():
             periods = Periods.of(names, rows, budget)
@@ -93,6 +112,8 @@ class Repeated:
         added = []
         for place in (k for k in places if not is_cap or k != table.column(BUDGET)):
             header, cells = table.headers[place], _unambiguous(table, place)
+            if not terms.has(header) and header_key(header) not in parameters:
+                header = _as_a_bound(table, header)
             row = rows.rows(np.array([bool(cell.strip()) for cell in cells])).ravel()
             added += [header] * (not terms.has(header) or _has_figures(cells))
             terms = terms.overlaid(header, cells, row, table)
@@ -128,9 +149,24 @@ class Repeated:
         return table.take(row).with_column("variable", cells).take(np.flatnonzero(is_kept))
 
 
+def _as_a_bound(table: Table, header: str) -> str:
+    """Return lower or upper for a header such as Max, and any other as it is."""
+    for side in ("lower", "upper"):
+        if TERMS.candidates(side, [header]) and not table.has(side):
+            logger.warning("%s: reading '%s' as each term's %s", table.place, header, side)
+            table.aliases[side] = table.headers.index(header)
+            return side
+    return header
+
+
 def _budgets(table: Table) -> Array:
-    for row in np.flatnonzero(table.percents(BUDGET))[:1]:
-        raise table.error(row, BUDGET, "this is in per cent, where an amount is needed")
+    follows = [BUDGET in cell.lower() for cell in table.find(BUDGET) or ()]
+    for row in np.flatnonzero(table.percents(BUDGET) | follows)[:1]:
+        reason = (
+            "an amount is needed; for a share of the whole, add a constraint whose upper is as "
+            f"in 0.2*budget, and whose where is period={table.cell(row, 'period')}"
+        )
+        raise table.error(row, BUDGET, reason)
     return table.numbers(BUDGET, np.nan)
 
 
@@ -220,6 +256,20 @@ class Drawn:
             draws = DrawTable.of(self.rows, columns, self.names, uses)
         draws.warn_of_certain_terms(uses)
         return draws
+
+
+def refuse_other_keys(
+    overrides: dict[str, Table | None], limits: Table | None, *by_term: Table | None
+) -> None:
+    """A column period or draw in another table would be passed over, and its rows added up."""
+    for unit in (unit for unit in ("period", "draw") if overrides[f"{unit}s"] is not None):
+        for table in (t for t in (limits, *by_term) if t is not None and t.has(unit)):
+            for row in np.flatnonzero(table.text(unit, required=False))[:1]:
+                label = table.cell(row, unit).removesuffix(MIDNIGHT)
+                advice = f"write the term as in tv@{label}"
+                advice = f"write period={label} in where" if table is limits else advice
+                advice = "only a formula's parameters can be drawn" if unit == "draw" else advice
+                raise table.error(row, unit, f"this table has no {unit}s; {advice}")
 
 
 def table_of(shape: Shape, frame: pd.DataFrame, labels: list[str]) -> Table:

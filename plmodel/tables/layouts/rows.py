@@ -132,7 +132,8 @@ class Rows:
             return
         A, is_amount = problem.A, holds_amounts(problem.upper, problem.current)
         for side, limit in (("lower", problem.row_lower), ("upper", problem.row_upper)):
-            for row in np.flatnonzero(self.limits.percents(side) & (limit != 0)).tolist():
+            is_percent = self.limits.percents(side)  # the periods' budgets come after these rows
+            for row in np.flatnonzero(is_percent & (limit[: len(is_percent)] != 0)).tolist():
                 span = slice(*A.indptr[row : row + 2])
                 is_sum = (A.data[span] == 1).all() and is_amount[A.indices[span]].any()
                 if is_sum:

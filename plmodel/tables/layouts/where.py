@@ -62,6 +62,8 @@ class Groups:
                 f"channel=tv and region=North|South; not '{condition}'"
             )
         column, is_equal, value = match[1].strip("\"'"), match[2] in ("=", "=="), match[3]
+        if self.periods and column.lower() == "term" and not self.terms.has(column):
+            column = "name"  # as the plan's table calls it
         if not self.terms.has(column):
             hint = suggestion(column, self.terms.headers)
             raise InputError(f"the terms have no column '{column}'{hint}")

@@ -55,6 +55,11 @@ def warn_of_neighbours(
         return  # the folder has a problem of its own, to which they belong
     others = [file for file in files if file.stem != path.stem][:_MOST_LOOKED_AT]
     found = [file.name for file in others if _holds_rules(file, names, main)]
+    for unit in ("period", "draw"):
+        if spare := [f.name for f in others if f.name in found and _has_header(f, unit)]:
+            text = "the %ss in %s, beside %s, are read only with --%ss"
+            logger.warning(text, unit, listed(spare), path, unit)
+            found = [name for name in found if name not in spare]
     stems = {header_key(Path(name).stem) for name in found}
     tables = [*names[:3], *(name for name in names[3:] if name in stems)]
     if found:
@@ -62,6 +67,10 @@ def warn_of_neighbours(
             "only %s is read, and not %s beside it; to use them, give a folder of %s",
             *(path, listed(found), ", ".join(f"{name}.csv" for name in tables)),
         )
+
+
+def _has_header(file: Path, name: str) -> bool:
+    return any(name in map(header_key, rows[0]) for rows in _tops(file) if rows)
 
 
 def _holds_rules(file: Path, names: Sequence[str], main: Shape) -> bool:

@@ -31,6 +31,7 @@ _RULE_CELLS = {  # cells that make any column, such as Status or Type, look like
     *("fixed", "locked", "frozen", "paused", "excluded", "inactive", "binary", "integer"),
     *("<=", ">=", "\u2264", "\u2265"),
 }
+_OTHER_WORDS = {"decay": ("adstock", "carryover", "carry", "theta"), "values": ("ladder",)}
 _JOINED = re.compile(r"(?:min|max)(?:imum)?(?:spend|budget|amount|value|share|qty|rate|x)|.+grenze")
 # Such as "budget: 500" or "at least $20k", but not a year or a date.
 _STATED_RULE = re.compile(
@@ -83,10 +84,13 @@ def _doubt(header: str, cells: list[str], absent: list[str], used: dict[str, str
     if key in used:
         return f"; '{used[key]}' is"
     near = difflib.get_close_matches(key, absent, 1, _NEAR)
+    has_figures = bool(re.search("[0-9=]", "".join(cells)))
+    near += [
+        name for name in absent if has_figures and {*words(header)} & {*_OTHER_WORDS.get(name, ())}
+    ]
     if near := near + [name for name in absent if name in re.split("[ _]", key)]:
         return f"; did you mean '{near[0]}'?"
     # A budget owner or a target audience is only text.
-    has_figures = bool(re.search("[0-9=]", "".join(cells)))
     is_setting = has_figures or len(words(header)) == 1 or values <= FLAGS.keys()
     is_rule = (is_setting and names_a_rule(header)) or values & _RULE_CELLS
     return ", though it looks like a rule" if is_rule else ""

@@ -1,12 +1,14 @@
 """A problem to tables."""
 
 import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from plmodel._arrays import Array
 from plmodel._errors import InputError, named, refuse, renumbered
 from plmodel.curves.definitions import DRAWN_ROW, Definitions
 from plmodel.model.problem import Problem
@@ -94,16 +96,29 @@ def _terms(problem: Problem, version: int) -> pd.DataFrame:
     )
     optional |= (recent := recent_columns(problem))
     reserved |= set(recent)
+    columns = {"lower": lowest_rungs(problem), "upper": problem.upper, "current": problem.current}
+    definitions = _without_copies(problem._definitions, columns)
     with named(problem.names):
-        texts = _texts(problem._definitions, reserved)
-    terms = _table("terms", problem.names, texts, lowest_rungs(problem), problem.upper)
+        texts = _texts(definitions, reserved)
+    terms = _table("terms", problem.names, texts, columns["lower"], columns["upper"])
     terms = terms.assign(**{name: cells for name, cells in optional.items() if cells is not None})
     described = problem._columns
     if described is not None and version == FORMAT:  # there, these headers would have a meaning
         described = described.rename(
             columns=lambda h: f"{h} (input)" if h.lower() in _RECENT else h
         )
-    return pd.concat([terms, _parameters(problem._definitions), described], axis=1)
+    return pd.concat([terms, _parameters(definitions), described], axis=1)
+
+
+def _without_copies(definitions: Definitions, columns: dict[str, Array | None]) -> Definitions:
+    """Drop the parameters that are one of these columns, as in (x/current)^elasticity."""
+
+    def is_copy(name: str, values: Array) -> bool:
+        column, is_used = columns.get(name.lower()), definitions.uses(name)
+        return column is not None and np.array_equal(values[is_used], column[is_used])
+
+    kept = {name: v for name, v in definitions.parameters.items() if not is_copy(name, v)}
+    return replace(definitions, parameters=kept)
 
 
 def _parameters(definitions: Definitions) -> pd.DataFrame:

@@ -190,3 +190,14 @@ def test_a_tolerance_or_threshold_has_a_name(path):
         if isinstance(node, ast.Constant)
     )
     assert {value for value in constants if isinstance(value, int | float)} <= {0, 0.5, 1, 2, 3, 4}
+
+
+def test_a_row_that_only_rounding_breaks_keeps_its_whole_points():
+    rows = {"A": [[0.1, 0.2, 0], [1, 1, 1]], "b": [0.3, 2.8], "integer": [True, True, False]}
+    problem = plm.Problem(["x", "x", "sin(9*x)"], 0, 1, **rows, sense="maximize")
+    assert plm.solve(problem, knots=6).bound >= 3
+
+
+def test_a_row_with_no_entries_that_cannot_hold():
+    result = plm.solve(plm.Problem("sqrt(x)", 0, [9, 9], A=[[0, 0]], b=[-1], sense="maximize"))
+    assert (result.status, result.conflict) == ("infeasible", ("row 'row0' <= -1",))
