@@ -24,6 +24,7 @@ import plmodel as plm
 STARTS = 4
 WORST = 0.1
 WEEKLY_SECONDS = 20
+SAME = 1e-4  # plans this close count as equally good; it is the default gap
 SMALLEST = 1e-12  # at 0 the slope of a Hill curve is 0/0 as it is written here
 
 
@@ -82,10 +83,10 @@ def weekly_row(weeks, seed, channels=6):
         response, problem.upper, problem.A.toarray(), problem.row_upper, STARTS, True
     )
     history = result.history
-    passed = history["seconds"][history["objective"] >= values.max() * (1 - 1e-6)].min()
+    passed = history["seconds"][history["objective"] >= values.max() * (1 - SAME)].min()
     return (
         *(weeks, seed, f"{result.objective:,.0f}", f"{result.gap:.3%}", f"{seconds:.1f}"),
-        *(f"{values.max() / result.objective - 1:+.2%}", f"{times.sum():.1f}", f"{passed:.1f}"),
+        *(f"{values.max() / result.objective - 1:+.3%}", f"{times.sum():.1f}", f"{passed:.1f}"),
     )
 
 

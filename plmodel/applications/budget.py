@@ -8,6 +8,7 @@ import pandas as pd
 from plmodel._arrays import Array, quiet, without_noise
 from plmodel._errors import InputError, listed, named, refuse
 from plmodel._tolerances import RESIDUE
+from plmodel.model.by_draw import totals_by_draw
 from plmodel.model.draws import middle_of
 from plmodel.model.editing import with_row, without_row
 from plmodel.model.problem import Problem
@@ -187,7 +188,7 @@ def before_and_after(result: Result) -> pd.DataFrame:
     old, new = before["response"].sum(), after["response"].sum()
     totals = {"response_before": old, "response_after": new, "lift": (new - old) / abs(old)}
     if problem._draws:
-        old, new = (problem._totals_by_draw(x) for x in (problem.current, result.x))
+        old, new = (totals_by_draw(problem, x) for x in (problem.current, result.x))
         totals["lift_low"], totals["lift_high"] = middle_of((new - old) / np.abs(old))
         gain = problem._reformulation.original(problem)._better * (new - old)
         totals["chance_of_gain"] = np.mean(

@@ -1,7 +1,7 @@
 """The separable problem and its validation."""
 
 import copy
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,11 @@ from plmodel.curves.curve import Curve, check_ranges
 from plmodel.curves.definitions import Expression
 from plmodel.curves.function import Function
 from plmodel.model.arguments import Rows, Terms, as_flags, as_labels, as_matrix, as_names
+from plmodel.model.by_draw import totals_by_draw
 from plmodel.model.draws import DrawTable, worst_weights
 from plmodel.model.ladders import Ladders
 from plmodel.model.nesting import Nesting
+from plmodel.model.off_state import semicontinuous_terms
 from plmodel.model.periods import CarryOver, Periods
 from plmodel.model.reformulations.base import Reformulation
 from plmodel.model.repeating import over_draws, over_periods
@@ -25,10 +27,6 @@ from plmodel.model.row_curves import RowCurves
 
 SENSES = ("minimize", "maximize")
 
-_ON_AT_ZERO = (
-    "it can be off, and being on at x = 0 is better in one place and worse in another, so x alone "
-    "cannot tell which it is; keep 0 out of its bounds, or switch it with a 0/1 term"
-)
 _NO_RUNG = "no value on its ladder is within its bounds, {:.10g} to {:.10g}"
 _NOT_HELD_OFF = "its curves have values at 0, so an upper of 0 cannot hold it off; use a constraint"
 
@@ -236,7 +234,7 @@ class Problem:
                 self._check_ranges(curves.function, curves.term)
                 self._row_curves = curves.over(self.lower, self.upper)
         self._function = self._function.over(self.lower, self.upper)
-        self._is_semicontinuous = self._semicontinuous_terms()
+        self._is_semicontinuous = semicontinuous_terms(self)
         if is_held_off.any():
             with named(self.names):
                 refuse(is_held_off & ~self._is_off(np.zeros(len(self.names))), _NOT_HELD_OFF)
@@ -251,35 +249,6 @@ class Problem:
             )
         with renumbered(term):
             check_ranges(function, lower, upper)
-
-    def _semicontinuous_terms(self) -> Array:
-        """Mark the terms for which x = 0 means off.
-
-        A term that can be off and has 0 within its bounds has two states at x = 0. If being on
-        there is no worse, in the objective and in every row, it is an ordinary term.
-        """
-        may_be_either = self.can_be_off & (self.lower <= 0) & (self.upper >= 0)
-        if not may_be_either.any():
-            return self.can_be_off
-        zero = np.zeros(len(self.names))
-        if self._ladders:
-            may_be_either &= ~self._has_ladder | (self._ladders.counts(zero, zero) > 0)
-        gain = np.where(self._is_carried, 0.0, self._better * self._function(zero))
-        helps, hurts = gain > 0, ~(gain >= 0)
-        if self._cvar:  # the mean does not tell, since any draw may be among the worst
-            term, values = self._by_draw(lambda each, owner: each(zero[owner]))
-            gains = self._better * values * ~self._is_carried[term, None]
-            helps[term], hurts[term] = (gains > 0).any(axis=1), ~(gains >= 0).all(axis=1)
-        if curves := self._curves_of_x():
-            in_rows = curves.effects_at_zero(len(self.names), self.row_lower, self.row_upper)
-            helps, hurts = (helps | in_rows[0]) & np.isfinite(gain), hurts | in_rows[1]
-        # If being on at 0 both helps and hurts, both states are needed. A continuous term with
-        # room can stand for the second by being on just beside 0; any other is refused.
-        has_no_room = self.integer | self._has_ladder | (self.lower == self.upper)
-        with named(self.names):
-            refuse(may_be_either & helps & hurts & has_no_room, _ON_AT_ZERO)
-        hurts[list(self._keeps_off_state)] = True
-        return self.can_be_off & ~(may_be_either & ~hurts)
 
     def _check_rows(self) -> None:
         lower, upper = self.row_lower, self.row_upper
@@ -313,7 +282,7 @@ class Problem:
         point = as_vector("x", x, len(self.names), "term")
         if self._cvar is None:
             return float(self._jet(point, 0)[0].sum())
-        totals = self._totals_by_draw(point)
+        totals = totals_by_draw(self, point)
         return float(totals @ worst_weights(totals, self._cvar, self._better))
 
     def _jet(self, x: Array, order: int) -> list[Array]:
@@ -355,26 +324,6 @@ class Problem:
         """Evaluate curves, each at its term's stock. One that is carried goes on while x is off."""
         can_be_off = self._is_semicontinuous & ~self._is_carried
         return self._at(function, term, self._stocks(x)[term], order, can_be_off[term])
-
-    def _totals_by_draw(self, x: Array) -> Array:
-        """Return the sum of the user's curves at x, in each draw."""
-        term, values = self._by_draw(lambda each, owner: self._of_stocks(each, owner, x, 0)[0])
-        return values.sum(axis=0) + np.delete(self._responses(x, 0)[0], term).sum()
-
-    def _by_draw(self, evaluate: Callable[[Function, Array], Array]) -> tuple[Array, Array]:
-        """Return the terms whose own curves are drawn, and a row of values for each.
-
-        `evaluate` is given those curves in every draw, and the term that each is of.
-        """
-        assert self._draws is not None
-        definitions, count = (
-            self._reformulation.original(self)._definitions,
-            len(self._draws.labels),
-        )
-        if not len(term := np.flatnonzero(definitions.is_averaged)):
-            return term, np.zeros((0, count))
-        each = definitions.take(term).in_draws(np.arange(count)).compile()
-        return term, evaluate(each, np.repeat(term, count)).reshape(-1, count)
 
     def _is_off(self, x: Array) -> Array:
         """Mark the terms that can be off and, at x, add nothing to the objective or to any row."""

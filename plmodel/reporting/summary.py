@@ -4,6 +4,7 @@ import numpy as np
 
 from plmodel._arrays import Array
 from plmodel._tolerances import BINDING
+from plmodel.model.by_draw import totals_by_draw
 from plmodel.model.draws import INTERVAL, middle_of
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.goals import floor_on_return
@@ -104,7 +105,7 @@ def uncertainty(plan: Plan) -> dict[str, str]:
         return {}
     within = f"in {INTERVAL:.0%} of draws"
     if lift.get("lift_low") is None or lift["response_before"] <= 0:
-        ends = middle_of(problem._totals_by_draw(x))
+        ends = middle_of(totals_by_draw(problem, x))
         label = f"{capitalized(plan.words.value)} {within}"
         facts = {label: " to ".join(map(Rounding.of(ends, _TOTAL_DIGITS), ends))}
     else:

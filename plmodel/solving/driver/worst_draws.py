@@ -20,6 +20,7 @@ from plmodel._arrays import Array
 from plmodel._blas import one_blas_thread
 from plmodel._stopping import stopped_by
 from plmodel._tolerances import DEFAULT_GAP, FEASIBILITY, NEGLIGIBLE
+from plmodel.model.by_draw import totals_by_draw
 from plmodel.model.draws import allowed_weights, worst_weights
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations import tails
@@ -159,7 +160,7 @@ class WorstDraws:
 
     def _totals(self, x: Array) -> Array:
         if self.valued is None or not np.array_equal(x, self.valued[0]):
-            self.valued = x, self.problem._totals_by_draw(self.plain.back(x))
+            self.valued = x, totals_by_draw(self.problem, self.plain.back(x))
         return self.valued[1]
 
     def _tail(self, x: Array) -> Array:
