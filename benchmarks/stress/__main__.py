@@ -11,6 +11,7 @@ that is left open, or a large or badly scaled one without a price, is counted bu
 """
 
 import argparse
+import logging
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -43,6 +44,7 @@ def arguments():
 
 
 def outcomes(given):
+    logging.getLogger("plmodel").setLevel(logging.ERROR)  # generated problems earn many warnings
     if given.replay is not None:
         yield trial.run(given.replay, print)
         return

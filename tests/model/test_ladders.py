@@ -126,3 +126,8 @@ def test_fixed_knots_do_not_blur_a_row_on_steps():
 def test_a_conflict_with_a_count_names_the_terms_that_must_be_on():
     problem = plm.Problem("sqrt(x)", [10, 10], 99, names=["a", "b"], sense="maximize")
     assert {"'a' >= 10", "'b' >= 10"} <= set(plm.solve(problem, max_on=1).conflict)
+
+
+def test_a_slack_row_of_ladders_is_not_said_to_cost_nothing():
+    result = plm.solve(plm.Problem(["x"], 0, 9, step=2, A=[[1]], b=[5], sense="maximize"))
+    assert (result.objective, np.isnan(result.rows["price"].iloc[0])) == (4, True)

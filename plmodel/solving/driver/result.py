@@ -141,17 +141,15 @@ class Result:
             prices = prices * (1 if self.sense == "minimize" else -1)
         # Prices are found with the integer terms fixed, so a row of only those has none.
         is_free = ~problem.integer & ~problem._has_ladder & (problem.lower < problem.upper)
-        curves = problem._row_curves
-        movable = (
-            abs(problem.A) @ is_free + (abs(curves.matrix) @ is_free[curves.term] if curves else 0)
-            > 0
-        )
+        movable = _has_any(problem, is_free)
         prices = np.where(movable | (prices != 0), prices, np.nan)
         if problem._counts:  # a count does not move by degrees
             movable &= ~(is_count := np.isin(problem.row_names, list(problem._counts)))
             prices[is_count] = np.nan
         # A row with a little slack may owe that to the gap, and have a price at the optimum.
         is_idle = np.where(movable, slack > _PLAINLY_SLACK * size, ~binding & ~np.isnan(slack))
+        # Rungs seldom meet a limit exactly, so their slack does not show that it costs nothing.
+        is_idle &= movable | ~_has_any(problem, problem._has_ladder) | np.isinf(slack)
         columns = {
             "activity": activity,
             "lower": problem.row_lower,
@@ -170,3 +168,10 @@ class Result:
     def history(self) -> pd.DataFrame:
         columns = ["seconds", "objective", "bound", "gap"]
         return pd.DataFrame(map(vars, self._history), columns=columns, dtype=float)
+
+
+def _has_any(problem: Problem, is_marked: Array) -> Array:
+    """Mark the rows that have any of the marked terms."""
+    curves = problem._row_curves
+    in_curves = abs(curves.matrix) @ is_marked[curves.term] if curves else 0
+    return abs(problem.A) @ is_marked + in_curves > 0
