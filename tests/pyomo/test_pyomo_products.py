@@ -228,6 +228,14 @@ def test_a_clash_that_is_noise_in_its_row_is_not_infeasible():
     assert true_values(m).violation < 1e-8
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_factor_that_rounding_keeps_from_zero_may_still_be_zero(side):
+    end = side * 17 * 0.1
+    ranges = tuple(sorted([end, side * 2.1])), TEN
+    m = model(lambda x, y: (y - 1) ** 2 + 1, lambda x, y: [(x - end) / 0.1 * y == 0], *ranges)
+    assert_solved(m, 1)
+
+
 def test_a_rows_tolerance_is_not_multiplied_into_a_point():
     m = model(lambda x, y: x, lambda x, y: [x * y >= 1, y <= 0], POSITIVE, TEN)
     assert solve(m).solver.termination_condition == "infeasible"

@@ -109,8 +109,11 @@ class Columns:
         if total.curves:
             return -math.inf, math.inf
         ends = [sorted(value * end for end in self.bounds[k]) for k, value in total.linear.items()]
-        lower, upper = map(math.fsum, zip([total.constant] * 2, *ends, strict=True))
-        return lower, upper
+        lows, highs = zip([total.constant] * 2, *ends, strict=True)
+        lower, upper = math.fsum(lows), math.fsum(highs)
+        # Rounding must not keep a factor from 0: in a*b = 0, that would force the other to be.
+        lower = 0.0 if 0 < lower <= ROUNDING * sum(map(abs, lows)) else lower
+        return lower, 0.0 if 0 < -upper <= ROUNDING * sum(map(abs, highs)) else upper
 
     def in_one_column(self, total: Sum, may_add: bool = True) -> Sum:
         """Rewrite a sum's linear part as a multiple of one auxiliary column, new if need be."""
