@@ -87,6 +87,7 @@ def test_a_share_of_the_budget_follows_it(read):
     ("tables", "objective", "warning"),
     [
         ({"periods": "period,budget|Jan,5|Feb,5|Q1 total,10"}, 10, "'Q1 total'"),
+        ({"periods": "period|w1|```"}, 30, "read as notes"),
         ({"periods": "Week,Max|1,4|2,9"}, 15, "reading 'Max' as each term's upper"),
         ({"periods": "period,uper|1,4"}, 30, "did you mean 'upper'"),
         ({"periods": "period,opening|1,4"}, 30, "no term has a decay"),

@@ -34,7 +34,7 @@ def _rows(table: Table, unit: str, names: Sequence[str]) -> tuple[Table, Overrid
     def is_data(row: int) -> bool:
         label = given.cell(row, unit)
         is_short = len(label.split()) < _SENTENCE or any(map(is_figure, given.row(row)))
-        return is_short and not is_marked_note(label)
+        return is_short and any(map(str.isalnum, label)) and not is_marked_note(label)
 
     given = _without_summaries(table, unit)
     table = without_asides(given, unit, is_data=is_data, warn_if_kept=False)
