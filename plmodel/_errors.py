@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # the command needs InputError before it loads NumPy
     import numpy as np
 
+MOST_SUGGESTED = 50_000  # the most names to search for a suggestion: about a second's work
 _LONGEST_QUOTED = 80
 
 

@@ -2,10 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any
+from unicodedata import normalize
 
+import numpy as np
 import pandas as pd
 
-from plmodel._errors import InputError
+from plmodel._arrays import Array
+from plmodel._errors import MOST_SUGGESTED, InputError, TermError, suggestion
+
+
+def places_in(known: Sequence[str], names: Sequence[str], kind: str) -> Array:
+    """Return the place in `known` of each name. A fault gives the first that has none."""
+    place = {name: k for k, name in enumerate(known)}
+    result = np.array([place.get(name, -1) for name in names], dtype=int)
+    if len(unknown := np.flatnonzero(result < 0)):  # an accent may be stored in two ways
+        place = {normalize("NFC", name): k for k, name in enumerate(known)}
+        result[unknown] = [place.get(normalize("NFC", names[k]), -1) for k in unknown.tolist()]
+    for first in np.flatnonzero(result < 0)[:1].tolist():
+        hint = suggestion(names[first], known[:MOST_SUGGESTED])
+        raise TermError(first, f"there is no {kind} named '{names[first]}'{hint}")
+    return result
 
 
 def labels_of(values: Any) -> list[str] | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from plmodel._arrays import Array, as_floats, items_of, labels_of_rows
+from plmodel._arrays import Array, as_floats, distinct_rows, items_of
 from plmodel._errors import InputError, TermError, refuse, renumbered
 from plmodel._keys import numbers, places, split
 from plmodel.curves.curve import Curve, as_curve
@@ -157,7 +157,7 @@ def _placed(
     refuse(np.isinf(lower) | np.isinf(upper), "it needs both bounds for knots to be placed")
     refuse(lower > upper, "its bounds leave it no value on its curve")
     columns = [function.labels(), lower, upper, *(values[at] for values in options.values())]
-    _, one, line = np.unique(labels_of_rows(columns), return_index=True, return_inverse=True)
+    one, line = distinct_rows(columns)
     if not options and all(expression == POINTS for expression in definitions.expressions):
         return [_table(function.take(k), lower[k], upper[k]) for k in one[:, None]], line
     curve = Curve.__new__(Curve)

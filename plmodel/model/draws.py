@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,7 @@ class DrawTable:
         columns = {name: as_floats(f"the draws' column '{name}'", table[name]) for name in uses}
         return cls.of(Overrides.of_frame("draw", table, terms), columns, terms, uses)
 
-    @property
+    @cached_property
     def means(self) -> dict[str, Array]:
         """Each parameter's mean, by term."""
         return {name: values.mean(axis=1) for name, values in self.draws.values.items()}

@@ -134,7 +134,7 @@ def with_constants(problem: Problem, constants: Array, term: int | None) -> Prob
         term = len(problem.names)
         more = Problem("0", 0, 0, names=distinct([*problem.names, "constant"]), sense=problem.sense)
         problem = extended(problem, more)
-    ones = Definitions(["1"], np.zeros(len(row), dtype=int))
+    ones = Definitions.of_formula("1", len(row))
     return with_entries(problem, Entries(row, 0 * row + term, constants[row], ones))
 
 

@@ -27,8 +27,7 @@ def semicontinuous_terms(problem: "Problem") -> Array:
     if not may_be_either.any():
         return problem.can_be_off
     zero = np.zeros(len(problem.names))
-    if problem._ladders:
-        may_be_either &= ~problem._has_ladder | (problem._ladders.counts(zero, zero) > 0)
+    may_be_either &= ~problem._lacks_rung(zero, zero)
     gain = np.where(problem._is_carried, 0.0, problem._better * problem._function(zero))
     helps, hurts = gain > 0, ~(gain >= 0)
     if problem._cvar:  # the mean does not tell, since any draw may be among the worst

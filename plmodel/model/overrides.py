@@ -4,17 +4,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from plmodel._arrays import Array
-from plmodel._errors import InputError, TermError, suggestion
+from plmodel._errors import InputError, TermError
+from plmodel._labels import places_in
 
 EVERY_TERM = -1
 MIDNIGHT = " 00:00:00"  # a date that is only a day is given this time
-_MOST_SUGGESTED = 50_000  # names; more take over a second to search
 
 
 @dataclass(frozen=True)
@@ -32,15 +31,8 @@ class Overrides:
     ) -> "Overrides":
         """Match the rows' `names` to the terms. `unit` is what a version is called."""
         version, distinct = pd.factorize(np.array(labels, dtype=object))
-        name_of, spellings = pd.factorize(np.array(names, dtype=object))
-        place = {normalize("NFC", name): k for k, name in enumerate(terms)}
-        place |= {name: k for k, name in enumerate(terms)} | {"": EVERY_TERM}
-        found = [place.get(name, place.get(normalize("NFC", name))) for name in spellings]
-        if None in found:
-            name = spellings[found.index(None)]
-            hint = suggestion(name, terms[:_MOST_SUGGESTED])
-            raise TermError(list(names).index(name), f"there is no term named '{name}'{hint}")
-        term = np.array(found, dtype=int)[name_of]
+        term = places_in([*terms, ""], names, "term")
+        term[term == len(terms)] = EVERY_TERM
         for row in np.flatnonzero(pd.Index(version * (len(terms) + 1) + term).duplicated())[:1]:
             whose = f" for '{names[row]}'" * bool(names[row])
             raise TermError(row, f"the {unit} '{labels[row]}' is given twice{whose}")

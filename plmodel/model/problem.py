@@ -195,6 +195,13 @@ class Problem:
         size = len(self.names)
         return self._ladders.marks(size) if self._ladders else np.zeros(size, dtype=bool)
 
+    def _lacks_rung(self, lower: Array, upper: Array) -> Array:
+        """Mark the terms that have a ladder, and no rung of it within some bounds."""
+        has_ladder = self._has_ladder
+        return (
+            has_ladder & (self._ladders.counts(lower, upper) == 0) if self._ladders else has_ladder
+        )
+
     @property
     def _is_carried(self) -> Array:
         """Mark the terms whose values are of their stocks."""
@@ -225,11 +232,8 @@ class Problem:
         self.lower = np.where(is_held_off, 0.0, self.lower)
         with named(self.names):
             self._check_ranges(self._function, np.arange(len(self.names)))
-            if ladders:
-                has_none = ladders.counts(self.lower, self.upper) == 0
-                refuse(
-                    self._has_ladder & has_none & ~self.can_be_off, _NO_RUNG, self.lower, self.upper
-                )
+            has_none = self._lacks_rung(self.lower, self.upper) & ~self.can_be_off
+            refuse(has_none, _NO_RUNG, self.lower, self.upper)
             if curves:
                 self._check_ranges(curves.function, curves.term)
                 self._row_curves = curves.over(self.lower, self.upper)

@@ -9,13 +9,12 @@ from unicodedata import normalize
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel._errors import InputError, suggestion
+from plmodel._errors import MOST_SUGGESTED, InputError, suggestion
 from plmodel.model.editing import has_total_value
 from plmodel.model.problem import Problem
 from plmodel.model.reformulations.counts import MAX_CHANGES, MAX_ON
 from plmodel.model.reformulations.goals import MIN_RETURN
 
-_MOST_SUGGESTED = 50_000  # the most names to search for a suggestion: about a second's work
 _SIDE_NAMES = {"lower": "lower", "min": "lower", "upper": "upper", "max": "upper"}
 # The limits that a scenario sets on these rows, if they have none yet.
 _SUMS: dict[str, tuple[str, ...]] = {"total": ("row_lower", "row_upper")}
@@ -103,7 +102,7 @@ class Keys:
         return Key((), places, alike[0])
 
     def _hint(self, name: str) -> str:
-        return suggestion(name, [*self._places["row"], *self._places["term"]][:_MOST_SUGGESTED])
+        return suggestion(name, [*self._places["row"], *self._places["term"]][:MOST_SUGGESTED])
 
     def _has(self, name: str, unit: str) -> bool:
         return self._spelt(name, [unit]) in self._places[unit]

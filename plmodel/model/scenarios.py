@@ -79,6 +79,10 @@ class Scenarios:
 
     def applied(self, changes: Changes) -> Problem:
         """Return the problem with some changes."""
+        return self.with_curves(changes)._changed(**self.sides(changes))
+
+    def with_curves(self, changes: Changes) -> Problem:
+        """Return the problem with all of some changes but its `sides`."""
         problem, size = self._following(changes), len(self.problem.names)
         values: dict[str, Array] = {}
         for key, value in self._in_order(changes):
@@ -86,8 +90,7 @@ class Scenarios:
                 values.setdefault(key.parameter, np.full(size, np.nan))[key.places] = value
         if carried := {k: values.pop(k) for k in self.keys.of_carry_over if k in values}:
             problem = with_carry_over(problem, carried)
-        problem = with_parameters(problem, values) if values else problem
-        return problem._changed(**self.sides(changes))
+        return with_parameters(problem, values) if values else problem
 
     def changes_curves(self, changes: Changes) -> bool:
         """Say whether some changes are to more than bounds and limits."""
@@ -108,7 +111,8 @@ class Scenarios:
         for key in (key for key in map(self.keys.target, changes) if key.row is not None):
             for side in key.sides:
                 shares.pop((self.problem.row_names[key.places[0]], side.removeprefix("row_")), None)
-        return self.problem._changed(_budget_shares=shares)
+        is_same = shares == self.problem._budget_shares
+        return self.problem if is_same else self.problem._changed(_budget_shares=shares)
 
     def loosest(self) -> Problem:
         """Return the problem with each side at the loosest finite value that it takes.

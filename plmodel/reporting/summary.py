@@ -156,9 +156,7 @@ def caveat(plan: Plan) -> str:
     for name in plan.table.index[~np.isfinite(plan.table["response_before"])][:1]:
         return f"There is no lift to give, as '{name}' has no value at its current {plan.words.x}."
     x, (activity, size) = problem.current, problem._activity(problem.current)
-    is_outside = _is_outside(x, problem.lower, problem.upper, np.abs(x))
-    if problem._ladders:
-        is_outside |= problem._has_ladder & (problem._ladders.counts(x, x) == 0)
+    is_outside = _is_outside(x, problem.lower, problem.upper, np.abs(x)) | problem._lacks_rung(x, x)
     terms = np.flatnonzero(is_outside & ~(problem.can_be_off & (x == 0)))
     rows = np.flatnonzero(_is_outside(activity, problem.row_lower, problem.row_upper, size))
     names = [*(problem.row_names[k] for k in rows), *(problem.names[k] for k in terms)]

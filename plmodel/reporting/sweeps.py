@@ -1,7 +1,7 @@
 """What is shown of a sweep, in a terminal, a plot, a report and the files alike."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -87,7 +87,8 @@ class Sweep:
         elif self.words.is_spend:
             shown[unused(self.words.x, shown)] = self._of_plans(lambda _, x: x[spend].sum())
         if problem.current is not None:
-            before = self._of_plans(lambda given, _: _current_value(given))
+            value_today = cache(_current_value)  # most scenarios share one problem
+            before = self._of_plans(lambda given, _: value_today(given))
             name = "lift" if self.words.is_spend else "cost_change_percent"
             shown[unused(name, shown)] = (value - before) / abs(before)
         if "price" in table:

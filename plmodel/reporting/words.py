@@ -34,7 +34,7 @@ class Words:
             x, value = (
                 ("spend", "response") if is_spend else ("amount", "value" if gains else "cost")
             )
-            x, value = wording[:2] if wording else (x, value)
+            x, value = wording or (x, value)
         objective = x if wording else value
         if problem._cvar:
             objective += f" in the worst {100 * problem._cvar:.4g}% of draws"

@@ -116,10 +116,8 @@ class Prepared:
                 clash = f"{unit} '{labels[place]}' from {lower[place]:.10g} to {upper[place]:.10g}"
                 message = f"No value is in the range of {clash}."
                 return Result(self.problem, "infeasible", message, clock.elapsed, conflict=(clash,))
-        problem, options = (
-            self._scenarios.applied(changes),
-            self._options._replace(callback=callback),
-        )
+        problem = self._scenarios.with_curves(changes)._changed(**arrays)
+        options = self._options._replace(callback=callback)
         # What is known of the curves' shapes is false for other parameters, or other rungs.
         has_same_curves = not (self._scenarios.changes_curves(changes) or problem._ladders)
         return solved(

@@ -14,11 +14,10 @@ if TYPE_CHECKING:
 
 
 class Wording(NamedTuple):
-    """What reports call a term's x, its value, and the total that is now the objective."""
+    """What reports call a term's x, whose total is now the objective, and its value."""
 
     x: str
     value: str
-    objective: str
 
 
 @dataclass(frozen=True)

@@ -45,12 +45,11 @@ def with_count(problem: Problem, name: str, most: object) -> Problem:
 
 
 def _current(problem: Problem) -> Array:
-    current, ladders = problem.current, problem._ladders
+    current = problem.current
     if current is None:
         raise InputError(f"{MAX_CHANGES} needs the terms' current values; add a column 'current'")
     must_move = (current < problem.lower) | (current > problem.upper)
-    if ladders:
-        must_move |= problem._has_ladder & (ladders.counts(current, current) == 0)
+    must_move |= problem._lacks_rung(current, current)
     if len(term := np.flatnonzero(must_move & ~(problem.can_be_off & (current == 0)))):
         text = (
             "%s cannot stay at current, which is outside the bounds or the ladder; %s counts that"

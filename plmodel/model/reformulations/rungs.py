@@ -3,9 +3,10 @@
 Numbered    The term becomes the number of its rung, and each of its curves a table of its values
             on the rungs. The solver is quickest on this, so a solve to a gap uses it.
 Chosen      x stays, with a binary for each rung, and the curves become those binaries'
-            coefficients. A fixed-knot model uses it for listed values, which then need no knots.
+            coefficients. A fixed-knot model uses it for listed values, and for steps that have
+            a curve in a row. They then need no knots.
 Stepped     x stays with its curves, and is tied to a whole number of steps. It serves where the
-            rungs are too many to list, and for the steps in a fixed-knot model.
+            rungs are too many to list, and for the other steps in a fixed-knot model.
 """
 
 from dataclasses import dataclass

@@ -22,7 +22,7 @@ TARGET = "target"
 def with_target(problem: Problem, target: float) -> Problem:
     """Move the objective into the row `target`, and minimize the total x."""
     problem = with_total_value(problem, TARGET, 0.0, target)
-    spend = Definitions(["x"], np.zeros(len(problem.names), dtype=int))
+    spend = Definitions.of_formula("x", len(problem.names))
     return with_objective(problem, spend, spend.compile(), "minimize", Target(problem))
 
 
@@ -31,7 +31,7 @@ class Target(Reformulation):
     """The way back to `stated`, which maximizes the user's curves."""
 
     stated: Problem
-    wording = Wording("spend", "response", "spend")
+    wording = Wording("spend", "response")
 
     def original(self, problem: Problem) -> Problem:
         return self.stated

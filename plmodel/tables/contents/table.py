@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
 from plmodel._arrays import Array
-from plmodel._errors import InputError, TermError, refuse, suggestion
+from plmodel._errors import InputError, TermError, refuse
+from plmodel._labels import places_in
 from plmodel.tables.contents.cells import FLAGS, NEEDS_ESCAPE, NO_VALUE, Exact, Percent, Uncomputed
 from plmodel.tables.contents.headers import INVISIBLE, Shape, header_key, words
 from plmodel.tables.contents.numbers import decimal_marks, readings, to_number
@@ -163,8 +163,9 @@ class Table:
             if at[row] >= 0:
                 return source.error(at[row], column, reason)
             where = f"{where} and {source.place}"
-        for source, at in [each for each in self.sources.values() if each[1][row] >= 0][:1]:
-            where += f" and {source.place}, row {source.row_numbers[at[row]]}" * (not column)
+        elif not column:
+            for source, at in [each for each in self.sources.values() if each[1][row] >= 0][:1]:
+                where += f" and {source.place}, row {source.row_numbers[at[row]]}"
         if column in self.aliases:
             column = self.headers[self.aliases[column]]
         where += f", column '{column}'" if column else ""
@@ -239,16 +240,8 @@ class Table:
         self, name: str, known: Sequence[str], kind: str, required: bool = True
     ) -> Array:
         """Return the place in `known` of each name in a column."""
-        values, place = self.text(name, required), {value: k for k, value in enumerate(known)}
-        result = np.array([place.get(value, -1) for value in values], dtype=int)
-        if len(unknown := np.flatnonzero(result < 0)):  # an accent may be stored in two ways
-            place = {normalize("NFC", value): k for k, value in enumerate(known)}
-            result[unknown] = [place.get(normalize("NFC", values[k]), -1) for k in unknown]
-        if len(unknown := np.flatnonzero(result < 0)):
-            value = values[unknown[0]]
-            hint = suggestion(value, known[:50_000])
-            raise self.error(unknown[0], name, f"there is no {kind} named '{value}'{hint}")
-        return result
+        with self.located(name):
+            return places_in(known, self.text(name, required), kind)
 
     def flags(self, name: str) -> Array:
         """Return a column of true and false; an empty cell is false."""

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from plmodel._errors import InputError, listed, suggestion
+from plmodel._errors import MOST_SUGGESTED, InputError, listed, suggestion
 from plmodel.tables.contents.asides import is_total, without_asides
 from plmodel.tables.contents.cells import is_figure
 from plmodel.tables.contents.headers import Row, Shape, filled, folded
@@ -62,7 +62,7 @@ def from_matrix(table: Table, names: Sequence[str], row_names: Sequence[str]) ->
             logger.warning(text, table.place, header)
             table.find(header)
         elif header and any(map(is_figure, cells)):
-            hint = suggestion(header, across_names[:50_000])
+            hint = suggestion(header, across_names[:MOST_SUGGESTED])
             raise InputError(f"{table.place}: the column '{header}' is not a {across}'s name{hint}")
     table.references(label, down_names, down)
     entries = entries_in(table, label, columns, are_terms)
